@@ -1,0 +1,51 @@
+"""Small array routines, written to stay in cache on long inputs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from competing._typing import FloatArray, IntArray
+
+_CHUNK_CELLS = 2**15
+
+
+def chunks(values: FloatArray) -> Iterator[slice]:
+    """Cut the rows of a matrix into slices that fit the processor's cache."""
+    step = max(_CHUNK_CELLS // max(values.shape[1], 1), 256)
+    return (slice(start, start + step) for start in range(0, len(values), step))
+
+
+def scale_rows(values: FloatArray, factor: FloatArray) -> FloatArray:
+    """Return diag(factor)·values, for a vector or a matrix."""
+    return values * (factor if values.ndim == 1 else factor[:, None])
+
+
+def gram(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return values'·diag(weights)·values."""
+    total = np.zeros((values.shape[1],) * 2)
+    for rows in chunks(values):
+        total += (values[rows].T * weights[rows]) @ values[rows]
+    return total
+
+
+def bin_sums(bins: IntArray, values: FloatArray, size: int) -> FloatArray:
+    """Add up the rows of a vector or a matrix that share a bin."""
+    if values.ndim == 1:
+        return np.bincount(bins, values, size).astype(float, copy=False)
+    n = len(bins)
+    return np.asarray(sparse.csc_array((np.ones(n), bins, np.arange(n + 1)), (size, n)) @ values)
+
+
+def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
+    """Divide each row of ``top`` by ``bottom``, counting a ratio over 0 as 0."""
+    return scale_rows(top, np.divide(1.0, bottom, out=np.zeros(len(bottom)), where=bottom != 0))
+
+
+def sort_order(time: FloatArray, strata: IntArray | None) -> IntArray:
+    """Return the permutation that sorts by stratum and then by time."""
+    order = np.argsort(time)
+    if strata is None:
+        return order
+    n = len(order)
+    return order[np.sort(strata[order].astype(np.int64) * n + np.arange(n)) % n]

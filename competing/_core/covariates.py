@@ -1,0 +1,189 @@
+"""Covariates as the solver sees them: centred, scaled, and tied to a grid of event times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from competing._core.arrays import bin_sums, chunks
+from competing._core.grid import Grid
+from competing._typing import FloatArray, IntArray
+
+_SCALE_SAMPLE = 10_000  # a scale only conditions the solver, so some rows are enough
+
+
+class TimeTerm(Protocol):
+    """Columns that vary with time: x·basis(t), or fn(x, t), where the matrix holds x."""
+
+    @property
+    def columns(self) -> tuple[int, ...]: ...
+    @property
+    def basis(self) -> Callable[[FloatArray], FloatArray] | None: ...
+    @property
+    def fn(self) -> Callable[[FloatArray, FloatArray], FloatArray] | None: ...
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Rows of standardised covariates, with the shifts and scales that made them.
+
+    Constant columns and the offset are centred within strata, which only rescales each
+    stratum's baseline and keeps exp(x'β) in range. The x of a product x·f(t) has one centre
+    for all strata, so that its distinct values stay few. The x of fn(x, t) is left as it is.
+    """
+
+    matrix: FloatArray
+    offset: FloatArray | None
+    time_terms: tuple[TimeTerm, ...]
+    centre: FloatArray  # (strata, columns)
+    scale: FloatArray
+    offset_centre: FloatArray  # (strata,)
+
+    @classmethod
+    def standardise(
+        cls,
+        matrix: FloatArray,
+        *,
+        order: IntArray | None = None,
+        strata: IntArray | None = None,
+        n_strata: int = 1,
+        offset: FloatArray | None = None,
+        time_terms: Sequence[TimeTerm] = (),
+    ) -> Covariates:
+        """Standardise a copy of the rows, put in ``order``. ``strata`` follows that order."""
+        matrix = np.array(matrix, order="C") if order is None else matrix.take(order, axis=0)
+        if offset is not None and order is not None:
+            offset = offset[order]
+        n, p = matrix.shape
+        products = [j for term in time_terms if term.fn is None for j in term.columns]
+        raw = [j for term in time_terms if term.fn is not None for j in term.columns]
+
+        def means(values: FloatArray) -> FloatArray:
+            if strata is None:
+                return (np.ones(n) @ values)[None] / n
+            counts = np.maximum(np.bincount(strata, minlength=n_strata), 1)
+            return bin_sums(strata, values, n_strata) / counts[:, None]
+
+        centre = means(matrix)
+        centre[:, products] = matrix[:, products].mean(axis=0)
+        centre[:, raw] = 0.0
+        codes = np.zeros(n, np.intp) if strata is None else strata
+        some = slice(None, None, max(n // _SCALE_SAMPLE, 1))
+        size = np.abs(matrix[some]).max(axis=0)
+        scale = np.abs(matrix[some] - centre[codes[some]]).max(axis=0)
+        # What centring leaves of a constant is rounding error: never blow that up.
+        scale = np.where(scale > 1e-13 * size, scale, np.where(size > 0, size, 1.0))
+        scale[raw] = 1.0
+        offset_centre = np.zeros(n_strata) if offset is None else means(offset[:, None])[:, 0]
+        coding = cls(matrix, None, tuple(time_terms), centre, scale, offset_centre)
+        return coding._shift(matrix, offset, strata)
+
+    def encode(
+        self, matrix: FloatArray, offset: FloatArray | None, strata: IntArray | None
+    ) -> Covariates:
+        """Standardise a copy of other rows in the same way."""
+        return self._shift(np.array(matrix, order="C"), offset, strata)
+
+    def _shift(
+        self, matrix: FloatArray, offset: FloatArray | None, strata: IntArray | None
+    ) -> Covariates:
+        for rows in chunks(matrix):
+            matrix[rows] -= self.centre[0 if strata is None else strata[rows]]
+            matrix[rows] /= self.scale
+        if offset is not None:
+            offset = offset - self.offset_centre[0 if strata is None else strata]
+        return replace(self, matrix=matrix, offset=offset)
+
+    def take(self, rows: IntArray) -> Covariates:
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(self, matrix=self.matrix.take(rows, axis=0), offset=offset)
+
+
+@dataclass(frozen=True)
+class Function:
+    """The columns of one fn(x, t), standardised."""
+
+    columns: list[int]
+    fn: Callable[[FloatArray, FloatArray], FloatArray]
+    centre: FloatArray
+    scale: FloatArray
+
+    def __call__(self, x: FloatArray, time: FloatArray) -> FloatArray:
+        return (self.fn(x, time) - self.centre) / self.scale
+
+
+@dataclass(frozen=True)
+class TimeCourse:
+    """How each column changes over a grid: column j is x·``curves[:, curve_of[j]]``.
+
+    Curve 0 is the constant 1. The columns of ``functions`` follow no curve. A coefficient in
+    the user's units is the solver's divided by ``scale``.
+    """
+
+    grid: Grid
+    curves: FloatArray
+    curve_of: IntArray
+    functions: tuple[Function, ...]
+    scale: FloatArray
+
+    @classmethod
+    def of(
+        cls, covariates: Covariates, grid: Grid, event_rows: IntArray, event_points: IntArray
+    ) -> TimeCourse:
+        scale = covariates.scale.copy()
+        curve_of = np.zeros(len(scale), np.intp)
+        curves, functions = [np.ones(len(grid))], []
+        for term in covariates.time_terms:
+            columns = list(term.columns)
+            if term.fn is not None:
+                own = term.fn(covariates.matrix[event_rows, columns[0]], grid.time[event_points])
+                spread, size = np.ptp(own, axis=0), np.abs(own).max(axis=0)
+                scale[columns] = np.where(spread > 1e-13 * size, spread, np.where(size, size, 1.0))
+                functions.append(Function(columns, term.fn, own.mean(axis=0), scale[columns]))
+                continue
+            assert term.basis is not None
+            for j, curve in zip(columns, term.basis(grid.time).T, strict=True):
+                size = np.abs(curve).max() or 1.0
+                scale[j] *= size
+                curve_of[j] = position_in(curves, curve / size)
+        return cls(grid, np.column_stack(curves), curve_of, tuple(functions), scale)
+
+    @cached_property
+    def products(self) -> IntArray:
+        """The columns x·f(t)."""
+        return np.flatnonzero(self.curve_of)
+
+    @cached_property
+    def constant(self) -> FloatArray:
+        """1 for a column that does not vary with time, and 0 for the others."""
+        constant = (self.curve_of == 0).astype(float)
+        for function in self.functions:
+            constant[function.columns] = 0.0
+        return constant
+
+    @property
+    def varies(self) -> bool:
+        return not self.constant.all()
+
+    def values(self, matrix: FloatArray, points: IntArray) -> FloatArray:
+        """Return z(t) for each row at its own point; ``matrix`` itself if nothing varies."""
+        if not self.varies:
+            return matrix
+        values = matrix * self.curves[points][:, self.curve_of]
+        for function in self.functions:
+            x = matrix[:, function.columns[0]]
+            values[:, function.columns] = function(x, self.grid.time[points])
+        return values
+
+
+def position_in(known: list[FloatArray], array: FloatArray) -> int:
+    """Find an equal array in the list, after appending it if there is none."""
+    for position, other in enumerate(known):
+        if np.array_equal(other, array):
+            return position
+    known.append(array)
+    return len(known) - 1

@@ -1,0 +1,113 @@
+"""The axis of every risk-set sum: distinct (stratum, time) points, in that order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from competing._typing import FloatArray, IntArray
+
+_NARROW = 32  # up to this length, adding slices beats np.cumsum along a short axis
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Points sorted by stratum and time. Stratum s has points ``starts[s]:starts[s + 1]``."""
+
+    time: FloatArray
+    stratum: IntArray
+    starts: IntArray
+
+    @classmethod
+    def of(cls, time: FloatArray, strata: IntArray | None = None, n_strata: int = 1) -> Grid:
+        """Make the grid of the distinct pairs. A stratum may have none."""
+        keys = time if strata is None or n_strata == 1 else _keys(time, strata)
+        if np.any(keys[1:] < keys[:-1]):
+            keys = np.sort(keys)
+        distinct = np.ones(len(keys), bool)
+        distinct[1:] = keys[1:] != keys[:-1]
+        keys = keys[distinct]
+        if np.iscomplexobj(keys):
+            time, stratum = keys.imag.copy(), keys.real.astype(np.intp)
+        else:
+            time, stratum = keys, np.zeros(len(keys), np.intp)
+        return cls(time, stratum, np.searchsorted(stratum, np.arange(n_strata + 1)))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def n_strata(self) -> int:
+        return len(self.starts) - 1
+
+    def before(self, time: FloatArray, strata: IntArray | None = None) -> IntArray:
+        """Index of the stratum's first point at or after each time: a point's own index."""
+        return self._search(time, strata, "left")
+
+    def through(self, time: FloatArray, strata: IntArray | None = None) -> IntArray:
+        """Index of the stratum's first point after each time."""
+        return self._search(time, strata, "right")
+
+    def _search(
+        self, time: FloatArray, strata: IntArray | None, side: Literal["left", "right"]
+    ) -> IntArray:
+        if strata is None or self.n_strata == 1:
+            return np.searchsorted(self.time, time, side)
+        return np.searchsorted(_keys(self.time, self.stratum), _keys(time, strata), side)
+
+    def accumulate(self, values: FloatArray, *, backward: bool = False) -> FloatArray:
+        """Replace ``values`` by its cumulative sums within strata, and return it.
+
+        ``values`` is C-ordered, with a row per point and one spare row, which ends as 0.
+        Each stratum is summed on its own: differences of one long sum would lose the small
+        strata's digits.
+        """
+        values[-1] = 0.0
+        work: NDArray[Any] = values
+        if values.ndim == 2 and values.shape[1] % 2 == 0 and values.flags.c_contiguous:
+            work = values.view(complex)  # a running sum waits on each addition: do two at once
+        if self.n_strata == 1:
+            body = work[:-1][::-1] if backward else work[:-1]
+            np.cumsum(body, axis=0, out=body)
+            return values
+        for table in self._tables:
+            index = table[::-1] if backward else table
+            padded = work.take(index, axis=0)
+            if len(index) <= _NARROW:
+                for i in range(1, len(index)):
+                    padded[i] += padded[i - 1]
+            else:
+                np.cumsum(padded, axis=0, out=padded)
+            work[index] = padded
+            values[-1] = 0.0
+        return values
+
+    def cumulative(self, values: FloatArray, *, backward: bool = False) -> FloatArray:
+        """Return the cumulative sums within strata, followed by a row of 0."""
+        padded = np.empty((len(self) + 1, *values.shape[1:]))
+        padded[:-1] = values
+        return self.accumulate(padded, backward=backward)
+
+    @cached_property
+    def _tables(self) -> list[IntArray]:
+        """Strata of similar length side by side, a column each, padded with the spare row."""
+        lengths = np.diff(self.starts)
+        long = np.flatnonzero(lengths > 1)
+        size_class = np.ceil(2 * np.log2(lengths[long]))
+        tables = []
+        for size in np.unique(size_class):
+            members = long[size_class == size]
+            step = np.arange(lengths[members].max())[:, None]
+            tables.append(np.where(step < lengths[members], self.starts[members] + step, len(self)))
+        return tables
+
+
+def _keys(time: FloatArray, strata: IntArray) -> NDArray[Any]:
+    """NumPy orders complex numbers by real and then imaginary part, as a grid needs."""
+    keys = np.empty(len(time), complex)
+    keys.real, keys.imag = strata, time
+    return keys

@@ -1,0 +1,80 @@
+"""Risk-set sums in linear time, for risks that are a short sum of products."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from competing._core.arrays import scale_rows
+from competing._core.covariates import TimeCourse
+from competing._core.expansion import Layers
+from competing._core.risk import Risk
+from competing._core.spans import Spans
+from competing._typing import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Some segments of a family, with their spans and their covariates."""
+
+    members: IntArray | slice
+    spans: Spans
+    matrix: FloatArray
+
+
+class LayeredRisk(Risk):
+    """R(j, k) = risk(j)·curve(k) times, within each cell, the product of its factors' layers."""
+
+    def __init__(
+        self,
+        matrix: FloatArray,
+        course: TimeCourse,
+        risk: FloatArray,
+        curve: FloatArray | None,
+        cells: list[tuple[Cell, list[Layers]]],
+    ) -> None:
+        super().__init__(matrix, course)
+        self._risk, self._curve, self._cells = risk, curve, cells
+
+    def sums(self, values: FloatArray | None = None, scale: FloatArray | None = None) -> FloatArray:
+        risk = self._risk if scale is None else self._risk * scale
+        total = None
+        for cell, factors in self._cells:
+            if values is self.matrix:
+                own: FloatArray | None = cell.matrix
+            else:
+                own = None if values is None else values[cell.members]
+            for load, curve in self._layers(risk[cell.members], factors):
+                part = cell.spans.collect(load, own)
+                if curve is not None:
+                    part *= curve if part.ndim == 1 else curve[:, None]
+                total = part if total is None else np.add(total, part, out=total)
+        assert total is not None
+        return total
+
+    def integrals(self, values: FloatArray) -> FloatArray:
+        if len(self._cells) == 1:
+            return self._cell_integrals(*self._cells[0], values)
+        total = np.empty((len(self._risk), *values.shape[1:]))
+        for cell, factors in self._cells:
+            total[cell.members] = self._cell_integrals(cell, factors, values)
+        return total
+
+    def _cell_integrals(self, cell: Cell, factors: list[Layers], values: FloatArray) -> FloatArray:
+        total = None
+        for load, curve in self._layers(self._risk[cell.members], factors):
+            part = cell.spans.integrate(values if curve is None else scale_rows(values, curve), load)
+            total = part if total is None else np.add(total, part, out=total)
+        assert total is not None
+        return total
+
+    def _layers(
+        self, risk: FloatArray, factors: list[Layers]
+    ) -> Iterator[tuple[FloatArray, FloatArray | None]]:
+        for nodes in product(*(range(len(factor.curves)) for factor in factors)):
+            load, curve = risk, self._curve
+            for factor, m in zip(factors, nodes, strict=True):
+                load = load if factor.loads is None else load * factor.loads[m]
+                curve = factor.curves[m] if curve is None else curve * factor.curves[m]
+            yield load, curve

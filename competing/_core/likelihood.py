@@ -1,0 +1,166 @@
+"""The weighted log partial likelihood and its first two derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from competing._core.arrays import bin_sums, gram, scale_rows
+from competing._core.covariates import Covariates, TimeCourse
+from competing._core.family import Family, Method
+from competing._core.grid import Grid
+from competing._core.risk import Risk
+from competing._core.segments import Events, Segments
+from competing._typing import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class EfronTerms:
+    """Efron's rule puts the l-th of m tied events at S0 - (l/m)·(the tied events' risk).
+
+    ``hazard`` and ``hazard_mean`` sum h and h·E over those m steps, and ``mean`` averages E.
+    An event misses some of each step: ``spared`` and ``spared_mean`` sum that part, times its
+    risk.
+    """
+
+    hazard: FloatArray
+    hazard_mean: FloatArray
+    mean: FloatArray
+    spared: FloatArray
+    spared_mean: FloatArray
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The likelihood at ``params``, in the solver's units.
+
+    At each point, ``at_risk`` is S0, ``mean`` is E = S1/S0, and ``hazard`` is Breslow's d/S0.
+    ``spread`` is the diagonal of Σ hazard·S2, from which the information is a subtraction.
+    """
+
+    params: FloatArray
+    loglik: float
+    score: FloatArray
+    information: FloatArray
+    spread: FloatArray
+    at_risk: FloatArray
+    mean: FloatArray
+    hazard: FloatArray
+    risks: tuple[Risk, ...]
+    efron: EfronTerms | None
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.loglik) and np.isfinite(self.information).all())
+
+
+class Likelihood:
+    """A proportional hazards model for ``events``, among the families of ``segments``.
+
+    Every grid point has an event, and each event is itself at risk at its point, with its own
+    weight. ``method`` forces one way of summing time-varying risks.
+    """
+
+    def __init__(
+        self,
+        covariates: Covariates,
+        grid: Grid,
+        segments: Sequence[Segments],
+        events: Events,
+        *,
+        efron: bool = False,
+        method: Method = "auto",
+    ) -> None:
+        self.covariates, self.grid, self.events = covariates, grid, events
+        self.course = TimeCourse.of(covariates, grid, events.rows, events.points)
+        self.families = [Family(family, covariates, self.course, method) for family in segments]
+        self.failures = bin_sums(events.points, events.weight, len(grid))
+        self._event_total = events.weight @ self.event_values()
+        self._event_offset = 0.0 if covariates.offset is None else covariates.offset[events.rows]
+        self.efron = efron and len(events.rows) > len(grid)
+
+    @property
+    def n_subjects(self) -> int:
+        return len(self.covariates.matrix)
+
+    @property
+    def n_params(self) -> int:
+        return len(self.course.scale)
+
+    def event_values(self) -> FloatArray:
+        """Each event's covariates at its own time, in a new array."""
+        rows = self.covariates.matrix.take(self.events.rows, axis=0)
+        return self.course.values(rows, self.events.points)
+
+    def evaluate(self, params: FloatArray) -> Evaluation:
+        """Evaluate at ``params``. An overflow gives a result that is not ``finite``."""
+        with np.errstate(all="ignore"):
+            risks = tuple(family.risk(params) for family in self.families)
+            at_risk, mean = risks[0].moments()
+            for risk in risks[1:]:
+                zeroth, first = risk.moments()
+                at_risk += zeroth
+                mean += first
+            mean /= at_risk[:, None]
+            hazard = self.failures / at_risk
+            efron = None
+            if self.efron:
+                efron, weight, totals, means = self._efron(params, at_risk, mean)
+            else:
+                weight, totals, means = self.failures, at_risk, mean
+            exposure = hazard if efron is None else efron.hazard
+            second = np.sum([risk.second_moment(exposure) for risk in risks], axis=0)
+            information = second - gram(means, weight)
+            if efron is not None:
+                information -= gram(self._tied_values, efron.spared)
+            loglik = self._event_total @ params - weight @ np.log(totals)
+            loglik += np.sum(self.events.weight * self._event_offset)
+            score = self._event_total - weight @ means
+        spread = np.diag(second)
+        return Evaluation(
+            params, float(loglik), score, information, spread, at_risk, mean, hazard, risks, efron
+        )
+
+    def _efron(
+        self, params: FloatArray, at_risk: FloatArray, mean: FloatArray
+    ) -> tuple[EfronTerms, FloatArray, FloatArray, FloatArray]:
+        """Return the terms, and each step's weight, S0 and E."""
+        points, values, size = self.events.points, self._tied_values, len(self.grid)
+        count, fraction = self._ties
+        risk = self.events.weight * np.exp(values @ params + self._event_offset)
+        tied = bin_sums(points, risk, size)
+        totals = at_risk[points] - fraction * tied[points]
+        pull = scale_rows(mean, tied) - bin_sums(points, scale_rows(values, risk), size)
+        lean = fraction / totals
+        means = mean[points] + scale_rows(pull[points], lean)
+        weight = (self.failures / count)[points]
+        step = weight / totals
+
+        def over_steps(factor: FloatArray) -> tuple[FloatArray, FloatArray]:
+            plain, leaning = bin_sums(points, factor, size), bin_sums(points, factor * lean, size)
+            return plain, scale_rows(mean, plain) + scale_rows(pull, leaning)
+
+        missed, missed_mean = over_steps(step * fraction)
+        terms = EfronTerms(
+            *over_steps(step),
+            over_steps(1 / count[points])[1],
+            risk * missed[points],
+            scale_rows(missed_mean[points], risk),
+        )
+        return terms, weight, totals, means
+
+    @cached_property
+    def _tied_values(self) -> FloatArray:
+        return self.event_values()
+
+    @cached_property
+    def _ties(self) -> tuple[IntArray, FloatArray]:
+        """The number of events m at each point, and each event's l/m."""
+        points = self.events.points
+        count = np.bincount(points, minlength=len(self.grid))
+        rank = np.empty(len(points))
+        rank[np.argsort(points, kind="stable")] = np.arange(len(points))
+        return count, (rank - (np.cumsum(count) - count)[points]) / count[points]

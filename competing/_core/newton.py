@@ -1,0 +1,164 @@
+"""Newton's method with a line search, for a concave log likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from competing._core.likelihood import Evaluation, Likelihood
+from competing._typing import BoolArray, FloatArray, IntArray
+from competing.errors import EstimationError
+
+MAXITER = 100
+TOL = 1e-8
+_SINGULAR = 1e-11  # share of a column's variance that the earlier columns leave unexplained
+_COLLAPSED = 1e-6  # share of the starting information that is left along a diverging step
+_MAX_HALVINGS = 40
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where the solver stopped. ``separated`` lists the columns whose estimates diverge.
+
+    ``params`` is in the user's units. It includes the last Newton step, which is within the
+    tolerance and so needs no new ``evaluation``.
+    """
+
+    params: FloatArray
+    evaluation: Evaluation
+    converged: bool
+    iterations: int
+    separated: tuple[int, ...]
+
+
+def maximise(
+    likelihood: Likelihood,
+    names: Sequence[str],
+    *,
+    start: FloatArray | None = None,
+    free: BoolArray | None = None,
+    maxiter: int = MAXITER,
+    tol: float = TOL,
+) -> Solution:
+    """Maximise over the ``free`` coefficients, from ``start`` in the user's units.
+
+    It stops when a step would change the log hazard ratios within risk sets by less than
+    ``tol`` in root mean square, which depends on no unit and no sample size.
+    """
+    scale = likelihood.course.scale
+    index = np.arange(len(scale)) if free is None else np.flatnonzero(free)
+    block = np.ix_(index, index)
+    current = _starting_point(likelihood, names, start, index)
+    initial = current.information[block]
+    total = float(likelihood.failures.sum())
+    n_events = len(likelihood.events.rows)
+    negligible_gain = 1e-9 * (total / max(n_events, 1)) * max(1.0, n_events / 1000)
+
+    step = np.zeros(len(scale))
+    step[index] = solve(initial, current.score[index])
+    for iteration in range(maxiter + 1):
+        move = step[index]
+        gain, length = move @ current.score[index], move @ initial @ move
+        if max(length, gain) <= tol**2 * total:
+            return Solution((current.params + step) / scale, current, True, iteration, ())
+        if gain < negligible_gain and gain < _COLLAPSED * length:
+            break
+        trial = _line_search(likelihood, current, step, index) if iteration < maxiter else None
+        if trial is None:
+            break
+        current = trial
+        step[index] = solve(current.information[block], current.score[index])
+
+    separated: tuple[int, ...] = ()
+    if gain < 100 * _COLLAPSED * length:
+        share = np.abs(move) * np.sqrt(np.diag(initial))
+        separated = tuple(index[share > 0.01 * share.max()].tolist())
+    return Solution(current.params / scale, current, False, iteration, separated)
+
+
+def solve(information: FloatArray, right: FloatArray) -> FloatArray:
+    """Solve with a positive definite matrix, whatever the sizes of its diagonal."""
+    root = 1 / np.sqrt(np.diag(information))
+    scaled = np.linalg.solve(information * np.outer(root, root), (right.T * root).T)
+    return np.asarray((scaled.T * root).T)
+
+
+def dependent_columns(information: FloatArray, spread: FloatArray) -> list[list[int]]:
+    """List each column that adds no information, after the earlier columns that it repeats."""
+    root = 1 / np.sqrt(np.maximum(spread, 1e-20 * spread.max(initial=1e-280)))
+    scaled = information * np.outer(root, root)
+    try:
+        if np.all(np.diag(np.linalg.cholesky(scaled)) ** 2 > _SINGULAR):
+            return []
+    except np.linalg.LinAlgError:
+        pass
+    kept: list[int] = []
+    found = []
+    for j in range(len(scaled)):
+        loads = np.linalg.solve(scaled[np.ix_(kept, kept)], scaled[kept, j])
+        if scaled[j, j] - scaled[j, kept] @ loads > _SINGULAR:
+            kept.append(j)
+        elif scaled[j, j] <= _SINGULAR:
+            found.append([j])
+        else:
+            share = np.abs(loads) * np.sqrt(np.diag(scaled)[kept] / scaled[j, j])
+            found.append([*(k for k, s in zip(kept, share, strict=True) if s > 1e-4), j])
+    return found
+
+
+def _starting_point(
+    likelihood: Likelihood, names: Sequence[str], start: FloatArray | None, index: IntArray
+) -> Evaluation:
+    """Evaluate at ``start``, or at 0 if that is unusable, and check that a maximum is unique."""
+    block = np.ix_(index, index)
+    if start is not None:
+        first = likelihood.evaluate(start * likelihood.course.scale)
+        if first.finite and not dependent_columns(first.information[block], first.spread[index]):
+            return first
+    first = likelihood.evaluate(np.zeros(likelihood.n_params))
+    if not first.finite:
+        raise EstimationError(
+            "The risks overflow before any coefficient is fitted. An offset is on the log scale: "
+            "check its units, and those of the weights."
+        )
+    groups = dependent_columns(first.information[block], first.spread[index])
+    if groups:
+        raise EstimationError(_describe([[names[index[j]] for j in group] for group in groups]))
+    return first
+
+
+def _describe(groups: list[list[str]]) -> str:
+    faults = [
+        f"{group[0]!r} is constant among those at risk at each event time (within strata)"
+        if len(group) == 1
+        else f"{group[-1]!r} is collinear with {', '.join(map(repr, group[:-1][:8]))}"
+        for group in groups[:5]
+    ]
+    more = f"; and {len(groups) - 5} more columns" if len(groups) > 5 else ""
+    return (
+        f"Some coefficients cannot be estimated: {'; '.join(faults)}{more}. "
+        "Remove such terms from the formula, or merge rare levels."
+    )
+
+
+def _line_search(
+    likelihood: Likelihood, current: Evaluation, step: FloatArray, index: IntArray
+) -> Evaluation | None:
+    """Halve the step until the likelihood does not fall and its curvature is still usable."""
+    rounding = 1e-12 * (abs(current.loglik) + likelihood.failures.sum())
+    for halvings in range(_MAX_HALVINGS):
+        trial = likelihood.evaluate(current.params + step / 2**halvings)
+        if trial.finite and trial.loglik >= current.loglik - rounding:
+            if _positive_definite(trial.information[np.ix_(index, index)]):
+                return trial
+            if halvings >= 8:
+                break
+    return None
+
+
+def _positive_definite(information: FloatArray) -> bool:
+    diagonal = np.diag(information)
+    if not np.all(diagonal > 1e-200):
+        return False
+    root = 1 / np.sqrt(diagonal)
+    return bool(np.linalg.eigvalsh(information * np.outer(root, root))[0] > 1e-14)
