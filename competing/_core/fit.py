@@ -1,0 +1,114 @@
+"""A solved likelihood, and the robust score tests that it supports."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from competing._core import newton
+from competing._core.influence import EstimatedWeights, Influence
+from competing._core.likelihood import Likelihood
+from competing._typing import BoolArray, FloatArray, IntArray
+from competing.errors import EstimationError
+
+
+@dataclass(frozen=True)
+class Score:
+    """A score vector with each subject's influence on it, net of any fitted coefficients."""
+
+    total: FloatArray
+    influence: FloatArray
+
+
+@dataclass(frozen=True)
+class _TimeProduct:
+    columns: tuple[int, ...]
+    basis: Callable[[FloatArray], FloatArray]
+    fn: None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A likelihood at its maximum. ``names`` are the columns', for messages."""
+
+    likelihood: Likelihood
+    names: tuple[str, ...]
+    solution: newton.Solution
+    influence: Influence
+
+    @classmethod
+    def of(
+        cls,
+        likelihood: Likelihood,
+        names: Sequence[str],
+        weights: EstimatedWeights | None = None,
+        *,
+        start: FloatArray | None = None,
+        maxiter: int = newton.MAXITER,
+        tol: float = newton.TOL,
+    ) -> Fit:
+        solution = newton.maximise(likelihood, names, start=start, maxiter=maxiter, tol=tol)
+        influence = Influence(likelihood, solution.evaluation, weights)
+        return cls(likelihood, tuple(names), solution, influence)
+
+    @property
+    def scale(self) -> FloatArray:
+        return self.likelihood.course.scale
+
+    def bread(self) -> FloatArray:
+        """The matrix that takes an influence on the score to one on the user's coefficients."""
+        return self.influence.inverse_information / self.scale
+
+    def model_covariance(self) -> FloatArray:
+        return self.bread() / self.scale[:, None]
+
+    def restricted(self, zero: BoolArray) -> newton.Solution:
+        """Maximise with the marked coefficients held at 0."""
+        solution = newton.maximise(self.likelihood, self.names, free=~zero)
+        if not solution.converged:
+            raise EstimationError(
+                "The model without the tested terms does not converge, so there is no test. "
+                "Remove the terms that separate the events."
+            )
+        return solution
+
+    def score(self, zero: BoolArray) -> Score:
+        """The score of the marked coefficients at 0, with the others refitted."""
+        at = self.restricted(zero).evaluation
+        influence = Influence(self.likelihood, at, self.influence.weights)
+        return _net_score(influence, np.flatnonzero(zero), np.flatnonzero(~zero))
+
+    def trend_score(self, transform: Callable[[FloatArray], FloatArray]) -> tuple[IntArray, Score]:
+        """The score for adding x·transform(t), and the constant columns x that it is for.
+
+        A column is left out if the model's own ``tt`` terms already span its product.
+        """
+        old, p = self.likelihood, self.likelihood.n_params
+        columns = np.flatnonzero(old.course.constant)
+        added = p + np.arange(len(columns))
+        curve = transform(old.grid.time)
+        curves = np.repeat((curve - curve.mean())[:, None], len(columns), axis=1)
+        covariates = replace(
+            old.covariates,
+            matrix=np.hstack([old.covariates.matrix, old.covariates.matrix[:, columns]]),
+            scale=np.append(old.covariates.scale, np.ones(len(columns))),
+            time_terms=(*old.covariates.time_terms, _TimeProduct(tuple(added), lambda _: curves)),
+        )
+        segments = [family.segments for family in old.families]
+        wider = Likelihood(covariates, old.grid, segments, old.events, efron=old.efron)
+        at = wider.evaluate(np.append(self.influence.at.params, np.zeros(len(columns))))
+        spanned = [group[-1] for group in newton.dependent_columns(at.information, at.spread)]
+        new = ~np.isin(added, spanned)
+        influence = Influence(wider, at, self.influence.weights)
+        return columns[new], _net_score(influence, added[new], np.arange(p))
+
+
+def _net_score(influence: Influence, tested: IntArray, fitted: IntArray) -> Score:
+    information = influence.at.information
+    net = np.eye(len(information))[:, tested]
+    net[fitted] = -newton.solve(
+        information[np.ix_(fitted, fitted)], information[np.ix_(fitted, tested)]
+    )
+    return Score(influence.at.score @ net, influence.on_score @ net)
