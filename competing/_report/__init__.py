@@ -1,0 +1,32 @@
+"""What every model's results share: tests, estimates, summaries and curve frames."""
+
+from competing._report.curves import (
+    critical_value,
+    curve_frame,
+    hazard_limits,
+    incidence_limits,
+    survival_limits,
+)
+from competing._report.inference import Estimate, HypothesisTest
+from competing._report.numbers import format_level, format_number, format_pvalue
+from competing._report.regression import RegressionResults
+from competing._report.summary import Summary
+from competing._report.table import Table
+from competing._report.wald import quadratic_form
+
+__all__ = [
+    "Estimate",
+    "HypothesisTest",
+    "RegressionResults",
+    "Summary",
+    "Table",
+    "critical_value",
+    "curve_frame",
+    "format_level",
+    "format_number",
+    "format_pvalue",
+    "hazard_limits",
+    "incidence_limits",
+    "quadratic_form",
+    "survival_limits",
+]

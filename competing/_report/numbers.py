@@ -1,0 +1,56 @@
+"""How numbers print. No result is wider than ten characters, counts apart."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+
+def format_number(value: float, decimals: int = 4) -> str:
+    """Write fixed decimals, with more or an exponent where digits would otherwise be lost."""
+    size = abs(value)
+    if not math.isfinite(value):
+        return "NaN" if math.isnan(value) else str(float(value))
+    if size == 0:
+        return f"{0:.{decimals}f}"
+    if not 1e-4 <= size < 1e6:
+        return f"{value:.2e}"
+    exponent = math.floor(math.log10(size))
+    significant = min(3, decimals)
+    decimals = max(decimals, significant - 1 - exponent)
+    return f"{value:.{min(decimals, 6 - max(exponent, 0))}f}"
+
+
+def format_pvalue(pvalue: float) -> str:
+    """Write four decimals, or "<0.0001"."""
+    if math.isnan(pvalue):
+        return "NaN"
+    return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}"
+
+
+def pvalue_clause(pvalue: float) -> str:
+    """Write "p = 0.0312" or "p < 0.0001"."""
+    text = format_pvalue(pvalue)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def format_level(alpha: float) -> str:
+    """Write the confidence level: "95%" for 0.05."""
+    return f"{100 * (1 - alpha):.10g}%"
+
+
+def format_value(value: Any) -> str:
+    """Write a count, a number or a label."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return str(value)
+    return f"{int(value):,}" if isinstance(value, Integral) else format_number(float(value))
+
+
+def format_ratios(estimate: float, lower: float, upper: float, decimals: int = 3) -> list[str]:
+    """Write a ratio and its limits, with up to six decimals if fewer would make them alike."""
+    for places in range(decimals, 7):
+        cells = [format_number(value, places) for value in (estimate, lower, upper)]
+        if len(set(cells)) == 3:
+            break
+    return cells

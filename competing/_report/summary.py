@@ -1,0 +1,120 @@
+"""The printed report of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from competing._report.escape import escape_html, escape_latex, one_line
+from competing._report.numbers import format_value
+from competing._report.table import WIDTH, Table, wrap
+
+if TYPE_CHECKING:
+    from competing._report.inference import HypothesisTest
+
+_HALF = WIDTH // 2 - 2
+
+
+class Summary:
+    """A report that prints in 80 columns, shows as HTML in a notebook, and exports to LaTeX.
+
+    ``summary()`` and :func:`competing.compare` return one.
+
+    Parameters
+    ----------
+    title : str
+    facts : mapping or iterable of pairs
+        Labelled values for the header. Integers print as counts.
+    tables : iterable of Table
+    tests : iterable of HypothesisTest
+        Each prints as one sentence under the tables.
+    notes : iterable of str
+
+    Examples
+    --------
+    >>> from competing import Crr, datasets
+    >>> summary = Crr("Surv(time, cause) ~ trt", datasets.load_e1178()).fit().summary()
+    >>> "tabular" in summary.as_latex()
+    True
+    """
+
+    def __init__(
+        self,
+        title: str,
+        facts: Mapping[str, Any] | Iterable[tuple[str, Any]] = (),
+        tables: Iterable[Table] = (),
+        tests: Iterable[HypothesisTest] = (),
+        notes: Iterable[str] = (),
+    ) -> None:
+        pairs = facts.items() if isinstance(facts, Mapping) else facts
+        self.title = title
+        self.facts = tuple((str(label), format_value(value)) for label, value in pairs)
+        self.tables = tuple(tables)
+        self.tests = tuple(tests)
+        self.notes = tuple(notes)
+
+    def as_text(self) -> str:
+        """Return the report as plain text, at most 80 characters wide."""
+        blocks = [
+            [*wrap(self.title), "=" * WIDTH, *self._fact_lines()],
+            *([table.as_text()] for table in self.tables),
+            [line for test in self.tests for line in test._lines()],
+            [line for note in self.notes for line in wrap(note, indent="  ")],
+        ]
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    def as_html(self) -> str:
+        """Return the report as an HTML fragment."""
+        left = 'style="text-align: left"'
+        facts = [
+            f"<tr><th {left}>{escape_html(label)}</th><td {left}>{escape_html(value)}</td></tr>"
+            for label, value in self.facts
+        ]
+        parts = [
+            '<div class="competing-summary">',
+            f"<p><strong>{escape_html(self.title)}</strong></p>",
+            *(['<table class="simpletable">', *facts, "</table>"] if facts else []),
+            *(table.as_html() for table in self.tables),
+            *(f"<p>{escape_html(sentence)}</p>" for sentence in self._sentences()),
+            "</div>",
+        ]
+        return "\n".join(parts)
+
+    def as_latex(self) -> str:
+        r"""Return the report as a LaTeX fragment, which needs ``\usepackage{booktabs}``."""
+        parts = [r"\begin{center}", rf"\textbf{{{escape_latex(self.title)}}}"]
+        if self.facts:
+            parts += [r"\par\medskip\small", r"\begin{tabular}{lp{0.6\linewidth}}"]
+            parts += [
+                rf"{escape_latex(label)} & \raggedright {escape_latex(value)} \tabularnewline"
+                for label, value in self.facts
+            ]
+            parts.append(r"\end{tabular}")
+        parts.append(r"\end{center}")
+        parts += [table.as_latex() for table in self.tables]
+        parts += [rf"{{\noindent\small {escape_latex(text)}\par}}" for text in self._sentences()]
+        return "\n".join(parts)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    def _sentences(self) -> list[str]:
+        return [*(test._sentence() for test in self.tests), *self.notes]
+
+    def _fact_lines(self) -> list[str]:
+        """Set short facts two to a line, and give a long one its own."""
+        pad = min(max((len(label) for label, _ in self.facts), default=0) + 2, 24)
+        lines: list[str] = []
+        half_full = False
+        for label, value in self.facts:
+            text = one_line(f"{label}: ".ljust(pad) + value)
+            short = len(text) <= _HALF
+            if short and half_full:
+                lines[-1] = lines[-1].ljust(WIDTH - _HALF) + text
+            else:
+                lines += wrap(text, indent=" " * pad)
+            half_full = short and not half_full
+        return lines

@@ -1,0 +1,251 @@
+"""Seeded, parallel runs: bootstraps, perturbations, multiplier draws and simulation studies.
+
+Resample i always draws from the i-th child of the seed, so a result depends neither on the
+number of workers nor on the order in which they finish.
+"""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from competing._options import check_count, check_n_jobs, check_seed
+from competing._typing import FloatArray, Seed
+from competing.errors import ConvergenceWarning, DataError, EstimationError, ResamplingWarning
+
+Data = TypeVar("Data")
+
+PROGRESS_DELAY = 2.0
+"""Seconds that a run lasts before its progress bar shows."""
+
+BLOCK_CELLS = 2**22
+"""Floats in one block of multiplier draws: 32 MB."""
+
+# What an unlucky resample can cause. Anything else is a fault, and stops the run.
+_FAILURES = (EstimationError, DataError, ConvergenceWarning, np.linalg.LinAlgError)
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """The resamples that succeeded, stacked in order along the first axis of ``values``."""
+
+    values: FloatArray
+    n_failed: int
+
+    @property
+    def n_resamples(self) -> int:
+        """The number attempted."""
+        return len(self.values) + self.n_failed
+
+    def covariance(self) -> FloatArray:
+        """Return the sample covariance of vector-valued resamples."""
+        return np.atleast_2d(np.cov(self.values, rowvar=False))
+
+    def describe(self) -> str:
+        """Word the counts for a summary: "400 resamples, 3 failed"."""
+        failed = f", {self.n_failed:,} failed" if self.n_failed else ""
+        return f"{self.n_resamples:,} resamples{failed}"
+
+
+def resample(
+    task: Callable[[Data, np.random.Generator], ArrayLike | None],
+    data: Data,
+    n_resamples: int,
+    *,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    label: str = "Bootstrap",
+) -> Resamples:
+    """Run ``task(data, rng)`` once per resample and stack the results.
+
+    ``task`` returns numbers of one shape. It must not change ``data``, which workers share,
+    nor give warnings, which other processes cannot pass on. It fails by raising
+    EstimationError or DataError, or by returning None or a value that is not finite.
+    Failures are left out with a ResamplingWarning; more than half is an EstimationError.
+    """
+    n_resamples = check_count("n_resamples", n_resamples, minimum=2)
+    values = np.empty(0)
+    kept = 0
+    reasons: Counter[str] = Counter()
+    job = _Job(partial(_attempt, task), data, seed_sequence(seed))
+    with _running(job, n_resamples, n_jobs, label) as outcomes:
+        for outcome in outcomes:
+            if isinstance(outcome, str):
+                reasons[outcome] += 1
+                continue
+            if not kept:
+                values = np.empty((n_resamples, *outcome.shape))
+            values[kept] = outcome
+            kept += 1
+    if reasons:
+        _report_failures(label, reasons, n_resamples)
+    return Resamples(values[:kept], n_resamples - kept)
+
+
+def resample_blocks(
+    task: Callable[[Data, np.random.Generator, int], ArrayLike],
+    data: Data,
+    n_resamples: int,
+    *,
+    width: int,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    label: str = "Multiplier draws",
+) -> FloatArray:
+    """Run ``task(data, rng, size)`` on blocks of draws, and join the results along axis 0.
+
+    ``width`` is the length of the longest array that one draw needs. It sets the block size,
+    so that a (size, width) array has at most BLOCK_CELLS floats. ``task`` returns ``size``
+    rows, already reduced (to a supremum, say), so memory does not grow with draws x width.
+    """
+    n_resamples = check_count("n_resamples", n_resamples)
+    size = max(1, BLOCK_CELLS // max(1, width))
+    job = _Job(partial(_block, task, size, n_resamples), data, seed_sequence(seed))
+    n_blocks = -(-n_resamples // size)
+    with _running(job, n_blocks, n_jobs, label) as blocks:
+        return np.concatenate(list(blocks))
+
+
+def resampled_pvalue(observed: float, draws: FloatArray) -> float:
+    """Return the share of draws at least as large, counting the observed one: never 0."""
+    return float((1 + np.count_nonzero(draws >= observed)) / (1 + len(draws)))
+
+
+def seed_sequence(seed: Seed) -> np.random.SeedSequence:
+    """Return the root of a run's random streams. Only a Generator is advanced by it."""
+    seed = check_seed(seed)
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator):
+        return np.random.SeedSequence(seed.integers(2**32, size=4).tolist())
+    return np.random.SeedSequence(seed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """All that the steps of one run share, as one object that joblib can send once."""
+
+    step: Callable[[Any, np.random.Generator, int], Any]
+    data: Any
+    root: np.random.SeedSequence
+
+    def __sizeof__(self) -> int:
+        # joblib's Dask backend scatters an argument once, in place of pickling it into every
+        # batch, only if it reports over 1,000 bytes. Python's own count omits the contents.
+        return 2**16
+
+
+def _run_step(job: _Job, index: int) -> Any:
+    # SeedSequence.spawn gives the same child, but changes the parent.
+    child = np.random.SeedSequence(job.root.entropy, spawn_key=(*job.root.spawn_key, index))
+    return job.step(job.data, np.random.default_rng(child), index)
+
+
+def _attempt(
+    task: Callable[..., ArrayLike | None], data: Any, rng: np.random.Generator, index: int
+) -> FloatArray | str:
+    """Return one resample's values, or the reason for its failure."""
+    try:
+        result = task(data, rng)
+    except _FAILURES as error:
+        return str(error)
+    if result is None:
+        return "The fit did not converge."
+    values = np.asarray(result, dtype=float)
+    return values if np.isfinite(values).all() else "An estimate was not finite."
+
+
+def _block(
+    task: Callable[..., ArrayLike],
+    size: int,
+    total: int,
+    data: Any,
+    rng: np.random.Generator,
+    index: int,
+) -> FloatArray:
+    return np.asarray(task(data, rng, min(size, total - index * size)), dtype=float)
+
+
+@contextmanager
+def _running(job: _Job, n_steps: int, n_jobs: int | None, label: str) -> Iterator[Iterator[Any]]:
+    """Yield the steps' results in order, and stop the workers if the caller is interrupted."""
+    results = _dispatch(job, n_steps, check_n_jobs(n_jobs))
+    shown = _with_progress(results, n_steps, label)
+    try:
+        yield shown
+    except BaseException as error:
+        # Thrown in, it makes joblib cancel its tasks at once and re-raise. Merely dropping
+        # the generator would leave them running for as long as a traceback refers to it.
+        results.throw(error)
+        raise
+    finally:
+        shown.close()
+
+
+def _dispatch(job: _Job, n_steps: int, n_jobs: int | None) -> Generator[Any, None, None]:
+    if n_jobs == 1 or n_steps == 1:  # joblib's Dask backend would ignore n_jobs=1
+        yield from (_run_step(job, index) for index in range(n_steps))
+        return
+    from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+
+    streams = get_active_backend()[0].supports_return_generator
+    parallel = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
+    yield from parallel(delayed(_run_step)(job, index) for index in range(n_steps))
+
+
+def _with_progress(results: Iterator[Any], total: int, label: str) -> Generator[Any, None, None]:
+    if not _someone_is_watching():
+        yield from results
+        return
+    # The plain bar also draws in a notebook, where tqdm.auto warns if ipywidgets is missing.
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc=label, delay=PROGRESS_DELAY, leave=False) as bar:
+        for result in results:
+            bar.update()
+            yield result
+
+
+def _someone_is_watching() -> bool:
+    """Tell whether this is the main process of a terminal or a notebook."""
+    from multiprocessing import parent_process
+
+    if parent_process() is not None or sys.stderr is None:
+        return False
+    return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
+
+
+def _report_failures(label: str, reasons: Counter[str], n_resamples: int) -> None:
+    n_failed = reasons.total()
+    counted = f"{label}: {n_failed:,} of {n_resamples:,} resamples failed"
+    reason = f"The commonest reason: {reasons.most_common(1)[0][0]}"
+    if n_resamples - n_failed < max(2, n_resamples / 2):
+        raise EstimationError(
+            f"{counted}, which leaves too few to trust. Fit fewer terms, merge rare levels, "
+            f"or use an analytic variance. {reason}"
+        )
+    warnings.warn(
+        f"{counted} and were left out, so the spread may be understated. {reason}",
+        ResamplingWarning,
+        stacklevel=_caller_level(),
+    )
+
+
+def _caller_level() -> int:
+    """Return the stacklevel of the first frame outside the package."""
+    package = Path(__file__).parent
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    return level
