@@ -1,0 +1,61 @@
+"""Weighted areas under incidence curves: time lost, and Pepe and Mori's statistic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from competing._cuminc.table import Incidence, ratio
+from competing._cuminc.variance import sum_influence, unit_totals
+from competing._typing import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Area:
+    """An estimate, with the influence and the independent unit of each subject."""
+
+    estimate: float
+    unit: IntArray
+    influence: FloatArray
+
+    @property
+    def std_err(self) -> float:
+        return float(np.linalg.norm(unit_totals([self.unit], [self.influence])))
+
+    def minus(self, other: Area) -> Area:
+        return Area(
+            self.estimate - other.estimate,
+            np.concatenate((self.unit, other.unit)),
+            np.concatenate((self.influence, -other.influence)),
+        )
+
+
+def _area(curve: Incidence, measure: FloatArray) -> Area:
+    """Integrate F, given the measure of the interval that follows each event time."""
+    influence = sum_influence(curve, measure, -measure * curve.estimate)
+    return Area(float(measure @ curve.estimate), curve.table.sample.unit, influence)
+
+
+def time_lost(curve: Incidence, horizon: float) -> Area:
+    """Integrate F from 0 to the horizon."""
+    return _area(curve, np.diff(np.minimum(curve.table.time, horizon), append=horizon))
+
+
+def pepe_mori(first: Incidence, second: Incidence, horizon: float) -> Area:
+    """Integrate K (F of the second - F of the first) from 0 to the horizon.
+
+    K = (n1 + n2) C1 C2 / (n1 C1 + n2 C2) fades as either group's censoring curve C does. Here
+    n C(t-) is written as Y / S(t-), which also serves weights and delayed entry.
+    """
+    tables = (first.table, second.table)
+    changes = [x for t in tables for x in (t.sample.time, t.sample.entry) if x is not None]
+    knots = np.unique(np.minimum(np.concatenate([[0.0, horizon], *changes]), horizon))
+    h1, h2 = (table.effective_size(knots[1:]) for table in tables)
+    weight = ratio(h1 * h2, h1 + h2) * sum(1 / table.sample.mass.sum() for table in tables)
+    pieces = weight * np.diff(knots)
+    one, two = (
+        _area(curve, np.bincount(t.position(knots[:-1]), pieces, len(t.time) + 1)[1:].astype(float))
+        for curve, t in zip((first, second), tables, strict=True)
+    )
+    return two.minus(one)

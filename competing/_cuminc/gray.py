@@ -1,0 +1,136 @@
+"""Gray's (1988) K-sample test.
+
+At a time t in group k: Y is at risk, d1 fail from the cause and d2 from the others, S is the
+all-cause survival and F the incidence. With h = Y / S(t-), the subdistribution risk set is
+R = h (1 - F(t-)). The pooled incidence F0 has increments sum(d1) / sum(h).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from competing._cuminc.table import Incidence, before, ratio, tail_sums
+from competing._cuminc.variance import sum_influence
+from competing._typing import FloatArray
+
+
+@dataclass(frozen=True)
+class GrayScore:
+    """Each group's weighted sum of observed minus expected events, and their covariance."""
+
+    score: FloatArray
+    covariance: FloatArray
+
+
+class _Stratum:
+    """One stratum's groups (rows) at the times when the cause occurs in any (columns)."""
+
+    def __init__(self, curves: list[Incidence], rho: float) -> None:
+        self.curves = curves
+        times = np.concatenate([c.table.time[c.events > 0] for c in curves])
+        times.sort(kind="stable")  # merges the sorted runs
+        self.time = times[times != before(times, -np.inf)]
+        shape = (len(curves), len(self.time))
+        self.events, self.size, self.risk = np.empty(shape), np.empty(shape), np.empty(shape)
+        self.survival_before = np.empty(shape)
+        self.passed = np.empty(shape, dtype=np.intp)
+        for k, curve in enumerate(curves):
+            table = curve.table
+            earlier = table.position(self.time, left=True)
+            here = np.append(table.time, np.inf)[earlier] == self.time
+            self.passed[k] = earlier
+            self.events[k] = np.append(curve.events, 0.0)[earlier] * here
+            self.survival_before[k] = np.append(1.0, table.survival)[earlier]
+            self.size[k] = ratio(table.weight_at_risk(self.time), self.survival_before[k])
+            self.risk[k] = self.size[k] * (1 - np.append(0.0, curve.estimate)[earlier])
+        # Delayed entrants who arrive after their group's S has reached 0 carry no weight.
+        self.events *= self.size > 0
+        self.total_events = self.events.sum(axis=0)
+        self.total_size = self.size.sum(axis=0)
+        self.pooled_jump = ratio(self.total_events, self.total_size)
+        self.pooled_free = 1 - np.cumsum(self.pooled_jump)
+        self.pooled_free_before = before(self.pooled_free, 1.0)
+        # F0 can pass 1 when the groups' follow-up differs.
+        alive = self.pooled_free_before > 0
+        self.weight = np.where(alive, self.pooled_free_before, 1.0) ** rho * (alive | (rho == 0))
+        self.share = ratio(self.risk, self.risk.sum(axis=0))
+
+    def score(self) -> FloatArray:
+        return (self.events - self.total_events * self.share) @ self.weight
+
+    def covariance(self) -> FloatArray:
+        """Return Gray's estimate, which holds for independent, unweighted subjects."""
+        hazard = ratio(self.pooled_jump, self.pooled_free_before)
+        size_share = ratio(self.size, self.total_size)
+        total = np.zeros((len(self.curves), len(self.curves)))
+        for k, curve in enumerate(self.curves):
+            table = curve.table
+            direct = size_share * -(self.weight * self.size[k])
+            direct[k] += self.weight * self.size[k]
+            later = tail_sums(direct * hazard)
+
+            survival = self.survival_before[k] * self._staying(k)
+            own = direct + later[:, 1:] * (1 - ratio(self.pooled_free, survival))
+            ties = ratio(self.total_events - 1, self.total_size * self.survival_before[k] - 1)
+            total += (own * (ratio(self.pooled_jump, self.size[k]) * (1 - ties))) @ own.T
+
+            # Competing events between two of the grid's times share their value of `later`.
+            at = np.flatnonzero(curve.competing)
+            count, at_risk = curve.competing[at], table.at_risk[at]
+            spread = count / at_risk**2 * (1 - ratio(count - 1, at_risk - 1)) * curve.slope[at] ** 2
+            slot = np.searchsorted(self.time, table.time[at], "right")
+            binned = np.bincount(slot, spread, len(self.time) + 1)
+            total += (later * (binned * np.append(1.0, self.pooled_free) ** 2)) @ later.T
+        return total
+
+    def _staying(self, k: int) -> FloatArray:
+        table, earlier = self.curves[k].table, self.passed[k]
+        here = np.append(table.time, np.inf)[earlier] == self.time
+        return np.where(here, np.append(table.staying, 1.0)[earlier], 1.0)
+
+    def influence(self, k: int, i: int) -> FloatArray:
+        """Return the influence of group k's subjects on group i's score, for a fixed weight.
+
+        A subject moves the score through its own event, through Y, and through the factor
+        (1 - F(t-)) / S(t-) of R, whose error is (M - L)(t-) / S(t-).
+        """
+        curve = self.curves[k]
+        table, sample = curve.table, curve.table.sample
+        contrast = self.weight * ((i == k) - self.share[i]) * (self.size[k] > 0)
+        expected = contrast * ratio(self.total_events, self.risk.sum(axis=0))
+        per_subject = ratio(expected * self.risk[k], self.size[k] * self.survival_before[k])
+        exposure = np.append(0.0, np.cumsum(per_subject))
+        last = np.searchsorted(self.time, sample.time, "right")
+        direct = np.append(0.0, contrast)[last] * (sample.status == curve.cause) - exposure[last]
+        if sample.entry is not None:
+            direct += exposure[np.searchsorted(self.time, sample.entry, "right")]
+        pull = np.bincount(self.passed[k], expected * self.size[k], len(table.time) + 1)[1:]
+        return sample.mass * direct + sum_influence(curve, pull, -pull)
+
+
+def gray_score(
+    strata: Iterable[Mapping[int, Incidence]], n_groups: int, rho: float, n_units: int | None
+) -> GrayScore:
+    """Add the scores over strata, each a mapping from a group's code to its curve.
+
+    Given ``n_units``, the covariance is that of the independent units' influence values, as in a
+    robust score test. Otherwise it is Gray's.
+    """
+    score, covariance = np.zeros(n_groups), np.zeros((n_groups, n_groups))
+    influence = np.zeros((n_groups, n_units or 0))
+    for curves in strata:
+        if len(curves) < 2 or not any(curve.events.any() for curve in curves.values()):
+            continue
+        groups = list(curves)
+        stratum = _Stratum(list(curves.values()), rho)
+        score[groups] += stratum.score()
+        if n_units is None:
+            covariance[np.ix_(groups, groups)] += stratum.covariance()
+            continue
+        for k, curve in enumerate(stratum.curves):
+            for i, group in enumerate(groups):
+                np.add.at(influence[group], curve.table.sample.unit, stratum.influence(k, i))
+    return GrayScore(score, covariance if n_units is None else influence @ influence.T)

@@ -1,0 +1,200 @@
+"""The Aalen-Johansen estimate for one sample."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from competing._typing import FloatArray, IntArray
+
+
+def ratio(numerator: FloatArray | float, denominator: FloatArray) -> FloatArray:
+    """Divide, counting a ratio over 0 as 0."""
+    out = np.zeros(np.broadcast_shapes(np.shape(numerator), denominator.shape))
+    return np.divide(numerator, denominator, out=out, where=denominator != 0)
+
+
+def before(curve: FloatArray, start: float) -> FloatArray:
+    """Return the left limits of a step function that begins at ``start``."""
+    return np.concatenate(([start], curve))[:-1]
+
+
+def tail_sums(values: FloatArray) -> FloatArray:
+    """Sum along the last axis from each position on, with a closing 0 for the empty sum."""
+    out = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values[..., ::-1], axis=-1, out=out[..., -2::-1] if values.size else out[..., :0])
+    return out
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Subjects, each at risk on (entry, time]. ``status`` is 0 or a cause's code.
+
+    ``row`` numbers the subjects in the whole data, and ``cluster`` their clusters.
+    """
+
+    time: FloatArray
+    status: IntArray
+    row: IntArray
+    entry: FloatArray | None = None
+    weights: FloatArray | None = None
+    cluster: IntArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def unit(self) -> IntArray:
+        """The independent unit that each subject belongs to."""
+        return self.row if self.cluster is None else self.cluster
+
+    @property
+    def mass(self) -> FloatArray:
+        """The weights, or ones."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    def take(self, rows: IntArray) -> Sample:
+        return Sample(
+            self.time[rows],
+            self.status[rows],
+            self.row[rows],
+            None if self.entry is None else self.entry[rows],
+            None if self.weights is None else self.weights[rows],
+            None if self.cluster is None else self.cluster[rows],
+        )
+
+    def split(self, codes: IntArray) -> Iterator[tuple[int, Sample]]:
+        """Yield each code that occurs with its subjects, sorted by time."""
+        # A stable sort of small integers is a radix sort.
+        order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+            yield int(codes[rows[0]]), self.take(rows[np.argsort(self.time[rows])])
+
+
+class LifeTable:
+    """Risk sets and product-limit curves at the event times of a sample sorted by time.
+
+    Attributes
+    ----------
+    time : (m,) the distinct times of events of any cause.
+    at_risk : (m,) Y, the weight at risk. Subjects censored at t are at risk at t.
+    failing : (m,) the weight that fails, of any cause.
+    staying : (m,) the share of the risk set that does not fail.
+    survival, survival_before : (m,) the all-cause Kaplan-Meier S, and its left limit.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self._failed = np.flatnonzero(sample.status)
+        event_times = sample.time[self._failed]
+        is_new = event_times != before(event_times, -np.inf)
+        self._slot = np.cumsum(is_new) - 1
+        self.time: FloatArray = event_times[is_new]
+
+        count = np.bincount(self._slot, minlength=len(self.time))
+        count_at_risk = self.count_at_risk(self.time)
+        if sample.weights is None:
+            self.failing: FloatArray = count.astype(float)
+            self.at_risk: FloatArray = count_at_risk.astype(float)
+        else:
+            self.failing = self._tally(sample.weights[self._failed])
+            # Where everyone at risk fails, S must reach exactly 0 whatever the rounding.
+            at_risk = np.maximum(self.weight_at_risk(self.time), self.failing)
+            self.at_risk = np.where(count == count_at_risk, self.failing, at_risk)
+        self.staying: FloatArray = (self.at_risk - self.failing) / self.at_risk
+        self.survival: FloatArray = np.cumprod(self.staying)
+        self.survival_before = before(self.survival, 1.0)
+
+    def _tally(self, values: FloatArray) -> FloatArray:
+        return np.bincount(self._slot, values, len(self.time)).astype(float, copy=False)
+
+    @property
+    def last_time(self) -> float:
+        """The end of follow-up."""
+        return float(self.sample.time[-1])
+
+    @cached_property
+    def _entry_order(self) -> IntArray:
+        assert self.sample.entry is not None
+        return np.argsort(self.sample.entry)
+
+    def count_at_risk(self, times: FloatArray) -> IntArray:
+        """Count the subjects with entry < t <= time."""
+        sample = self.sample
+        gone = np.searchsorted(sample.time, times)
+        if sample.entry is None:
+            return len(sample) - gone
+        return np.searchsorted(sample.entry[self._entry_order], times) - gone
+
+    def weight_at_risk(self, times: FloatArray) -> FloatArray:
+        """Sum the weights of the subjects with entry < t <= time."""
+        sample = self.sample
+        if sample.weights is None:
+            return self.count_at_risk(times).astype(float)
+        total = tail_sums(sample.weights)[np.searchsorted(sample.time, times)]
+        if sample.entry is None:
+            return total
+        order = self._entry_order
+        waiting = tail_sums(sample.weights[order])[np.searchsorted(sample.entry[order], times)]
+        return np.where(self.count_at_risk(times) > 0, np.maximum(total - waiting, 0), 0.0)
+
+    def count_exits(self, status: int, times: FloatArray) -> IntArray:
+        """Count the subjects who left with this status at or before each time."""
+        return np.searchsorted(self.sample.time[self.sample.status == status], times, "right")
+
+    def events(self, cause: int) -> FloatArray:
+        """Return the weight that fails from this cause at each event time."""
+        chosen = (self.sample.status[self._failed] == cause).astype(float)
+        if self.sample.weights is not None:
+            chosen *= self.sample.weights[self._failed]
+        return self._tally(chosen)
+
+    def position(self, times: FloatArray, *, left: bool = False) -> IntArray:
+        """Count the event times up to each time, or with ``left`` those before it."""
+        return np.searchsorted(self.time, times, "left" if left else "right")
+
+    def step(
+        self, curve: FloatArray, times: FloatArray, start: float = 0.0, *, left: bool = False
+    ) -> FloatArray:
+        """Evaluate a curve given at the event times, or with ``left`` its left limit."""
+        return np.concatenate(([start], curve))[self.position(times, left=left)]
+
+    def effective_size(self, times: FloatArray) -> FloatArray:
+        """Return h = Y / S(t-): the sample size times the chance of being under observation."""
+        return ratio(self.weight_at_risk(times), self.step(self.survival, times, 1.0, left=True))
+
+
+class Incidence:
+    """One cause's curve F in a life table, with every other cause as the competing one.
+
+    The estimate is a function of the two hazards' increments. Its derivative at t with respect
+    to the increment of hazard j at u <= t is ``level_j(u) - F(t) * slope(u)``. This separation
+    of u from t is what makes every variance and every multiplier draw a cumulative sum.
+    """
+
+    def __init__(self, table: LifeTable, cause: int) -> None:
+        self.table = table
+        self.cause = cause
+        self.events = table.events(cause)
+        self.competing: FloatArray = np.maximum(table.failing - self.events, 0)
+        curve = np.minimum(np.cumsum(table.survival_before * self.events / table.at_risk), 1)
+        if len(curve) and table.survival[-1] == 0:
+            end = int(np.argmax(table.survival == 0))
+            if not self.competing[: end + 1].any():
+                curve[end:] = 1.0
+        self.estimate: FloatArray = curve
+
+    @cached_property
+    def slope(self) -> FloatArray:
+        return ratio(self.table.survival_before, self.table.survival)
+
+    @cached_property
+    def level_competing(self) -> FloatArray:
+        return self.estimate * self.slope
+
+    @cached_property
+    def level_own(self) -> FloatArray:
+        return self.table.survival_before + self.level_competing

@@ -1,0 +1,243 @@
+"""The sampling error of a cumulative incidence curve, in linear time.
+
+To first order, the error of every curve here is ``a(t) L(t) + b(t) M(t)``. L and M are running
+sums of the errors in the hazard increments, times `Incidence`'s levels and its slope. The
+loadings (a, b) are (1, -F) for the incidence itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import sparse
+
+from competing._cuminc.table import Incidence, ratio, tail_sums
+from competing._typing import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class HazardCovariance:
+    """The covariance of the own and the competing hazard increment at each event time."""
+
+    own: FloatArray
+    competing: FloatArray
+    cross: FloatArray | float = 0.0
+
+
+def hazard_covariance(curve: Incidence, method: str) -> HazardCovariance:
+    """Estimate the covariance from unweighted, independent subjects.
+
+    "aalen" is Aalen's (1978) estimate and "lin" gives Lin's (1997) equation (3). "greenwood" is
+    the multinomial covariance. "multiplier" scales that by (Y - 1) / Y: without ties this is
+    exactly "lin", and with ties it stays consistent where "lin" is too small.
+    """
+    table = curve.table
+    at_risk = table.at_risk
+    own, competing = curve.events / at_risk, curve.competing / at_risk
+    if method == "aalen":
+        # A lone subject's event has no tie correction.
+        others = np.maximum(at_risk - 1, 1)
+        return HazardCovariance(
+            own / at_risk * (1 - (curve.events - 1) / others),
+            competing / at_risk * (1 - (curve.competing - 1) / others),
+        )
+    if method == "lin":
+        scale = table.staying**2 / at_risk
+        return HazardCovariance(own * scale, competing * scale)
+    scale = 1 / at_risk if method == "greenwood" else (at_risk - 1) / at_risk**2
+    return HazardCovariance(
+        own * (1 - own) * scale, competing * (1 - competing) * scale, -own * competing * scale
+    )
+
+
+def running_variance(curve: Incidence, method: str, a: FloatArray, b: FloatArray) -> FloatArray:
+    """Return the variance of a L + b M at the event times, from `hazard_covariance`."""
+    cov = hazard_covariance(curve, method)
+    with_own = curve.level_own * cov.own + curve.level_competing * cov.cross
+    with_competing = curve.level_own * cov.cross + curve.level_competing * cov.competing
+    levels = np.cumsum(curve.level_own * with_own + curve.level_competing * with_competing)
+    mixed = np.cumsum(curve.slope * (with_own + with_competing))
+    slopes = np.cumsum(curve.slope**2 * (cov.own + cov.competing + 2 * cov.cross))
+    squares = a**2 * levels + b**2 * slopes
+    return _without_noise(squares + 2 * a * b * mixed, squares)
+
+
+def _without_noise(variance: FloatArray, size: FloatArray) -> FloatArray:
+    """Set to 0 a variance that is only the rounding error of terms of this size."""
+    return np.where(variance > 1e-13 * size, variance, 0.0)
+
+
+@dataclass(frozen=True)
+class ErrorProcess:
+    """A curve's error on a grid, as a sum over independent units.
+
+    Each unit has a state of K numbers, which starts at 0. Change i adds ``jumps[:, i]`` to the
+    state of ``unit[i]`` from grid point ``start[i]`` on. The unit's part of the error at grid
+    point g is its state times ``loadings[:, g]``. Changes past the grid have no effect.
+    """
+
+    start: IntArray
+    unit: IntArray
+    jumps: FloatArray
+    loadings: FloatArray
+
+    def minus(self, other: ErrorProcess, *, shared_units: bool) -> ErrorProcess:
+        """Return the error of a difference. Shared units, such as clusters, stay one unit."""
+        offset = 0 if shared_units else int(self.unit.max(initial=-1)) + 1
+        (rows, columns), (more_rows, more_columns) = self.jumps.shape, other.jumps.shape
+        jumps = np.zeros((rows + more_rows, columns + more_columns))
+        jumps[:rows, :columns] = self.jumps
+        jumps[rows:, columns:] = other.jumps
+        return ErrorProcess(
+            np.concatenate((self.start, other.start)),
+            np.concatenate((self.unit, other.unit + offset)),
+            jumps,
+            np.vstack((self.loadings, -other.loadings)),
+        )
+
+    def variance(self) -> FloatArray:
+        """Sum the units' squared parts, by tracking the sum of their states' outer products."""
+        size = self.loadings.shape[1]
+        if not len(self.unit):
+            return np.zeros(size)
+        order = np.argsort(self.unit * (size + 1) + self.start)
+        start, unit, jumps = self.start[order], self.unit[order], self.jumps[:, order]
+        is_first = np.concatenate(([True], unit[1:] != unit[:-1]))
+        first = np.maximum.accumulate(np.where(is_first, np.arange(len(unit)), 0))
+        old = np.cumsum(jumps, axis=1) - jumps
+        old -= old[:, first]
+        new = old + jumps
+        total, magnitude = np.zeros(size), np.zeros(size)
+        for i, j in combinations_with_replacement(range(len(jumps)), 2):
+            moment = np.bincount(start, new[i] * new[j] - old[i] * old[j], size + 1)[:size]
+            term = self.loadings[i] * self.loadings[j] * np.cumsum(moment)
+            total += term if i == j else 2 * term
+            magnitude += np.abs(term)
+        return _without_noise(total, magnitude)
+
+    def sampler(self, scale: FloatArray) -> MaximumSampler:
+        """Prepare to draw the largest ``|error| * scale`` over the grid."""
+        components, size = self.loadings.shape
+        used = self.start < size
+        units, column = np.unique(self.unit[used], return_inverse=True)
+        row = self.start[used] + size * np.arange(components)[:, None]
+        steps = sparse.csr_array(
+            (self.jumps[:, used].ravel(), (row.ravel(), np.tile(column, components))),
+            shape=(components * size, len(units)),
+        )
+        steps.eliminate_zeros()
+        return MaximumSampler(steps, self.loadings * scale)
+
+
+@dataclass(frozen=True)
+class MaximumSampler:
+    """Draws a process with a standard normal multiplier for each unit, and keeps its maximum."""
+
+    steps: sparse.csr_array
+    loadings: FloatArray
+
+    @cached_property
+    def block(self) -> int:
+        """The number of draws that fit in a few megabytes."""
+        return max(1, 250_000 // int(sum(self.steps.shape)))
+
+    def maxima(self, rng: np.random.Generator, count: int) -> FloatArray:
+        out = np.empty(count)
+        for done in range(0, count, self.block):
+            draws = min(self.block, count - done)
+            multipliers = rng.standard_normal((self.steps.shape[1], draws))
+            states = (self.steps @ multipliers).reshape(*self.loadings.shape, draws)
+            np.cumsum(states, axis=1, out=states)
+            error = np.einsum("kg,kgd->gd", self.loadings, states)
+            out[done : done + draws] = np.abs(error, out=error).max(axis=0)
+        return out
+
+
+def multiplier_process(
+    curve: Incidence, grid: FloatArray, a: FloatArray, b: FloatArray
+) -> ErrorProcess:
+    """Build Lin's process, for loadings given at the event times.
+
+    Given the data the process is Gaussian, so the multipliers of tied events merge into one for
+    the cause and one for the competing causes. Their jumps are the Cholesky factor of the
+    hazards' covariance.
+    """
+    table = curve.table
+    cov = hazard_covariance(curve, "multiplier")
+    own = np.sqrt(cov.own)
+    shared = ratio(cov.cross, own)
+    rest = np.sqrt(np.maximum(cov.competing - shared**2, 0))
+    levels = (curve.level_own * own + curve.level_competing * shared, curve.level_competing * rest)
+    slopes = (curve.slope * (own + shared), curve.slope * rest)
+    used = np.concatenate((own, rest)) > 0
+    return ErrorProcess(
+        np.tile(np.searchsorted(grid, table.time), 2)[used],
+        np.arange(used.sum()),
+        np.vstack((np.concatenate(levels), np.concatenate(slopes)))[:, used],
+        np.vstack((table.step(a, grid), table.step(b, grid))),
+    )
+
+
+@dataclass(frozen=True)
+class _Martingale:
+    """Each subject's integral of a function against dM / Y, before the subject's weight.
+
+    It is ``jump - (drift at exit - drift at entry)``, with ``drift`` given at the event times.
+    """
+
+    jump: FloatArray
+    drift: FloatArray
+    at_entry: FloatArray
+    at_exit: FloatArray
+
+
+def _martingale(curve: Incidence, own: FloatArray, competing: FloatArray) -> _Martingale:
+    table, sample = curve.table, curve.table.sample
+    own, competing = own / table.at_risk, competing / table.at_risk
+    drift = np.cumsum((own * curve.events + competing * curve.competing) / table.at_risk)
+    last = table.position(sample.time)
+    own, competing, padded = (np.concatenate(([0.0], x)) for x in (own, competing, drift))
+    jump = np.where(sample.status == curve.cause, own[last], competing[last] * (sample.status > 0))
+    entry = np.zeros(len(sample)) if sample.entry is None else table.step(drift, sample.entry)
+    return _Martingale(jump, drift, entry, padded[last])
+
+
+def influence_process(
+    curve: Incidence, grid: FloatArray, a: FloatArray, b: FloatArray
+) -> ErrorProcess:
+    """Build the process whose units' parts are their influence values.
+
+    A subject's influence is its weight times the derivative of the curve with respect to that
+    weight. The state is the settled parts of L and M, and the weight still at risk: so it
+    changes only at entry and at exit.
+    """
+    table, sample = curve.table, curve.table.sample
+    level = _martingale(curve, curve.level_own, curve.level_competing)
+    slope = _martingale(curve, curve.slope, curve.slope)
+    ones = np.ones(len(sample))
+    entering = np.vstack((level.at_entry, slope.at_entry, ones)) * sample.mass
+    leaving = np.vstack((level.jump - level.at_exit, slope.jump - slope.at_exit, -ones))
+    entry = -np.inf * ones if sample.entry is None else sample.entry
+    loadings = (a, b, -(a * level.drift + b * slope.drift))
+    return ErrorProcess(
+        np.searchsorted(grid, np.concatenate((entry, sample.time))),
+        np.tile(sample.unit, 2),
+        np.hstack((entering, leaving * sample.mass)),
+        np.vstack([table.step(loading, grid) for loading in loadings]),
+    )
+
+
+def sum_influence(curve: Incidence, a: FloatArray, b: FloatArray) -> FloatArray:
+    """Return each subject's influence on the sum of a L + b M over the event times."""
+    a, b = tail_sums(a)[:-1], tail_sums(b)[:-1]
+    shared = b * curve.slope
+    part = _martingale(curve, a * curve.level_own + shared, a * curve.level_competing + shared)
+    return curve.table.sample.mass * (part.jump - part.at_exit + part.at_entry)
+
+
+def unit_totals(units: list[IntArray], influence: list[FloatArray]) -> FloatArray:
+    """Add several samples' influence values within units."""
+    return np.bincount(np.concatenate(units), np.concatenate(influence)).astype(float, copy=False)
