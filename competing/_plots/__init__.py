@@ -1,0 +1,1 @@
+"""Plots. Importing these modules does not load matplotlib; drawing does."""
