@@ -24,7 +24,8 @@ class Grouping:
 class Outcome:
     """One ``Surv(...)``. Times within a relative 1e-12 are already exactly equal.
 
-    ``status`` is 0 for a censored row and j for ``causes[j - 1]``.
+    ``status`` is 0 for a censored row and j for ``causes[j - 1]``. ``name`` is the whole call;
+    ``time_name`` and ``status_name`` are its arguments.
     """
 
     name: str
@@ -33,6 +34,8 @@ class Outcome:
     causes: tuple[Hashable, ...]
     entry: FloatArray | None
     time_unit: str | None
+    time_name: str = "time"
+    status_name: str = "status"
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,18 @@ class TimeTerm:
     ``x * basis(t)[:, j]``, and ``basis`` maps (times,) to (times, len(columns)). With ``fn``
     it is ``fn(x, t)[:, j]``, where x and t are flat arrays of one length. Both return finite
     values or raise one of the package's errors.
+
+    A factor or a spline as x gives one ``TimeTerm`` for each of its columns. ``variable`` names
+    that column ("trt", "arm[T.B]") and ``term`` the term it belongs to ("trt", "arm").
+    ``constant`` is the design column with the variable's constant effect, if there is one.
     """
 
     columns: tuple[int, ...]
     basis: Callable[[FloatArray], FloatArray] | None = None
     fn: Callable[[FloatArray, FloatArray], FloatArray] | None = None
+    variable: str = ""
+    term: str = ""
+    constant: int | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,26 @@
+"""The formula front end: a formula and a frame become checked arrays."""
+
+from competing._design.assemble import build
+from competing._design.formula import Grammar, ParsedFormula, parse
+from competing._design.frame import choose_data
+from competing._design.messages import describe_rows
+from competing._design.outcome import resolve_cause
+from competing._design.times import as_times
+from competing._design.types import Design, Encoder, Grouping, NewRows, Outcome, TimeTerm
+
+__all__ = [
+    "Design",
+    "Encoder",
+    "Grammar",
+    "Grouping",
+    "NewRows",
+    "Outcome",
+    "ParsedFormula",
+    "TimeTerm",
+    "as_times",
+    "build",
+    "choose_data",
+    "describe_rows",
+    "parse",
+    "resolve_cause",
+]

@@ -1,0 +1,97 @@
+"""The stored spec, which codes new rows as the fitted ones were coded."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from competing._design.evaluate import Bound
+from competing._design.frame import Table, as_frame
+from competing._design.matrix import Key, Product, fill
+from competing._design.messages import describe_rows, show
+from competing._design.types import NewRows
+from competing._design.values import kind_of
+from competing._design.variables import Crossing, Numeric, Values, Variable
+from competing._typing import FloatArray
+from competing.errors import DataError, FormulaError
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Levels, knots and columns, without any of the fitted rows.
+
+    ``inputs`` are the expressions that new rows need, and ``text_columns`` those of their columns
+    that held labels. ``not_rowwise`` names expressions whose value depends on the other rows.
+    """
+
+    inputs: tuple[Bound, ...]
+    text_columns: frozenset[str]
+    variables: Mapping[Key, Variable]
+    products: tuple[Product, ...]
+    offsets: tuple[Numeric, ...]
+    strata: Crossing | None
+    not_rowwise: tuple[str, ...]
+
+    def __call__(self, newdata: Any) -> NewRows:
+        if self.not_rowwise:
+            raise FormulaError(
+                f"Cannot predict with {self.not_rowwise[0]}: its value in one row depends on the "
+                "other rows, so it would mean something else in newdata. Compute it as a column "
+                "before fitting, or use fixed numbers, center() or scale()."
+            )
+        table = Table(_as_rows(newdata), "newdata")
+        if not len(table):
+            raise DataError("newdata has no rows. Give one row for each curve to predict.")
+        for bound in self.inputs:
+            self._check_columns(bound, table)
+        values = {key: variable.encode(table) for key, variable in self.variables.items()}
+        return NewRows(
+            index=table.index,
+            matrix=fill(self.products, values, table.index),
+            offset=sum_offsets([offset.encode(table) for offset in self.offsets]),
+            strata=None if self.strata is None else self.strata.encode(table).columns[0],
+        )
+
+    def _check_columns(self, bound: Bound, table: Table) -> None:
+        for name, required in bound.columns().items():
+            column, missing = table.whole(name)
+            if required and missing is not None:
+                raise DataError(
+                    f"{show(name)} is missing in {describe_rows(table.index, missing)} of newdata. "
+                    "Fill in or remove those rows."
+                )
+            # Code such as ``arm == 'B'`` would be False without complaint for the other kind.
+            was_text = name in self.text_columns
+            if not bound.expression.is_column and missing is None and is_text(column) != was_text:
+                raise DataError(
+                    f"{show(name)} held {'labels' if was_text else 'numbers'} in the fit, but "
+                    f"holds {show(column[0])} in newdata. Code it as in the fitted data."
+                )
+
+
+def is_text(column: Any) -> bool:
+    """Whether a column holds labels that are not numbers."""
+    if isinstance(column, pd.Categorical):
+        return column.categories.dtype.kind not in "fiub"
+    return kind_of(column) == "O"
+
+
+def sum_offsets(offsets: Sequence[Values]) -> FloatArray | None:
+    """The total of a formula's offsets, if it has any."""
+    return np.sum([each.columns[0] for each in offsets], axis=0) if offsets else None
+
+
+def _as_rows(newdata: Any) -> pd.DataFrame:
+    """Also takes one subject as a Series or a dict of scalars, and a list of such dicts."""
+    if isinstance(newdata, pd.Series):
+        label = 0 if newdata.name is None else newdata.name
+        return pd.DataFrame([newdata.to_dict()], index=[label])
+    if isinstance(newdata, Mapping) and all(map(pd.api.types.is_scalar, newdata.values())):
+        return pd.DataFrame([dict(newdata)])
+    if isinstance(newdata, list) and all(isinstance(row, dict) for row in newdata):
+        return pd.DataFrame(newdata)
+    return as_frame(newdata, "newdata")

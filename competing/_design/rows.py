@@ -1,0 +1,100 @@
+"""The rows that a fit uses: those with no missing value and a positive weight."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from competing._design.frame import Table
+from competing._design.messages import describe_rows, show
+from competing._design.values import Column, as_column, as_numbers, kind_of
+from competing._typing import BoolArray, FloatArray
+from competing.errors import DataError, OptionError
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The rows kept, their weights, and counts of the others."""
+
+    table: Table
+    weights: FloatArray | None
+    n_missing: int
+    n_zero_weight: int
+
+
+def select_rows(table: Table, columns: Iterable[str], weights: Any, missing: str) -> Selection:
+    """Apply one mask for the missing values of all these columns and of the weights."""
+    if not isinstance(missing, str) or missing not in ("drop", "raise"):
+        raise OptionError(f"missing must be 'drop' or 'raise', not {missing!r}.")
+    n = len(table)
+    if not n:
+        raise DataError("The data has no rows. Check any filter that was applied to it.")
+    masks = {name: table.whole(name)[1] for name in columns}
+    name = weights if isinstance(weights, str) else "weights"
+    weight_column = None
+    if weights is not None:
+        weight_column, absent = _weight_column(weights, table)
+        masks[name if isinstance(weights, str) else "weights="] = absent
+    gaps = {name: mask for name, mask in masks.items() if mask is not None}
+    if gaps:
+        keep = np.flatnonzero(~np.logical_or.reduce(list(gaps.values())))
+        if missing == "raise" or not len(keep):
+            raise _missing_error(gaps, table.index, none_left=not len(keep))
+        table = table.take(keep)
+        weight_column = None if weight_column is None else weight_column[keep]
+    n_missing = n - len(table)
+    if weight_column is None:
+        return Selection(table, None, n_missing, 0)
+
+    if kind_of(weight_column) in "mM":
+        raise DataError(f"{show(name)} holds dates or durations. Weights must be plain numbers.")
+    values = as_numbers(weight_column, name, table.index)
+    if (bad := (values < 0) | np.isinf(values)).any():
+        raise DataError(
+            f"{show(name)} is negative or infinite in {describe_rows(table.index, bad)}. "
+            "A weight must be 0 or a positive number."
+        )
+    if not values.any():
+        raise DataError(f"{show(name)} is 0 in every row, so no rows are left to fit.")
+    if not values.all():
+        keep = np.flatnonzero(values)
+        table, values = table.take(keep), values[keep]
+    return Selection(table, values, n_missing, n - n_missing - len(table))
+
+
+def _missing_error(gaps: dict[str, BoolArray], index: pd.Index, *, none_left: bool) -> DataError:
+    worst = sorted(gaps, key=lambda name: -np.count_nonzero(gaps[name]))[:5]
+    where = "; ".join(f"{show(name)} in {describe_rows(index, gaps[name])}" for name in worst)
+    if none_left:
+        return DataError(
+            f"Every row has a missing value: {where}. Fill them in, or leave out such a column."
+        )
+    return DataError(f"Values are missing: {where}. Fill them in, or pass missing='drop'.")
+
+
+def _weight_column(weights: Any, table: Table) -> tuple[Column, BoolArray | None]:
+    if isinstance(weights, str):
+        return table.whole(weights)
+    usage = f"weights must be a column's name, or {len(table):,} numbers, one for each row"
+    try:
+        shape = np.shape(weights)
+    except ValueError as error:
+        raise OptionError(f"{usage}.") from error
+    if shape != (len(table),):
+        raise OptionError(f"{usage}, but its shape is {shape}.")
+    if not isinstance(weights, pd.Series):
+        is_polars = type(weights).__module__.startswith("polars")
+        return as_column(pd.Series(weights.to_numpy() if is_polars else weights))
+    if not weights.index.equals(table.index):
+        unique = weights.index.is_unique and table.index.is_unique
+        if not (unique and table.index.isin(weights.index).all()):
+            raise OptionError(
+                "The index of weights does not match the data's. Pass weights.to_numpy() to "
+                "match rows by position, or make the weights a column."
+            )
+        weights = weights.reindex(table.index)
+    return as_column(weights)
