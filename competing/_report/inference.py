@@ -72,7 +72,8 @@ class HypothesisTest:
 
         :meta private:
         """
-        return cls(statistic, df, special.chdtrc(df, max(statistic, 0.0)), name, null, table)
+        pvalue = float(special.chdtrc(df, max(statistic, 0.0)))
+        return cls(statistic, df, pvalue, name, null, table)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """Return the normal confidence limits of ``estimate``, for a test of one quantity."""

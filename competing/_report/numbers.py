@@ -48,9 +48,13 @@ def format_value(value: Any) -> str:
 
 
 def format_ratios(estimate: float, lower: float, upper: float, decimals: int = 3) -> list[str]:
-    """Write a ratio and its limits, with up to six decimals if fewer would make them alike."""
+    """Write a ratio and its limits, with up to six decimals where fewer would mislead.
+
+    Fewer mislead if they make the three alike, or round a limit to 1 and so hide its side.
+    """
+    values = estimate, lower, upper
     for places in range(decimals, 7):
-        cells = [format_number(value, places) for value in (estimate, lower, upper)]
-        if len(set(cells)) == 3:
-            break
-    return cells
+        cells = [format_number(value, places) for value in values]
+        if len(set(cells)) == 3 and 1 not in map(float, cells[1:]):
+            return cells
+    return [format_number(value, decimals) for value in values]

@@ -141,7 +141,9 @@ class RegressionResults:
             "lower": values[:, 1],
             "upper": values[:, 2],
         }
-        levels = self._index.get_level_values(0) if self._index.nlevels > 1 else None
+        if self._index.nlevels == 1:
+            return pd.DataFrame(columns)
+        levels = self._index.get_level_values(0).rename(self._index.names[0] or "level")
         return pd.DataFrame(columns, index=levels)
 
     def t_test(self, hypothesis: Any) -> HypothesisTest:
@@ -265,6 +267,11 @@ class RegressionResults:
     # What follows is for subclasses.
 
     @property
+    def _caption(self) -> str:
+        """What was fitted, for a table that shows several fits."""
+        return self._model_name
+
+    @property
     def _names(self) -> list[str]:
         return [flat_name(label) for label in self._index]
 
@@ -306,8 +313,9 @@ class RegressionResults:
             ]
             if not found:
                 names = [flat_name(label) for label in self._terms]
+                spellings = [name for label, _ in known for name in _spellings(label)]
                 raise OptionError(
-                    f"The model has no term {term!r}.{suggest(term, names)} "
+                    f"The model has no term {term!r}.{suggest(term, spellings)} "
                     f"Its terms are {', '.join(map(repr, names))}."
                 )
             positions += found

@@ -84,7 +84,7 @@ class Summary:
         r"""Return the report as a LaTeX fragment, which needs ``\usepackage{booktabs}``."""
         parts = [r"\begin{center}", rf"\textbf{{{escape_latex(self.title)}}}"]
         if self.facts:
-            parts += [r"\par\medskip\small", r"\begin{tabular}{lp{0.6\linewidth}}"]
+            parts += [r"\par\medskip\small", r"\begin{tabular}{p{0.26\linewidth}p{0.6\linewidth}}"]
             parts += [
                 rf"{escape_latex(label)} & \raggedright {escape_latex(value)} \tabularnewline"
                 for label, value in self.facts

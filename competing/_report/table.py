@@ -15,7 +15,7 @@ from competing._report.numbers import format_pvalue, format_value
 
 WIDTH = 80
 _GAP = 2
-_NARROWEST_LABEL = 18
+_NARROWEST_LABEL = 14
 _WIDEST_CELL = 28
 _LATEX_LABEL = 32  # characters; a longer label is set as a paragraph
 

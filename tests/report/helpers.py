@@ -1,0 +1,28 @@
+"""Results built from given numbers, with no model behind them."""
+
+import numpy as np
+import pandas as pd
+
+from competing._report import RegressionResults
+
+AWKWARD = ["C(g)[T.b]", "C(g)[T.a - b, c]", "tt(x, t ** 2)", "`tumour size`", "a", "a:b", "e"]
+MARKUP = r"_a <b>&amp; $5 to $6 100% #1 {x} ~^ \n [1]* `q` | β ≥ 2"
+LONG = "a very long name of a covariate that an analyst took from a spreadsheet " * 2
+
+
+def results(names, params=None, covariance=None, terms=None, **options):
+    rng = np.random.default_rng(0)
+    index = pd.Index(names)
+    if index.nlevels == 2:
+        index.names = ["cause", "term"]
+    root = rng.normal(size=(len(names), 3 * len(names) + 2))
+    return RegressionResults(
+        pd.Series(rng.normal(size=len(names)) if params is None else params, index, dtype=float),
+        root @ root.T / 50 if covariance is None else covariance,
+        terms or {name: [j] for j, name in enumerate(names)},
+        **{"nobs": 1200, "llf": -1.0, "converged": True, "cov_type": "sandwich", **options},
+    )
+
+
+def two_level(causes=(1, 2), terms=("age", "trt")):
+    return results([(cause, term) for cause in causes for term in terms])
