@@ -7,13 +7,11 @@ number of workers nor on the order in which they finish.
 from __future__ import annotations
 
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from competing._options import check_count, check_n_jobs, check_seed
 from competing._typing import FloatArray, Seed
+from competing._warn import warn
 from competing.errors import ConvergenceWarning, DataError, EstimationError, ResamplingWarning
 
 Data = TypeVar("Data")
@@ -108,12 +107,26 @@ def resample_blocks(
     so that a (size, width) array has at most BLOCK_CELLS floats. ``task`` returns ``size``
     rows, already reduced (to a supremum, say), so memory does not grow with draws x width.
     """
-    n_resamples = check_count("n_resamples", n_resamples)
-    size = max(1, BLOCK_CELLS // max(1, width))
-    job = _Job(partial(_block, task, size, n_resamples), data, seed_sequence(seed))
-    n_blocks = -(-n_resamples // size)
-    with _running(job, n_blocks, n_jobs, label) as blocks:
+    with _running(*_plan_blocks(task, data, n_resamples, width, seed), n_jobs, label) as blocks:
         return np.concatenate(list(blocks))
+
+
+def sum_blocks(
+    task: Callable[[Data, np.random.Generator, int], ArrayLike],
+    data: Data,
+    n_resamples: int,
+    *,
+    width: int,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    label: str = "Multiplier draws",
+) -> FloatArray:
+    """Add up, in order, what ``task`` returns for the blocks that resample_blocks would run.
+
+    Two calls see the same draws if they have one width and one ``seed_sequence(seed)``.
+    """
+    with _running(*_plan_blocks(task, data, n_resamples, width, seed), n_jobs, label) as blocks:
+        return np.asarray(sum(blocks), dtype=float)
 
 
 def resampled_pvalue(observed: float, draws: FloatArray) -> float:
@@ -163,6 +176,16 @@ def _attempt(
         return "The fit did not converge."
     values = np.asarray(result, dtype=float)
     return values if np.isfinite(values).all() else "An estimate was not finite."
+
+
+def _plan_blocks(
+    task: Callable[..., ArrayLike], data: Any, n_resamples: int, width: int, seed: Seed
+) -> tuple[_Job, int]:
+    """Return the job that runs one block of draws, and the number of blocks."""
+    n_resamples = check_count("n_resamples", n_resamples)
+    size = max(1, BLOCK_CELLS // max(1, width))
+    job = _Job(partial(_block, task, size, n_resamples), data, seed_sequence(seed))
+    return job, -(-n_resamples // size)
 
 
 def _block(
@@ -235,17 +258,7 @@ def _report_failures(label: str, reasons: Counter[str], n_resamples: int) -> Non
             f"{counted}, which leaves too few to trust. Fit fewer terms, merge rare levels, "
             f"or use an analytic variance. {reason}"
         )
-    warnings.warn(
+    warn(
         f"{counted} and were left out, so the spread may be understated. {reason}",
         ResamplingWarning,
-        stacklevel=_caller_level(),
     )
-
-
-def _caller_level() -> int:
-    """Return the stacklevel of the first frame outside the package."""
-    package = Path(__file__).parent
-    frame, level = sys._getframe(1), 1
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
-        frame, level = frame.f_back, level + 1
-    return level

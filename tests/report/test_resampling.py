@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from competing import _resampling
-from competing._resampling import resample, resample_blocks, resampled_pvalue
+from competing._resampling import resample, resample_blocks, resampled_pvalue, sum_blocks
 from competing.errors import EstimationError, OptionError, ResamplingWarning
 
 DATA = np.arange(50.0)
@@ -142,6 +142,12 @@ def test_blocks_bound_memory(monkeypatch):
     tracemalloc.stop()
     assert len(set(draws)) == 1005
     assert peak < 1005 * 1000 * 8 / 10
+
+
+def test_summed_blocks_see_the_same_draws():
+    options = {"width": 2**20, "seed": 2}
+    total = sum_blocks(lambda *block: suprema(*block).sum(), 5, 11, **options)
+    assert total == pytest.approx(resample_blocks(suprema, 5, 11, **options).sum(), rel=1e-14)
 
 
 def test_a_resampled_pvalue_is_never_zero():
