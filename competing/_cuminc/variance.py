@@ -8,14 +8,14 @@ loadings (a, b) are (1, -F) for the incidence itself.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
 from competing._cuminc.table import Incidence, ratio, tail_sums
-from competing._typing import FloatArray, IntArray
+from competing._resampling import resample_blocks
+from competing._typing import FloatArray, IntArray, Seed
 
 
 @dataclass(frozen=True)
@@ -139,21 +139,18 @@ class MaximumSampler:
     steps: sparse.csr_array
     loadings: FloatArray
 
-    @cached_property
-    def block(self) -> int:
-        """The number of draws that fit in a few megabytes."""
-        return max(1, 250_000 // int(sum(self.steps.shape)))
+    def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
+        multipliers = rng.standard_normal((self.steps.shape[1], count))
+        states = (self.steps @ multipliers).reshape(*self.loadings.shape, count)
+        np.cumsum(states, axis=1, out=states)
+        error = np.einsum("kg,kgd->gd", self.loadings, states)
+        return np.abs(error, out=error).max(axis=0)
 
-    def maxima(self, rng: np.random.Generator, count: int) -> FloatArray:
-        out = np.empty(count)
-        for done in range(0, count, self.block):
-            draws = min(self.block, count - done)
-            multipliers = rng.standard_normal((self.steps.shape[1], draws))
-            states = (self.steps @ multipliers).reshape(*self.loadings.shape, draws)
-            np.cumsum(states, axis=1, out=states)
-            error = np.einsum("kg,kgd->gd", self.loadings, states)
-            out[done : done + draws] = np.abs(error, out=error).max(axis=0)
-        return out
+    def maxima(self, n_resamples: int, seed: Seed, n_jobs: int | None) -> FloatArray:
+        """Draw in blocks, so that memory does not grow with the number of draws."""
+        width = max(self.steps.shape)
+        task = MaximumSampler.draw
+        return resample_blocks(task, self, n_resamples, width=width, seed=seed, n_jobs=n_jobs)
 
 
 def multiplier_process(

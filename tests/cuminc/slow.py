@@ -109,7 +109,9 @@ def gray_covariance(tables):
     total = 0
     for k, rows in enumerate(tables):
         for t, u in enumerate(rows):
-            c = sum((a[v][:, k] * hazard[v] for v in range(t + 1, len(rows))), np.zeros(len(tables)))
+            c = sum(
+                (a[v][:, k] * hazard[v] for v in range(t + 1, len(rows))), np.zeros(len(tables))
+            )
             b = c * over(free[t], u["s"])
             big_a = a[t][:, k] + c - b
             w1 = over(jump[t], u["h"]) * (1 - over(d1[t] - 1, round(h[t].sum() * u["s_"] - 1, 12)))

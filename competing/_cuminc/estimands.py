@@ -1,0 +1,143 @@
+"""Step functions built from incidence curves, each with its standard error and error process."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from competing import _bands
+from competing._cuminc import variance
+from competing._cuminc.table import Incidence, LifeTable, ratio
+from competing._typing import FloatArray
+
+
+@dataclass(frozen=True)
+class BandPlan:
+    """A band's times, the scale of its width at each, and the source of its critical value."""
+
+    time: FloatArray
+    scale: FloatArray
+    sampler: variance.MaximumSampler
+
+
+class Probability:
+    """One group's curve with values in [0, 1], whose error is ``a L + b M``.
+
+    ``values``, ``a`` and ``b`` are given at the life table's event times.
+    """
+
+    band_kinds: tuple[str, ...] = _bands.KINDS
+
+    def __init__(
+        self, curve: Incidence, method: str, values: FloatArray, a: FloatArray, b: FloatArray
+    ) -> None:
+        self.curve, self.table, self.method = curve, curve.table, method
+        self.values, self.a, self.b = values, a, b
+
+    @classmethod
+    def incidence(cls, curve: Incidence, method: str) -> Probability:
+        return cls(curve, method, curve.estimate, np.ones_like(curve.estimate), -curve.estimate)
+
+    @classmethod
+    def conditional(cls, curve: Incidence, method: str) -> Probability:
+        """F1 / (1 - F2) = F1 / (F1 + S). As the error of S is -S M, its own is S L / (F1 + S)^2."""
+        survival = curve.table.survival
+        free = curve.estimate + survival
+        values = np.where(free > 0, ratio(curve.estimate, free), np.nan)
+        return cls(curve, method, values, ratio(survival, free**2), np.zeros_like(free))
+
+    @classmethod
+    def kaplan_meier_complement(cls, curve: Incidence, method: str) -> Probability:
+        """The incidence with competing events counted as censored, with Greenwood's variance."""
+        sample = curve.table.sample
+        alone = replace(sample, status=(sample.status == curve.cause).astype(np.intp))
+        method = "influence" if method == "influence" else "greenwood"
+        return cls.incidence(Incidence(LifeTable(alone), 1), method)
+
+    @property
+    def last_time(self) -> float:
+        return self.table.last_time
+
+    @cached_property
+    def jump_times(self) -> FloatArray:
+        return self.table.time[np.diff(self.values, prepend=0.0) > 0]
+
+    @cached_property
+    def _std_err(self) -> FloatArray:
+        if self.method == "influence":
+            squared = self.process(self.table.time).variance()
+        else:
+            squared = variance.running_variance(self.curve, self.method, self.a, self.b)
+        return np.where(np.isnan(self.values), np.nan, np.sqrt(squared))
+
+    def estimate(self, times: FloatArray) -> FloatArray:
+        return np.where(times <= self.last_time, self.table.step(self.values, times), np.nan)
+
+    def std_err(self, times: FloatArray) -> FloatArray:
+        return np.where(times <= self.last_time, self.table.step(self._std_err, times), np.nan)
+
+    def process(self, grid: FloatArray) -> variance.ErrorProcess:
+        influence = self.method == "influence"
+        build = variance.influence_process if influence else variance.multiplier_process
+        return build(self.curve, grid, self.a, self.b)
+
+    def band_plan(self, kind: str) -> BandPlan | None:
+        """Cover the first to the last event of the cause; None if no time there is usable."""
+        last_event = self.table.time[self.curve.events > 0].max(initial=-np.inf)
+        grid = self.jump_times[self.jump_times <= last_event]
+        std_err = np.sqrt(self.process(grid).variance())
+        shape = _bands.band_shape(kind, self.estimate(grid), std_err, len(self.table.sample))
+        return _plan(self, grid, shape)
+
+
+class Difference:
+    """The second group's incidence minus the first's, for as long as both are followed."""
+
+    band_kinds: tuple[str, ...] = (*_bands.KINDS, "equal-width")
+
+    def __init__(self, first: Probability, second: Probability) -> None:
+        self.first, self.second = first, second
+        self.last_time = min(first.last_time, second.last_time)
+        times = np.union1d(first.jump_times, second.jump_times)
+        self.jump_times: FloatArray = times[times <= self.last_time]
+
+    @cached_property
+    def _std_err(self) -> FloatArray:
+        grid = self.jump_times
+        if self.first.table.sample.cluster is None:
+            return np.hypot(self.first.std_err(grid), self.second.std_err(grid))
+        return np.sqrt(self.process(grid).variance())
+
+    def estimate(self, times: FloatArray) -> FloatArray:
+        return self.second.estimate(times) - self.first.estimate(times)
+
+    def std_err(self, times: FloatArray) -> FloatArray:
+        values = np.append(0.0, self._std_err)[np.searchsorted(self.jump_times, times, "right")]
+        return np.where(times <= self.last_time, values, np.nan)
+
+    def process(self, grid: FloatArray) -> variance.ErrorProcess:
+        shared = self.first.method == "influence"
+        return self.second.process(grid).minus(self.first.process(grid), shared_units=shared)
+
+    def band_plan(self, kind: str) -> BandPlan | None:
+        grid = self.jump_times
+        std_err = np.sqrt(self.process(grid).variance())
+        if kind == "equal-width":
+            covered = np.full(len(grid), std_err.any())
+            return _plan(self, grid, _bands.BandShape(covered, np.ones(covered.sum())))
+        # Lin's weights, for the mean of the two curves and the size that a difference is worth.
+        mean = (self.first.estimate(grid) + self.second.estimate(grid)) / 2
+        size = 1 / sum(1 / len(part.table.sample) for part in (self.first, self.second))
+        return _plan(self, grid, _bands.band_shape(kind, mean, std_err, size))
+
+
+Estimand = Probability | Difference
+
+
+def _plan(estimand: Estimand, grid: FloatArray, shape: _bands.BandShape) -> BandPlan | None:
+    time = grid[shape.covered]
+    if not len(time):
+        return None
+    return BandPlan(time, shape.scale, estimand.process(time).sampler(1 / shape.scale))

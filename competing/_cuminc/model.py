@@ -1,0 +1,188 @@
+"""The model that turns a formula and data into cumulative incidence curves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from competing._cuminc.fit import Fit
+from competing._cuminc.results import CumIncResults
+from competing._cuminc.table import LifeTable, Sample
+from competing._design import Grammar, build, choose_data, parse
+from competing._design.types import Design, Grouping
+from competing._options import check_choice
+from competing._warn import warn
+from competing.errors import DataError, DataWarning, OptionError
+
+_FEW_CLUSTERS = 30
+_GRAMMAR = Grammar(
+    model="CumInc", outcomes=(1, 1), entry=True, strata=True, cluster=True, groups=True
+)
+
+
+class CumInc:
+    """Aalen-Johansen curves of cumulative incidence, for every cause and group.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv(time, cause) ~ group"``, or ``~ 1`` for one sample. Several variables give a
+        group for each combination. ``Surv(entry, time, cause)`` allows delayed entry,
+        ``cluster(id)`` names the independent units, and ``strata(s)`` stratifies Gray's test but
+        not the curves.
+    data : DataFrame, optional
+        A pandas or Polars frame, or a dict of arrays. It may be given to `fit` instead.
+    weights : str or array_like, optional
+        Sampling weights, or the name of their column. Their scale does not matter.
+    variance : {"aalen", "lin", "influence"}, optional
+        The curves' pointwise variance: Aalen's, as R's cmprsk reports; equation (3) of
+        Lin (1997); or the sum of squared influence values, as R's survival reports. The default
+        is "aalen", or under weights or clusters "influence", the only one valid there.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value. The summary counts dropped rows.
+
+    Examples
+    --------
+    >>> from competing import CumInc, datasets
+    >>> data = datasets.load_aids_pcp()  # simulated
+    >>> res = CumInc("Surv(time, cause) ~ arm", data).fit()
+    >>> res.summary_frame([24])[["cause", "group", "estimate"]].head(2).round(3)
+       cause group  estimate
+    0      1    AP     0.307
+    1      1    TS     0.128
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        weights: Any = None,
+        variance: str | None = None,
+        missing: str = "drop",
+    ) -> None:
+        self._parsed = parse(formula, _GRAMMAR)
+        self.formula = formula
+        self.data = data
+        self.weights = weights
+        if variance is not None:
+            check_choice("variance", variance, ("aalen", "lin", "influence"))
+        self.variance = variance
+        self.missing = check_choice("missing", missing, ("drop", "raise"))
+
+    def __repr__(self) -> str:
+        return f"CumInc({self.formula!r})"
+
+    def fit(self, data: Any = None) -> CumIncResults:
+        """Estimate the curves.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The data, if the model was not given them.
+
+        Returns
+        -------
+        CumIncResults
+        """
+        data = choose_data(self.data, data)
+        (design,) = build([self._parsed], data, weights=self.weights, missing=self.missing)
+        groups, sample = _groups(design), _sample(design)
+        method = self._method(sample)
+        tables = tuple(LifeTable(part) for _, part in sample.split(groups.codes))
+        notes = [*design.notes, *_check_clusters(design, groups, tables)]
+        for note in _entry_problems(groups, tables):
+            warn(note, DataWarning)
+            notes.append(note)
+        outcome = design.outcomes[0]
+        fit = Fit(
+            formula=design.formula,
+            sample=sample,
+            tables=tables,
+            causes=outcome.causes,
+            groups=groups,
+            strata=design.strata,
+            method=method,
+            time_unit=outcome.time_unit,
+            n_missing=design.n_missing,
+            n_zero_weight=design.n_zero_weight,
+            notes=tuple(notes),
+        )
+        if design.strata is not None:
+            fit.need_groups("strata() applies to Gray's test only. That test")
+        return CumIncResults(fit)
+
+    def _method(self, sample: Sample) -> str:
+        if sample.weights is None and sample.cluster is None:
+            return self.variance or "aalen"
+        if self.variance in (None, "influence"):
+            return "influence"
+        raise OptionError(
+            f"variance={self.variance!r} assumes independent subjects of equal weight, so it is "
+            f"not valid with {'weights' if sample.cluster is None else 'clusters'}. Leave variance "
+            "out to get the influence-function variance."
+        )
+
+
+def _groups(design: Design) -> Grouping:
+    if design.groups is None:
+        return Grouping("", np.zeros(len(design.index), dtype=np.intp), pd.Index(["all"]))
+    return design.groups
+
+
+def _sample(design: Design) -> Sample:
+    outcome, n = design.outcomes[0], len(design.index)
+    weights = design.weights
+    if weights is not None:
+        weights = weights / weights.max()  # so that the mean cannot overflow
+        weights /= weights.mean()
+    # Clusters of one row each are no clusters.
+    cluster = design.cluster.codes if design.cluster and len(design.cluster.labels) < n else None
+    return Sample(outcome.time, outcome.status, np.arange(n), outcome.entry, weights, cluster)
+
+
+def _check_clusters(design: Design, groups: Grouping, tables: tuple[LifeTable, ...]) -> list[str]:
+    """Refuse a group that is one cluster, whose variance would be 0, and note thin ones."""
+    if design.cluster is None:
+        return []
+    name = design.cluster.name
+    if tables[0].sample.cluster is None:
+        return [f"Each value of {name} has one row, so the rows are treated as independent."]
+    counts = [len(np.unique(table.sample.unit)) for table in tables]
+    for label, table, count in zip(groups.labels.tolist(), tables, counts, strict=True):
+        if count == 1 < len(table.sample):
+            raise DataError(
+                f"All of group {label!r} is in one cluster of {name}, so its variance cannot be "
+                "estimated. Remove cluster(), or use groups that each span many clusters."
+            )
+    if min(counts) >= _FEW_CLUSTERS:
+        return []
+    return [
+        f"Group {groups.labels[np.argmin(counts)]} has only {min(counts)} clusters. With fewer "
+        f"than about {_FEW_CLUSTERS}, limits tend to be too narrow and p-values too small."
+    ]
+
+
+def _entry_problems(groups: Grouping, tables: tuple[LifeTable, ...]) -> list[str]:
+    """Describe the groups whose risk set empties before their last subject has entered."""
+    problems = []
+    for label, table in zip(groups.labels.tolist(), tables, strict=True):
+        sample = table.sample
+        if sample.entry is None:
+            continue
+        exits = sample.time[sample.time <= sample.entry.max()]
+        ended = table.time[table.survival == 0]
+        gaps = exits[table.count_at_risk(np.nextafter(exits, np.inf)) == 0]
+        if len(ended) and ended[0] <= sample.entry.max():
+            fault = f"everyone at risk fails at time {ended[0]:g}, so later entrants do not count"
+        elif len(gaps):
+            fault = f"nobody is at risk just after time {gaps[0]:g}, so the curves miss that gap"
+        else:
+            continue
+        problems.append(
+            f"In group {label!r} {fault}. Start later: keep the rows whose time is after some t0, "
+            "and raise earlier entries to t0."
+        )
+    return problems
