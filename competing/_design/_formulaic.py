@@ -69,9 +69,8 @@ def _expand(formula: str, items: Sequence[Atom | str]) -> Terms:
 
     if not items:
         raise _unreadable(formula, "nothing follows ~. Write '~ 1' for no covariates")
-    for before, item in zip(["", *items], items, strict=False):
-        if isinstance(item, str):
-            _check_symbol(formula, item, is_power=before in ("**", "^"))
+    for neighbours in zip(["(", *items], items, [*items[1:], ")"], strict=False):
+        _check_symbol(formula, *neighbours)
     # Operands go in as v0, v1, ..., so that formulaic never rewrites the code inside them.
     atoms = list(dict.fromkeys(item for item in items if isinstance(item, Atom)))
     alias: dict[Atom | str, str] = {atom: f"v{i}" for i, atom in enumerate(atoms)}
@@ -93,15 +92,35 @@ def _expand(formula: str, items: Sequence[Atom | str]) -> Terms:
         tuple(atoms[int(factor.expr[1:])] for factor in term.factors if factor.expr != "1")
         for term in terms
     )
-    return tuple(term for term in expanded if term)
+    result = tuple(term for term in expanded if term)
+    used = {atom for term in result for atom in term}
+    for atom in atoms:
+        if atom not in used and items.count(atom) == 1:
+            raise _unreadable(
+                formula,
+                f"- removes a term, and {atom.text} is not among the others. "
+                "For a difference write I(a - b)",
+            )
+    return result
 
 
-def _check_symbol(formula: str, symbol: str, *, is_power: bool) -> None:
-    if symbol in ("0", "1", "in", "(", ")") or set(symbol) <= set("+-*/:^"):
+def _check_symbol(formula: str, before: Atom | str, symbol: Atom | str, after: Atom | str) -> None:
+    if isinstance(symbol, Atom):
         return
+    if isinstance(before, Atom) and (
+        symbol in ("**", "^") or (symbol in ("*", ":") and before == after)
+    ):
+        raise _unreadable(
+            formula,
+            f"outside a call, {symbol} crosses terms, and would leave {before.text} as it is. "
+            f"For a power write I({before.text}**2)",
+        )
     if symbol == ".":
         raise _unreadable(formula, "'.' for all other columns is not supported. List them")
-    if not (is_power and symbol.isdecimal()):
+    is_operator = symbol in ("+", "-", "+-", "*", "/", ":", "**", "^", "in", "(", ")")
+    is_intercept = symbol in ("0", "1") and {before, after} <= {"+", "-", "+-", "(", ")"}
+    is_power = before in ("**", "^") and symbol.isdecimal()
+    if not (is_operator or is_intercept or is_power or symbol == "++"):
         raise _unreadable(
             formula,
             f"{symbol} cannot stand there. Join terms with +, wrap arithmetic and comparisons "
@@ -149,17 +168,21 @@ def is_stateful(function: Any) -> bool:
     return getattr(function, "__is_stateful_transform__", False) is True
 
 
-def with_state(function: Any, state: dict[str, Any], *, extrapolate: bool) -> Any:
+def with_state(function: Any, state: dict[str, Any], *, of_time: bool) -> Any:
     """Make a stateful function keep what it learns in ``state``, and reuse it from there."""
-    if extrapolate and function is transforms()["bs"]:
+    known = transforms()
+    if function in (known["cr"], known["cc"]):
+        # Unconstrained, these sum to 1, which the baseline or the constant effect spans already.
+        return partial(function, _state=state, constraints="center")
+    if of_time and function is known["bs"]:
         return partial(function, _state=state, extrapolation="extend")
     return partial(function, _state=state)
 
 
-def unwrap(value: Any) -> Any:
+def unwrap(value: Any, *, of_time: bool = False) -> Any:
     """Turn a transform's output into plain values, or a dict of named columns.
 
-    A spline basis that sums to 1 loses its first column, which the baseline hazard absorbs.
+    A covariate's basis that includes an intercept loses its first column to the baseline hazard.
     """
     metadata = getattr(value, "__formulaic_metadata__", None)
     if metadata is None:
@@ -167,7 +190,7 @@ def unwrap(value: Any) -> Any:
     value = value.__wrapped__
     if isinstance(value, np.ndarray) and value.ndim == 2 and metadata.column_names:
         return dict(zip(metadata.column_names, value.T, strict=True))
-    if isinstance(value, dict) and metadata.spans_intercept:
+    if isinstance(value, dict) and metadata.spans_intercept and not of_time:
         return dict(list(value.items())[1:])
     return value
 

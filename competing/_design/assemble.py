@@ -63,6 +63,7 @@ def build(
         if not isinstance(name, str):
             raise OptionError(f"Give times by a column's name, not as {type(name).__name__}.")
     table = Table(as_frame(data))
+    table.warn_if_shifted()
     bounds = [
         {each: bind(each, formula.context, table) for each in formula.variables()}
         for formula in formulas
@@ -112,6 +113,7 @@ class _Builder:
         self.variables: dict[Key, Variable] = {}
         self.values: dict[Key, Values] = {}
         self.partitions: dict[Expression, tuple[Factor, IntArray]] = {}
+        self.labels: dict[str, Factor] = {}
         self.products: list[Product] = []
         self.names: list[str] = []
         self.outcomes = tuple(
@@ -119,6 +121,10 @@ class _Builder:
         )
         for bound in bounds.values():
             self._note_constants(bound)
+            # A stray "Dead " would otherwise pass unseen through ``status == 'dead'``.
+            for name in bound.compared_columns():
+                if bound.columns()[name] and is_text(table.whole(name)[0]):
+                    self.labels[name] = learn_partition(Bound(Expression(name, True)), table)[0]
 
     def design(
         self,
@@ -142,6 +148,12 @@ class _Builder:
             text_columns=frozenset(
                 name for each in inputs for name in each.columns() if is_text(table.whole(name)[0])
             ),
+            labels={
+                name: self.labels[name]
+                for each in inputs
+                for name in each.compared_columns()
+                if name in self.labels
+            },
             variables=self.variables,
             products=tuple(self.products),
             offsets=tuple(variable for variable, _ in offsets.values()),

@@ -7,7 +7,7 @@ import pickle
 import sys
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
-from types import FrameType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from competing._design.limits import MAX_CONSTANT_SIZE
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _COMPREHENSIONS = {"<listcomp>", "<dictcomp>", "<setcomp>", "<genexpr>"}
+_FRAMES = {"DataFrame", "LazyFrame", "Series", "Table"}
 
 Path = tuple[str, ...]
 
@@ -49,14 +50,6 @@ class Snapshot:
         self.value = value if self._payload is None else pickle.loads(self._payload)
 
 
-def calling_frame() -> tuple[FrameType, int]:
-    """The first frame outside the package, and its ``stacklevel`` as our caller sees it."""
-    frame, level = sys._getframe(1), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    return frame, level
-
-
 def capture(
     paths: Iterable[Path], context: Mapping[str, Any] | None
 ) -> dict[Path, Snapshot | None]:
@@ -72,7 +65,7 @@ def capture(
                 if _is_data(value):
                     break
                 value = getattr(value, attribute)
-        except AttributeError:
+        except Exception:  # The name may be meant as a column, and this object a bystander.
             continue
         if not isinstance(value, ModuleType):
             found[path] = None if _is_data(value) else Snapshot(value)
@@ -80,7 +73,9 @@ def capture(
 
 
 def _calling_scope() -> Mapping[str, Any]:
-    frame = calling_frame()[0]
+    frame = sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
     scopes = [frame.f_locals]
     while frame.f_code.co_name in _COMPREHENSIONS and frame.f_back is not None:
         frame = frame.f_back
@@ -88,12 +83,11 @@ def _calling_scope() -> Mapping[str, Any]:
     return ChainMap(*scopes, frame.f_globals)
 
 
-def _is_data(value: Any) -> bool:
+def _is_data(value: Any, depth: int = 0) -> bool:
+    """Whether a value is, or holds, a frame or a long array."""
     if isinstance(value, np.ndarray):
         return value.size > MAX_CONSTANT_SIZE
-    if isinstance(value, list | tuple):
-        return len(value) > MAX_CONSTANT_SIZE
-    return any(
-        kind.__name__ in ("DataFrame", "LazyFrame", "Series", "Table")
-        for kind in type(value).__mro__
-    )
+    if isinstance(value, list | tuple | dict) and depth < 3:
+        items = value.values() if isinstance(value, dict) else value
+        return len(value) > MAX_CONSTANT_SIZE or any(_is_data(item, depth + 1) for item in items)
+    return any(kind.__name__ in _FRAMES for kind in type(value).__mro__)

@@ -15,7 +15,7 @@ from competing._design.matrix import Key, Product, fill
 from competing._design.messages import describe_rows, show
 from competing._design.types import NewRows
 from competing._design.values import kind_of
-from competing._design.variables import Crossing, Numeric, Values, Variable
+from competing._design.variables import Crossing, Factor, Numeric, Values, Variable
 from competing._typing import FloatArray
 from competing.errors import DataError, FormulaError
 
@@ -25,11 +25,13 @@ class Spec:
     """Levels, knots and columns, without any of the fitted rows.
 
     ``inputs`` are the expressions that new rows need, and ``text_columns`` those of their columns
-    that held labels. ``not_rowwise`` names expressions whose value depends on the other rows.
+    that held labels. ``labels`` has the fitted labels of columns that code compares, as in
+    ``arm == 'B'``. ``not_rowwise`` names expressions whose value depends on the other rows.
     """
 
     inputs: tuple[Bound, ...]
     text_columns: frozenset[str]
+    labels: Mapping[str, Factor]
     variables: Mapping[Key, Variable]
     products: tuple[Product, ...]
     offsets: tuple[Numeric, ...]
@@ -48,6 +50,8 @@ class Spec:
             raise DataError("newdata has no rows. Give one row for each curve to predict.")
         for bound in self.inputs:
             self._check_columns(bound, table)
+        for factor in self.labels.values():
+            factor.encode(table)
         values = {key: variable.encode(table) for key, variable in self.variables.items()}
         return NewRows(
             index=table.index,

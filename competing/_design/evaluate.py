@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import builtins
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, reduce
 from typing import Any
@@ -28,9 +28,12 @@ from competing._design.values import (
 )
 from competing.errors import CompetingError, DataError, FormulaError
 
+_ELEMENTWISE = frozenset(
+    ("C", "factor", "as.factor", "I", "log", "log2", "log10", "log1p", "sqrt", "exp", "abs")
+) | {"bs", "cr", "cc", "poly", "center", "scale", "Treatment", "contr"}
 _R_FUNCTIONS = {
-    "ns": "For a natural spline write cr(x, df=4, constraints='center').",
-    "rcs": "For a natural spline write cr(x, df=4, constraints='center').",
+    "ns": "For a natural spline write cr(x, df=4).",
+    "rcs": "For a natural spline write cr(x, df=4).",
     "pspline": "There are no penalized terms. For a regression spline write bs(x, df=4).",
     "relevel": "To choose the reference level write C(x, Treatment('level')).",
     "ifelse": "Write np.where(condition, a, b).",
@@ -123,16 +126,28 @@ class Bound:
     def is_elementwise(self) -> bool:
         """Whether each row's value is sure to depend on that row alone."""
         for reference, link in zip(self.expression.references, self.links, strict=True):
-            if link.column is None:
-                if reference.path[0] not in ("C", "factor", "as.factor", "I", "log", "sqrt", "exp"):
-                    return False
-                if link.snapshot:
-                    return False
-            elif link.attributes:
+            if link.column is not None:
+                safe = not link.attributes
+            elif link.snapshot is not None:
+                safe = isinstance(link.snapshot.value, np.ufunc | int | float | str)
+            else:
+                safe = reference.path[0] in _ELEMENTWISE
+            if not safe:
                 return False
         return not (self.links and (")." in self.text or "[" in self.text))
 
-    def run(self, inputs: Mapping[str, Any], *, extrapolate: bool = False) -> Any:
+    def compared_columns(self) -> list[str]:
+        """The columns whose labels, if they have any, the code takes as they stand."""
+        for reference, link in zip(self.expression.references, self.links, strict=True):
+            if reference.called and link.column is None and reference.path[0] not in ("I", "np"):
+                return []
+        return [
+            link.column
+            for link in self.links
+            if link.column is not None and link.attributes in ((), ("isin",), ("eq",), ("ne",))
+        ]
+
+    def run(self, inputs: Mapping[str, Any], *, of_time: bool = False) -> Any:
         """Evaluate the code with these values for its columns."""
         code, references = compile_code(self.text)
         scope: dict[str, Any] = {"_number": _number}
@@ -146,10 +161,10 @@ class Bound:
                     value = reduce(getattr, reference.path[1:], _functions()[reference.path[0]])
                 if reference.called and _formulaic.is_stateful(value):
                     state = self.state.setdefault(i, {})
-                    value = _formulaic.with_state(value, state, extrapolate=extrapolate)
+                    value = _formulaic.with_state(value, state, of_time=of_time)
                 scope[f"_ref{i}"] = value
             with np.errstate(all="ignore"):
-                return _formulaic.unwrap(eval(code, scope))
+                return _formulaic.unwrap(eval(code, scope), of_time=of_time)
         except CompetingError:
             raise
         except Exception as error:
@@ -175,19 +190,15 @@ class Bound:
         try:
             result = self.run(inputs)
         except FormulaError:
-            self._refuse_numbers_as_text(table)
+            self._refuse_numbers_as_text(table, self.columns())
             raise
-        if not isinstance(result, Declared) and not self._treats_as_text():
-            self._refuse_numbers_as_text(table)
+        if "'" not in self.text and '"' not in self.text and not isinstance(result, Declared):
+            self._refuse_numbers_as_text(table, self.compared_columns())
         return shape_result(result, self.text, table.index)
 
-    def _treats_as_text(self) -> bool:
-        """Whether the code has a string, a method or a function that could be meant for text."""
-        return "'" in self.text or '"' in self.text or not self.is_elementwise()
-
-    def _refuse_numbers_as_text(self, table: Table) -> None:
+    def _refuse_numbers_as_text(self, table: Table, names: Iterable[str]) -> None:
         # Otherwise ``status == 1`` would be False in every row, and ``x * 2`` would repeat text.
-        for name in self.columns():
+        for name in names:
             column = table.column(name)
             if kind_of(column) == "O":
                 codes, levels = factorize(column, name)
@@ -198,16 +209,13 @@ class Bound:
 def _as_input(table: Table, name: str) -> pd.Series:
     """A private copy of a column. Numbers are float64, as narrow integers would overflow."""
     column, missing = table.column(name), table.whole(name)[1]
-    if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
-        if column.dtype.kind == "f" or np.abs(column).max(initial=0) <= 2**53:
-            column = decimal_floats(column)
+    kind = kind_of(column)
+    if kind == "f" or (kind in "iu" and np.abs(column).max(initial=0) <= 2**53):
+        column = decimal_floats(np.asarray(column))
     series = pd.Series(column, copy=True, name=name)
-    if (
-        missing is not None
-        and (missing := missing if table.rows is None else missing[table.rows]).any()
-    ):
-        series = series.mask(missing)
-    return series
+    if missing is not None and table.rows is not None:
+        missing = missing[table.rows]
+    return series.mask(missing) if missing is not None and missing.any() else series
 
 
 def shape_result(result: Any, text: str, index: pd.Index) -> Column | Declared | dict[str, Column]:
@@ -231,8 +239,9 @@ def _one_column(values: Any, text: str, index: pd.Index) -> Column:
     if not is_vector or len(values) != len(index):
         raise FormulaError(f"{text} must give one value for each row, from the data's columns.")
     if isinstance(values, pd.Series) and not values.index.is_monotonic_increasing:
-        if values.index.sort_values().equals(pd.RangeIndex(len(index))):
-            values = values.sort_index()  # As after a sort or a groupby in the caller's function.
+        # A sort or a groupby in the caller's function may have reordered the rows.
+        ordered = values.sort_index()
+        values = ordered if ordered.index.equals(pd.RangeIndex(len(index))) else values
     column, missing = as_column(pd.Series(values, copy=False))
     if missing is not None:
         raise DataError(

@@ -226,7 +226,8 @@ def _surv(call: ast.Call, grammar: Grammar) -> Surv:
             f"{grammar.model} does not take delayed entry. Write Surv(time, event), not {text}."
         )
     *entry, time, status = map(as_expression, nodes)
-    return Surv(text, time, status, entry[0] if entry else None, censored and _code(censored))
+    code = None if censored is None else _code(censored)
+    return Surv(text, time, status, entry[0] if entry else None, code)
 
 
 def _term(atoms: tuple[Atom, ...], calls: list[tuple[str, ast.Call | None]]) -> Term:
@@ -260,11 +261,15 @@ def _factor(node: ast.expr) -> Expression | Strata:
 def _interacting(node: ast.expr) -> list[ast.expr]:
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.MatMult):
         return _interacting(node.left) + _interacting(node.right)
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+    if isinstance(node, ast.BinOp) and not any(
+        isinstance(side, ast.Constant) for side in (node.left, node.right)
+    ):
         raise FormulaError(
-            f"tt() takes one term, not {write(node)}. Write tt(a) + tt(b) for two effects, or "
-            "tt(I(a + b)) for the effect of a sum."
+            f"tt() takes one term, not {write(node)}. Write tt(a) + tt(b) for two effects, "
+            f"tt(a:b) for an interaction, or tt(I({write(node)})) for arithmetic."
         )
+    if isinstance(node, ast.BinOp | ast.Compare | ast.UnaryOp):
+        return [ast.Call(ast.Name("I", ast.Load()), [node], [])]
     return [node]
 
 

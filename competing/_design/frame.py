@@ -12,7 +12,8 @@ import pandas as pd
 from competing._design.messages import listing, show
 from competing._design.values import Column, as_column, fold
 from competing._typing import BoolArray, IntArray
-from competing.errors import DataError
+from competing._warn import warn
+from competing.errors import DataError, DataWarning
 
 
 def choose_data(model_data: Any, fit_data: Any) -> pd.DataFrame:
@@ -103,6 +104,28 @@ class Table:
         """A column on the present rows."""
         values = self.whole(name)[0]
         return values if self.rows is None else values[self.rows]
+
+    def warn_if_shifted(self) -> None:
+        """Notice a file whose rows end in a separator that its header lacks.
+
+        pandas then takes the first column as the index, and moves the others under the wrong names.
+        """
+        index = self.frame.index
+        if any(name is not None for name in index.names) or not self.frame.size:
+            return
+        if index.dtype.kind == "i" and index.is_monotonic_increasing and index.is_unique:
+            is_filtered = index[-1] - index[0] >= len(index)
+            if index[0] == 0 or is_filtered:
+                return
+        last = self.frame.iloc[:, -1]
+        is_empty = last.dtype == np.float64 and np.isnan(last.to_numpy()).all()
+        if is_empty and not str(last.name).startswith("Unnamed"):
+            warn(
+                f"The last column, {show(last.name)}, is empty, and the index does not count the "
+                "rows. If the file's rows end in a separator, every column is under the wrong "
+                "name: read it with index_col=False. If not, drop the empty column.",
+                DataWarning,
+            )
 
     def no_column(self, name: str) -> DataError:
         """The error for an unknown column, with the likeliest cause."""

@@ -1,8 +1,7 @@
-"""Wording shared by the front end's errors and warnings."""
+"""Wording shared by the front end's messages."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any
@@ -10,9 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._design.caller import calling_frame
 from competing._typing import BoolArray
-from competing.errors import DataWarning
 
 
 def describe_rows(index: pd.Index, mask: BoolArray) -> str:
@@ -37,8 +34,3 @@ def listing(values: Iterable[Any], limit: int = 10) -> str:
     """The first values, separated by commas."""
     first = [show(value) for value in islice(values, limit + 1)]
     return ", ".join(first[:limit] + ["..."] * (len(first) > limit))
-
-
-def warn(message: str) -> None:
-    """Give a ``DataWarning`` that points at the user's own line."""
-    warnings.warn(message, DataWarning, stacklevel=calling_frame()[1])

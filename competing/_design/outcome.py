@@ -12,7 +12,7 @@ from competing._design.evaluate import Bound, Declared, bind
 from competing._design.formula import ParsedFormula, Surv
 from competing._design.frame import Table
 from competing._design.limits import MAX_CAUSES
-from competing._design.messages import describe_rows, listing, show, warn
+from competing._design.messages import describe_rows, listing, show
 from competing._design.syntax import Expression
 from competing._design.types import Outcome
 from competing._design.values import (
@@ -27,7 +27,8 @@ from competing._design.values import (
     text_error,
 )
 from competing._typing import FloatArray, IntArray
-from competing.errors import DataError, FormulaError, OptionError
+from competing._warn import warn
+from competing.errors import DataError, DataWarning, FormulaError, OptionError
 
 
 def resolve_cause(outcome: Outcome | Sequence[Hashable], cause: Hashable | None) -> int:
@@ -170,7 +171,8 @@ def _read_status(
     ):
         warn(
             f"{show(name)} holds {listing(negative)}, which counts as a cause. If it means "
-            "missing, replace it with NaN."
+            "missing, replace it with NaN.",
+            DataWarning,
         )
     return (np.cumsum(is_event, dtype=np.intp) * is_event)[codes], causes
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from competing._design.caller import Path, Snapshot
 from competing._design.evaluate import Bound, Declared, bind
 from competing._design.syntax import Expression
 from competing._design.variables import Values, is_rowwise
-from competing._typing import FloatArray
+from competing._typing import FloatArray, IntArray
 from competing.errors import CompetingError, DataError, FormulaError
 
 
@@ -59,21 +59,13 @@ def learn_basis(
     """Place knots at the event times. Returns the basis and its columns' names."""
     bounds = tuple(bind(function, context, None, time=True) for function in functions)
     names: list[str] = []
-    columns = []
     for bound in bounds:
         suffixes, values = _of_time(bound, event_times, term, at_events=True)
         is_compound = " " in bound.text.partition("(")[0] or bound.text[0] in "(-"
         names += [(f"({bound.text})" if is_compound else bound.text) + each for each in suffixes]
-        columns.append(values)
-    basis = Basis(term, bounds, len(names))
-    for bound, values in zip(bounds, columns, strict=True):
-        one = Basis(term, (bound,), values.shape[1])
-        if not bound.is_elementwise() and not is_rowwise(
-            lambda rows, one=one: Values(list(one(event_times[rows]).T)),  # type: ignore[misc]
-            Values(list(values.T)),
-        ):
-            raise _not_pointwise(term)
-    return basis, names
+        if not bound.is_elementwise():
+            _require_pointwise(term, Basis(term, (bound,), len(suffixes)), values, event_times)
+    return Basis(term, bounds, len(names)), names
 
 
 def learn_function(
@@ -87,24 +79,28 @@ def learn_function(
     source = bind(fn, context, None)
     suffixes, values = _of_variable_and_time(source, x, event_times, term)
     function = Function(term, source, len(suffixes))
-    if not is_rowwise(
-        lambda rows: Values(list(function(x[rows], event_times[rows]).T)), Values(list(values.T))
-    ):
-        raise _not_pointwise(term)
+    _require_pointwise(term, function, values, x, event_times)
     return function, suffixes
 
 
-def _not_pointwise(term: str) -> FormulaError:
-    return FormulaError(
-        f"In {term}, the value at one time depends on which other values are passed with it, as "
-        "with a mean, a rank or knots at quantiles. Use fixed numbers, or center(t) or bs(t, df=3)."
-    )
+def _require_pointwise(
+    term: str, function: Callable[..., FloatArray], values: FloatArray, *arguments: FloatArray
+) -> None:
+    def on_rows(rows: IntArray) -> Values:
+        return Values(list(function(*(argument[rows] for argument in arguments)).T))
+
+    if not is_rowwise(on_rows, Values(list(values.T))):
+        raise FormulaError(
+            f"In {term}, the value at one time depends on which other values are passed with it, "
+            "as with a mean, a rank or knots at quantiles. Use fixed numbers, or center(t) or "
+            "bs(t, df=3) in the formula itself."
+        )
 
 
 def _of_time(
     bound: Bound, times: FloatArray, term: str, *, at_events: bool = False
 ) -> tuple[list[str], FloatArray]:
-    result = bound.run({"t": times.copy()}, extrapolate=True)
+    result = bound.run({"t": times.copy()}, of_time=True)
     suffixes, values = _as_matrix(result, len(times), term)
     if not np.isfinite(values).all():
         time = times[~np.isfinite(values).all(axis=1)].min()
@@ -119,15 +115,17 @@ def _of_time(
 def _of_variable_and_time(
     source: Bound, x: FloatArray, times: FloatArray, term: str
 ) -> tuple[list[str], FloatArray]:
-    function = source.run({}, extrapolate=True)
+    function = source.run({}, of_time=True)
     try:
         with np.errstate(all="ignore"):
-            result = unwrap(function(np.array(x, dtype=float), np.array(times, dtype=float)))
+            result = unwrap(
+                function(np.array(x, dtype=float), np.array(times, dtype=float)), of_time=True
+            )
     except CompetingError:
         raise
     except Exception as error:
         raise FormulaError(
-            f"In {term}, fn(x, t) failed: {error}. It must be a function of two arrays of one length."
+            f"In {term}, fn(x, t) failed: {error}. It must take two arrays of one length."
         ) from error
     suffixes, values = _as_matrix(result, len(times), term)
     if not np.isfinite(values).all():

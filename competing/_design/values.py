@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from competing._design.messages import describe_rows, listing, show, warn
+from competing._design.messages import describe_rows, listing, show
 from competing._typing import BoolArray, FloatArray, IntArray
-from competing.errors import DataError
+from competing._warn import warn
+from competing.errors import DataError, DataWarning
 
 # Numbers, booleans, durations and dates are NumPy arrays; text is an array of objects.
 Column: TypeAlias = "np.ndarray[Any, Any] | pd.Categorical"
@@ -21,9 +22,8 @@ Column: TypeAlias = "np.ndarray[Any, Any] | pd.Categorical"
 _NUMBER = re.compile(r"[-+\u2212]?[$€£]? ?(\d[\d,.' ]*|[.,]\d+)(e[-+]?\d+)? ?[%$€£]?")
 _BOUND = re.compile(r"[<>≤≥~]=? ?" + _NUMBER.pattern)
 _PLACEHOLDERS = frozenset(
-    ["", ".", "..", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "nan", "null", "<na>"]
-    + ["#n/a", "#null!", "#value!", "#div/0!", "#ref!", "#num!"]
-)
+    ("", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "<na>")
+) | {"#n/a", "#null!", "#value!", "#div/0!", "#ref!", "#num!"}
 
 
 def fold(text: str) -> str:
@@ -43,7 +43,7 @@ def as_column(series: pd.Series) -> tuple[Column, BoolArray | None]:
     if isinstance(dtype, pd.SparseDtype):
         return as_column(pd.Series(np.asarray(series)))
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
-        return as_column(series.array.__arrow_array__().to_pandas())  # type: ignore[attr-defined]
+        return as_column(series.array.__arrow_array__().to_pandas())
     missing = series.isna().to_numpy(bool)
     column: Column
     if isinstance(series.array, pd.Categorical):
@@ -52,7 +52,8 @@ def as_column(series: pd.Series) -> tuple[Column, BoolArray | None]:
         column = series.to_numpy(getattr(dtype, "numpy_dtype", float), na_value=np.nan)
         missing = np.isnan(column)  # Nullable and Arrow floats can hold NaN beside NA.
     elif dtype.kind in "iub":
-        column = series.to_numpy(getattr(dtype, "numpy_dtype", float), na_value=False)
+        filler = False if dtype.kind == "b" else 0
+        column = series.to_numpy(getattr(dtype, "numpy_dtype", float), na_value=filler)
     elif isinstance(dtype, np.dtype) and dtype.kind in "mM":
         column = series.to_numpy()
     else:
@@ -219,7 +220,7 @@ def check_labels(levels: pd.Index, name: str, *, strict: bool = False) -> None:
     for problem in problems:
         if strict:
             raise DataError(problem)
-        warn(problem)
+        warn(problem, DataWarning)
 
 
 def _label_key(label: Any) -> str:
