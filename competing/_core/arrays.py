@@ -11,8 +11,8 @@ _CHUNK_CELLS = 2**15
 
 
 def chunks(values: FloatArray) -> Iterator[slice]:
-    """Cut the rows of a matrix into slices that fit the processor's cache."""
-    step = max(_CHUNK_CELLS // max(values.shape[1], 1), 256)
+    """Cut the rows of an array into slices that fit the processor's cache."""
+    step = max(_CHUNK_CELLS // max(values[:1].size, 1), 256)
     return (slice(start, start + step) for start in range(0, len(values), step))
 
 

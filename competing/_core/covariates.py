@@ -42,6 +42,7 @@ class Covariates:
     centre: FloatArray  # (strata, columns)
     scale: FloatArray
     offset_centre: FloatArray  # (strata,)
+    counts: IntArray  # (strata,): the rows that the centres came from
 
     @classmethod
     def standardise(
@@ -58,15 +59,16 @@ class Covariates:
         matrix = np.array(matrix, order="C") if order is None else matrix.take(order, axis=0)
         if offset is not None and order is not None:
             offset = offset[order]
-        n, p = matrix.shape
+        n = len(matrix)
         products = [j for term in time_terms if term.fn is None for j in term.columns]
         raw = [j for term in time_terms if term.fn is not None for j in term.columns]
+
+        counts = np.array([n]) if strata is None else np.bincount(strata, minlength=n_strata)
 
         def means(values: FloatArray) -> FloatArray:
             if strata is None:
                 return (np.ones(n) @ values)[None] / n
-            counts = np.maximum(np.bincount(strata, minlength=n_strata), 1)
-            return bin_sums(strata, values, n_strata) / counts[:, None]
+            return bin_sums(strata, values, n_strata) / np.maximum(counts, 1)[:, None]
 
         centre = means(matrix)
         centre[:, products] = matrix[:, products].mean(axis=0)
@@ -79,7 +81,7 @@ class Covariates:
         scale = np.where(scale > 1e-13 * size, scale, np.where(size > 0, size, 1.0))
         scale[raw] = 1.0
         offset_centre = np.zeros(n_strata) if offset is None else means(offset[:, None])[:, 0]
-        coding = cls(matrix, None, tuple(time_terms), centre, scale, offset_centre)
+        coding = cls(matrix, None, tuple(time_terms), centre, scale, offset_centre, counts)
         return coding._shift(matrix, offset, strata)
 
     def encode(

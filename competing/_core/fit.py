@@ -80,15 +80,14 @@ class Fit:
         influence = Influence(self.likelihood, at, self.influence.weights)
         return _net_score(influence, np.flatnonzero(zero), np.flatnonzero(~zero))
 
-    def trend_score(self, transform: Callable[[FloatArray], FloatArray]) -> tuple[IntArray, Score]:
-        """The score for adding x·transform(t), and the constant columns x that it is for.
+    def trend_score(self, curve: FloatArray) -> tuple[IntArray, Score]:
+        """The score for adding x·curve(t), and the constant columns x that it is for.
 
         A column is left out if the model's own ``tt`` terms already span its product.
         """
         old, p = self.likelihood, self.likelihood.n_params
         columns = np.flatnonzero(old.course.constant)
         added = p + np.arange(len(columns))
-        curve = transform(old.grid.time)
         curves = np.repeat((curve - curve.mean())[:, None], len(columns), axis=1)
         covariates = replace(
             old.covariates,

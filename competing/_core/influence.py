@@ -176,5 +176,11 @@ class Influence:
         else:
             total = np.zeros((self.likelihood.n_subjects, *parts[0].shape[1:]))
         for rows, part in pairs:
-            total[slice(None) if rows is None else rows] += part
+            if rows is None:
+                total += part
+            elif np.all(rows[1:] > rows[:-1]):
+                for chunk in chunks(part):
+                    total[rows[chunk]] += part[chunk]
+            else:
+                total += bin_sums(rows, part, len(total))
         return total

@@ -64,7 +64,9 @@ class LayeredRisk(Risk):
     def _cell_integrals(self, cell: Cell, factors: list[Layers], values: FloatArray) -> FloatArray:
         total = None
         for load, curve in self._layers(self._risk[cell.members], factors):
-            part = cell.spans.integrate(values if curve is None else scale_rows(values, curve), load)
+            part = cell.spans.integrate(
+                values if curve is None else scale_rows(values, curve), load
+            )
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         return total

@@ -19,7 +19,7 @@ class Decay:
 class Segments:
     """A family of segments, each at risk over its span with weight ``weight``·``curve``(t).
 
-    ``rows`` are the subjects, none twice; None means every subject in order. ``weight`` has a
+    ``rows`` are the segments' subjects; None means every subject in order. ``weight`` has a
     value per segment and ``curve`` one per grid point, and None means 1.
     """
 

@@ -1,0 +1,1 @@
+"""Cox models for the cause-specific hazards, and the incidence that they imply."""

@@ -1,0 +1,169 @@
+"""The cause-specific Cox model: from formulas and options to a fit for every cause."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from competing._cause_specific.estimation import CauseSpecific
+from competing._cause_specific.results import CauseSpecificCoxResults
+from competing._core import newton
+from competing._design import (
+    Design,
+    Grammar,
+    ParsedFormula,
+    build,
+    choose_data,
+    parse,
+    resolve_cause,
+)
+from competing._design.messages import listing, show
+from competing._options import check_choice
+from competing._regression.fitting import covariance, solve, warn_if_unsolved
+from competing._regression.options import FitOptions
+from competing._regression.parts import (
+    Part,
+    independent_units,
+    require_events,
+    sorted_cohort,
+    without_matrix,
+)
+from competing._regression.results import coefficient_index
+from competing._typing import Seed
+from competing.errors import DataError, EstimationError, FormulaError, OptionError
+
+_GRAMMAR = Grammar("CauseSpecificCox", entry=True, tt=True, strata=True, cluster=True, offset=True)
+MAX_CAUSES = 50
+
+
+class CauseSpecificCox:
+    """A Cox model for the hazard of each cause, and the cumulative incidence that they imply.
+
+    Parameters
+    ----------
+    formula : str or dict
+        As for :class:`Crr`, or ``{cause: formula}`` with a formula for every cause. These share
+        their ``Surv(...)`` and ``cluster()``, and use the same rows.
+    data : DataFrame, optional
+        A pandas or Polars frame, or a dict of arrays. It may be given to `fit` instead.
+    ties : {"efron", "breslow"}
+    weights : str or array_like, optional
+        Sampling weights, or their column.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value.
+
+    Examples
+    --------
+    >>> from competing import CauseSpecificCox, datasets
+    >>> formula = "Surv(time, cause) ~ age + male + mspike"
+    >>> res = CauseSpecificCox(formula, datasets.load_mgus2()).fit()
+    >>> res.params.loc[2].round(4).to_dict()
+    {'age': 0.0652, 'male': 0.3889, 'mspike': -0.0593}
+    """
+
+    def __init__(
+        self,
+        formula: str | Mapping[Any, str],
+        data: Any = None,
+        *,
+        ties: str = "efron",
+        weights: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self._causes: list[Hashable] | None = None
+        if isinstance(formula, Mapping):
+            self._causes = list(formula)
+            self._formulas = [parse(text, _GRAMMAR) for text in formula.values()]
+            _check_shared_terms(self._formulas)
+        else:
+            self._formulas = [parse(formula, _GRAMMAR)]
+        self._data, self._weights = data, weights
+        self._ties = check_choice("ties", ties, ("efron", "breslow"))
+        self._missing = check_choice("missing", missing, ("drop", "raise"))
+
+    def fit(
+        self,
+        data: Any = None,
+        *,
+        cov_type: str | None = None,
+        n_resamples: int | None = None,
+        seed: Seed = None,
+        n_jobs: int | None = None,
+        start_params: Any = None,
+        maxiter: int = newton.MAXITER,
+        tol: float = newton.TOL,
+    ) -> CauseSpecificCoxResults:
+        """Fit every cause's model. The arguments are those of :meth:`Crr.fit`.
+
+        ``cov_type`` defaults to "model", the inverse information, and with weights or clusters,
+        where that is not valid, to "sandwich".
+        """
+        options = FitOptions.checked(
+            cov_type, n_resamples, seed, n_jobs, start_params, maxiter, tol
+        )
+        designs = self._designs(choose_data(self._data, data))
+        shared = self._causes is None
+        cohorts = [sorted_cohort(design) for design in designs]
+        designs = [without_matrix(design) for design in designs]
+        causes, cluster = designs[0].outcomes[0].causes, designs[0].cluster
+        if shared:
+            cohorts, designs = cohorts * len(causes), designs * len(causes)
+        weighted = designs[0].weights is not None or cluster is not None
+        no_likelihood = "with weights or cluster()" if weighted else None
+        kind = options.covariance_type(no_likelihood)
+        start = options.start(coefficient_index(causes, [d.names for d in designs], "cause"))
+
+        parts, problems = [], []
+        for cause, design, (cohort, order) in zip(causes, designs, cohorts, strict=True):
+            problems.append(CauseSpecific(cohort, len(problems) + 1, self._ties == "efron"))
+            own, start = (None, None) if start is None else np.split(start, [len(design.names)])
+            try:
+                fit = solve(problems[-1], design.names, own, options)
+            except EstimationError as error:
+                raise EstimationError(f"For cause {show(cause)}: {error}") from None
+            warn_if_unsolved(fit, f" for cause {show(cause)}")
+            units = independent_units(cluster, order, shared=shared)
+            parts.append(Part(cause, fit, design, order, units, cohort.last_times()))
+        variance = covariance(parts, problems, kind, options)
+        return CauseSpecificCoxResults(parts, variance, self._ties, no_likelihood)
+
+    def __repr__(self) -> str:
+        texts = [formula.text for formula in self._formulas]
+        shown = texts[0] if self._causes is None else dict(zip(self._causes, texts, strict=True))
+        return f"CauseSpecificCox({shown!r})"
+
+    def _designs(self, data: Any) -> Sequence[Design]:
+        """Return one design for all causes, or one for each in the order of the causes."""
+        designs = build(
+            self._formulas, data, weights=self._weights, missing=self._missing, cause=self._causes
+        )
+        require_events(designs[0])
+        outcome = designs[0].outcomes[0]
+        if len(outcome.causes) > MAX_CAUSES:
+            raise DataError(
+                f"{outcome.status_name!r} has {len(outcome.causes):,} causes, each with its own "
+                f"model, and the limit is {MAX_CAUSES}. Merge the rare causes into one."
+            )
+        if self._causes is None:
+            return designs
+        codes = [resolve_cause(outcome, cause) for cause in self._causes]
+        absent = [cause for j, cause in enumerate(outcome.causes, 1) if j not in codes]
+        if absent or len(codes) > len(outcome.causes):
+            raise OptionError(
+                f"Give one formula for each of the causes {listing(outcome.causes)}, since "
+                f"every hazard shapes the incidence. '{outcome.name} ~ 1' has no covariates."
+            )
+        return [designs[j] for j in np.argsort(codes)]
+
+
+def _check_shared_terms(formulas: Sequence[ParsedFormula]) -> None:
+    if not formulas:
+        raise FormulaError("The dict of formulas is empty. Give a formula for each cause.")
+    for name, values in (
+        ("Surv(...)", {formula.outcomes[0].text for formula in formulas}),
+        ("cluster()", {formula.cluster for formula in formulas}),
+    ):
+        if len(values) > 1:
+            raise FormulaError(f"The formulas of all causes must have the same {name}.")

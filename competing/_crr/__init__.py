@@ -1,0 +1,1 @@
+"""Fine-Gray regression: proportional hazards for the subdistribution of one cause."""

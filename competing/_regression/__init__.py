@@ -1,0 +1,1 @@
+"""What the proportional hazards models share above the engine."""

@@ -1,0 +1,86 @@
+"""The arguments of ``fit``, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from competing._options import check_choice, check_count, check_n_jobs, check_positive, check_seed
+from competing._typing import FloatArray, Seed
+from competing.errors import OptionError
+
+_N_RESAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """``cov_type`` is None until the data have decided the default."""
+
+    cov_type: str | None
+    n_resamples: int
+    seed: Seed
+    n_jobs: int | None
+    start_params: Any
+    maxiter: int
+    tol: float
+
+    @classmethod
+    def checked(
+        cls,
+        cov_type: str | None,
+        n_resamples: int | None,
+        seed: Seed,
+        n_jobs: int | None,
+        start_params: Any,
+        maxiter: int,
+        tol: float,
+        cov_types: Collection[str] = ("sandwich", "model", "bootstrap"),
+    ) -> FitOptions:
+        if cov_type is not None:
+            check_choice("cov_type", cov_type, cov_types)
+        for name, value in (("n_resamples", n_resamples), ("seed", seed), ("n_jobs", n_jobs)):
+            if value is not None and cov_type != "bootstrap":
+                raise OptionError(
+                    f'{name} applies only to resampling. Add cov_type="bootstrap", or leave it out.'
+                )
+        count = _N_RESAMPLES if n_resamples is None else n_resamples
+        return cls(
+            cov_type,
+            check_count("n_resamples", count, minimum=2),
+            check_seed(seed),
+            check_n_jobs(n_jobs),
+            start_params,
+            check_count("maxiter", maxiter, minimum=0),
+            check_positive("tol", tol),
+        )
+
+    def start(self, index: pd.Index) -> FloatArray | None:
+        """Return ``start_params`` in the order of ``index``. A Series is matched by label."""
+        start = self.start_params
+        if start is None:
+            return None
+        if isinstance(start, pd.Series) and not isinstance(start.index, pd.RangeIndex):
+            matched = start.index.is_unique and set(start.index) == set(index)
+            start = start.reindex(index) if matched else ()
+        try:
+            values = np.asarray(start, dtype=float)
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if values.shape != (len(index),) or not np.isfinite(values).all():
+            raise OptionError(
+                f"start_params needs a finite number for each of the {len(index)} coefficients: "
+                f"{', '.join(map(repr, index[:12]))}{', ...' * (len(index) > 12)}."
+            )
+        return values
+
+    def covariance_type(self, no_model_variance: str | None) -> str:
+        """Settle ``cov_type``, given the reason, if any, why the information is no variance."""
+        if self.cov_type == "model" and no_model_variance:
+            raise OptionError(
+                f'cov_type="model" is not valid {no_model_variance}. Use cov_type="sandwich".'
+            )
+        return self.cov_type or ("sandwich" if no_model_variance else "model")
