@@ -8,4 +8,4 @@ import pandas as pd
 def read(name: str) -> pd.DataFrame:
     """Return ``files/<name>.csv`` as a new frame."""
     with (files("competing.datasets") / "files" / f"{name}.csv").open("rb") as stream:
-        return pd.read_csv(stream, float_precision="round_trip")
+        return pd.read_csv(stream)
