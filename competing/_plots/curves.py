@@ -91,7 +91,8 @@ def draw_curves(
             )
         )
     if legend:
-        add_legend(ax, lines, labels, ", ".join(varying))
+        named_rows = varying == ["row"] and not pd.api.types.is_numeric_dtype(frame["row"])
+        add_legend(ax, lines, labels, "" if named_rows else ", ".join(varying))
     return lines
 
 

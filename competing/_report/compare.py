@@ -122,7 +122,8 @@ def _parts(
             f"The fit {name!r} has no {kind} {cause!r}. It has {', '.join(map(repr, levels))}."
         )
     for level in levels if cause is None else [cause]:
-        yield f"{name}, {kind} {level}", tidy[tidy.index == level]
+        label = level if isinstance(level, str) else f"{kind} {level}"
+        yield f"{name}, {label}", tidy[tidy.index == level]
 
 
 def _cells(row: pd.Series, exponentiate: bool) -> list[str]:
@@ -134,7 +135,6 @@ def _cells(row: pd.Series, exponentiate: bool) -> list[str]:
 
 
 def _describe(fit: RegressionResults) -> str:
-    warnings = [] if fit.converged else ["It did NOT converge."]
-    return " ".join(
-        [f"{fit._caption}; {fit.cov_type} variance.", *warnings, *fit._overall_wald()[1]]
-    )
+    variance = "model-based" if fit.cov_type == "model" else fit.cov_type
+    cautions = [] if fit.converged else ["It did NOT converge."]
+    return " ".join([f"{fit._caption}; {variance} variance.", *cautions, *fit._overall_wald()[1]])
