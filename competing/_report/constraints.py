@@ -32,14 +32,14 @@ class Constraints:
     values: FloatArray
 
     def sides(self, names: Sequence[str]) -> list[str]:
-        """Write each row's left side, such as "a - 2*b"."""
+        """Write each row's left side, added terms first: "b - 2*a"."""
         sides = []
         for row in self.matrix:
             text = "".join(
                 (" - " if weight < 0 else " + ")
                 + ("" if abs(weight) == 1 else f"{abs(weight):g}*")
                 + name
-                for weight, name in zip(row, names, strict=True)
+                for weight, name in sorted(zip(row, names, strict=True), key=lambda w: w[0] < 0)
                 if weight
             )
             sides.append(text[3:] if text.startswith(" + ") else "-" + text[3:])

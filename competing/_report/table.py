@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,9 +22,21 @@ _LATEX_LABEL = 32  # characters; a longer label is set as a paragraph
 
 
 def wrap(text: str, width: int = WIDTH, indent: str = "") -> list[str]:
-    """Break text into lines, indenting all but the first."""
-    lines = textwrap.wrap(one_line(text), width, subsequent_indent=indent, break_on_hyphens=False)
-    return lines or [""]
+    """Break text into lines, indenting all but the first.
+
+    A name too long for a line, such as ``x:C(g)[T.b]``, breaks between its parts if it can.
+    """
+    words = one_line(text).split(" ")
+    # textwrap takes a vertical tab for a space, so it marks a place that may break.
+    marked = (re.sub(r"(?<=[:_])|(?=[\[(])", "\v", w) if len(w) > width else w for w in words)
+    lines = textwrap.wrap(
+        " ".join(marked),
+        width,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+        replace_whitespace=False,
+    )
+    return [line.replace("\v", "") for line in lines] or [""]
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ def test_two_level_names(causes):
 
 def test_a_labelled_matrix_is_aligned_by_name():
     res = results(list("abc"))
-    assert res.t_test(pd.Series({"c": 1, "a": -1})).null == "-a + c = 0"
+    assert res.t_test(pd.Series({"c": 1, "a": -1})).null == "c - a = 0"
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from competing import compare
 from competing._report import Estimate, Summary, Table, format_number, format_pvalue
 from competing._report.escape import escape_latex
 from competing._report.numbers import format_ratios
+from competing._report.table import wrap
 from competing.errors import OptionError
 
 from .helpers import LONG, MARKUP, results, two_level
@@ -135,3 +136,7 @@ def test_compare_two_levels():
 def test_compare_refuses(fits, options, message):
     with pytest.raises(OptionError, match=message):
         compare(*fits, **options)
+
+
+def test_a_long_name_breaks_between_its_parts():
+    assert wrap("size:strata(arm)[tamoxifen]", 20) == ["size:strata(arm)", "[tamoxifen]"]
