@@ -1,0 +1,1 @@
+"""The transformation model for semicompeting risks of Lin, Zhou, Li and Li (2014)."""

@@ -1,0 +1,88 @@
+"""The cross-validated prediction errors of section 6."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from competing._semicompeting.estimation import FINE, estimate
+from competing._semicompeting.identification import check_rank, separating_columns
+from competing._semicompeting.normal import log_joint_tail
+from competing._semicompeting.prediction import Fitted
+from competing._semicompeting.risk_sums import Kernel, RiskSets, Table, choose_support
+from competing._semicompeting.sample import Sample, pattern_codes
+from competing._semicompeting.transformations import UnsolvedError, after, death_kernel
+from competing._typing import BoolArray, FloatArray
+from competing.errors import EstimationError
+
+
+@dataclass(frozen=True)
+class Refit:
+    """What is needed to fit the model again on some of the rows."""
+
+    sample: Sample
+    names: Sequence[str]
+    theta: FloatArray
+    maxiter: int
+    tol: float
+
+    def without(self, held_out: BoolArray) -> Fitted:
+        """Fit the other rows. The result applies to covariates centred at their means."""
+        kept = ~held_out
+        if not (self.sample.progressed[kept].any() and self.sample.died[kept].any()):
+            raise EstimationError("The other folds lack one of the two events.")
+        training = self.sample.subset(kept)
+        check_rank(training, self.names)
+        for time, event in ((training.time1, training.progressed), (training.time2, training.died)):
+            if columns := separating_columns(training.x, time, event):
+                listed = ", ".join(repr(self.names[j]) for j in columns)
+                raise EstimationError(f"In the other folds the events are separated by {listed}.")
+        try:
+            solution = estimate(
+                training, np.ones(kept.sum()), theta=self.theta, maxiter=self.maxiter, tol=self.tol
+            )
+        except UnsolvedError:
+            solution = None
+        if solution is None or not solution.converged:
+            raise EstimationError("The fit to the other folds did not converge.")
+        return Fitted.of(training, solution.state)
+
+    def errors(self, held_out: BoolArray) -> FloatArray:
+        """Return PE1 and PE2, (held-out rows, 2), from the fit to the other rows."""
+        sample, fitted = self.sample, self.without(held_out)
+        x = sample.x[held_out] - sample.x[~held_out].mean(axis=0)
+        predictors = fitted.theta[:-1].reshape(2, x.shape[1]) @ x.T
+
+        def levels(times: FloatArray) -> FloatArray:
+            return np.stack([after(h.levels, h.steps(times)) for h in (fitted.h1, fitted.h2)])
+
+        def error(time: FloatArray, event: BoolArray, kernel: Kernel, used: slice) -> FloatArray:
+            """Sum N(t) - Lambda(min(t, U)) over the event times t of the whole sample."""
+            times, counts = np.unique(time[event], return_counts=True)
+            exits, path = time[held_out], levels(times)[used]
+            risk_sets = RiskSets.at(times, exits)
+            support = choose_support(
+                risk_sets, predictors[used], pattern_codes(x), kernel, path, FINE.interpolation
+            )
+            weights = counts[:, None].astype(np.float64)
+            expected = Table(risk_sets, support, kernel).over_times(path, weights, 0 * weights)
+            remaining = np.append(np.cumsum(counts[::-1])[::-1], 0)
+            at_exit = kernel((levels(exits) - predictors)[used])[0]
+            observed = event[held_out] * remaining[np.searchsorted(times, exits)]
+            total: FloatArray = observed - expected[:, 0] - at_exit * remaining[risk_sets.reach]
+            return total
+
+        first_kernel = partial(_first_event_kernel, rho=float(fitted.theta[-1]))
+        return np.column_stack(
+            [
+                error(sample.time1, sample.first_event, first_kernel, slice(None)),
+                error(sample.time2, sample.died, death_kernel, slice(1, None)),
+            ]
+        )
+
+
+def _first_event_kernel(arguments: FloatArray, rho: float) -> FloatArray:
+    return -log_joint_tail(arguments[0], arguments[1], rho)[None]

@@ -1,0 +1,94 @@
+"""The sampling variation of any linear function of the parameters and transformations.
+
+Both sources return a matrix whose cross-product is the covariance of the functions asked for.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from competing._semicompeting.estimation import State, solve_triangular
+from competing._semicompeting.risk_sums import RiskSets, Table
+from competing._semicompeting.sample import Sample
+from competing._semicompeting.transformations import FLOOR_SHARE, after
+from competing._typing import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """Influence values: the derivative of the estimate in each subject's weight."""
+
+    sample: Sample
+    state: State
+    cluster: IntArray | None
+
+    def deviations(self, on_theta: FloatArray, on_levels: FloatArray) -> FloatArray:
+        """Return (units, functions), for coefficients (parameters or levels, functions).
+
+        The transposed system is solved for one multiplier per equation and function. A subject's
+        influence is then its own terms of the equations, combined by the multipliers.
+        """
+        sample, state, found = self.sample, self.state, self.state.transformations
+        on_score = np.linalg.solve(state.jacobian.T, on_theta + state.levels_by_theta.T @ on_levels)
+        multipliers = solve_triangular(
+            found.by_levels, on_levels - state.score_by_levels @ on_score, transposed=True
+        )
+        second, first = np.split(multipliers, [found.h2.size])
+        solved = first * found.solved[:, None]
+        at_death, n_deaths = sample.step_is_death, sample.deaths_by_step
+        deaths = np.zeros_like(second)
+        deaths[n_deaths[at_death] - 1] = solved[at_death]
+        path = np.stack([found.h1, after(found.h2, n_deaths)])
+
+        influence = -state.scores @ on_score
+        influence += _at_exit(sample.alive, second) * sample.died[:, None]
+        influence -= _increments(found.alive, found.h2[None], second, second)
+        influence += _at_exit(sample.free, solved) * sample.first_event[:, None]
+        influence += (
+            _at_exit(sample.free, first - solved) * FLOOR_SHARE * sample.progressed[:, None]
+        )
+        influence -= _increments(found.free, path, first, solved)
+        influence -= _increments(found.free_at_deaths, found.h2[None], deaths, deaths)
+        if self.cluster is None:
+            return influence
+        totals = np.zeros((self.cluster.max() + 1, influence.shape[1]))
+        np.add.at(totals, self.cluster, influence)
+        return totals
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The solutions of the perturbed equations of section 3, one row each."""
+
+    theta: FloatArray
+    levels: FloatArray
+
+    def deviations(self, on_theta: FloatArray, on_levels: FloatArray) -> FloatArray:
+        """Return (draws, functions), for coefficients (parameters or levels, functions)."""
+        values = self.theta @ on_theta + self.levels @ on_levels
+        centred: FloatArray = (values - values.mean(axis=0)) / np.sqrt(len(values) - 1)
+        return centred
+
+
+Variation: TypeAlias = Sandwich | Draws
+
+
+def batch_size(n_levels: int, variation: Variation) -> int:
+    """Return how many functions to ask for at once, so that no array passes 32 MB."""
+    n_rows = len(variation.sample.x if isinstance(variation, Sandwich) else variation.theta)
+    return max(1, min(2**22 // max(n_levels, n_rows), 512))
+
+
+def _at_exit(risk_sets: RiskSets, values: FloatArray) -> FloatArray:
+    """Pick each subject's row of values at its last time at risk, or 0 if it has none."""
+    return np.vstack([np.zeros(values.shape[1]), values])[risk_sets.reach]
+
+
+def _increments(
+    table: Table, levels: FloatArray, now: FloatArray, before: FloatArray
+) -> FloatArray:
+    """Sum now[k] f(time k) - before[k] f(time k - 1) over each subject's times at risk."""
+    return table.over_times(levels, now, -np.vstack([before[1:], np.zeros(before.shape[1])]))

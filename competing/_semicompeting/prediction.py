@@ -1,0 +1,186 @@
+"""Probabilities for new subjects, and their gradients for the delta method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from competing._semicompeting.estimation import State
+from competing._semicompeting.normal import hazard, joint_tail, log_tail
+from competing._semicompeting.sample import Sample
+from competing._semicompeting.transformations import after
+from competing._typing import FloatArray, IntArray
+
+_BLOCK_CELLS = 2**16
+
+
+@dataclass(frozen=True)
+class StepFunction:
+    """A reported transformation, for centred covariates.
+
+    ``positions`` locates each step among the solver's levels, and ``end`` is the last follow-up.
+    """
+
+    times: FloatArray
+    levels: FloatArray
+    positions: IntArray
+    end: float
+
+    def steps(self, times: FloatArray) -> IntArray:
+        """Count the steps up to and at each time."""
+        return np.searchsorted(self.times, times, side="right")
+
+    def steps_before(self, times: FloatArray) -> IntArray:
+        """Count the steps strictly before each time."""
+        return np.searchsorted(self.times, times, side="left")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The model that predictions use: theta, with both transformations non-decreasing."""
+
+    theta: FloatArray
+    h1: StepFunction
+    h2: StepFunction
+    n_levels: int
+
+    @classmethod
+    def of(cls, sample: Sample, state: State) -> Fitted:
+        """Keep H1 at the progression times, and pool neighbours that are out of order."""
+        found = state.transformations
+        steps = np.flatnonzero(sample.free.leaving(sample.progressed.astype(np.float64)))
+        at_risk = sample.free.at_risk(np.ones(sample.time1.size))
+        monotone = optimize.isotonic_regression(found.h1[steps], weights=at_risk[steps]).x
+        n_deaths = found.h2.size
+        return cls(
+            state.theta,
+            StepFunction(sample.free.times[steps], monotone, n_deaths + steps, sample.time1.max()),
+            StepFunction(sample.alive.times, found.h2, np.arange(n_deaths), sample.time2.max()),
+            found.levels.size,
+        )
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """Values (rows, pieces), and their derivatives in rho and in H after so many steps."""
+
+    value: FloatArray
+    by_rho: FloatArray
+    by_h1: list[tuple[IntArray, FloatArray]]
+    by_h2: list[tuple[IntArray, FloatArray]]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One kind of probability at some times. ``given`` is a time of progression."""
+
+    fitted: Fitted
+    kind: str
+    times: FloatArray
+    given: float | None = None
+
+    @property
+    def known(self) -> np.ndarray:
+        """Mark the times within the follow-up that this kind rests on."""
+        death_only = self.kind in ("terminal-survival", "conditional-survival")
+        return self.times <= (self.fitted.h2 if death_only else self.fitted.h1).end
+
+    def values(self, x: FloatArray) -> FloatArray:
+        """Return (rows, times) for standardised covariates, with NaN past the follow-up."""
+        values = np.empty((len(x), self.times.size))
+        size = max(1, _BLOCK_CELLS // max(self.times.size, self.fitted.h1.times.size))
+        for start in range(0, len(x), size):
+            rows = slice(start, start + size)
+            pieces = self._pieces(x[rows]).value
+            if self.kind == "incidence":
+                pieces = np.cumsum(np.pad(pieces, ((0, 0), (1, 0))), axis=1)
+                pieces = pieces[:, self.fitted.h1.steps(self.times)]
+            values[rows] = pieces
+        return np.where(self.known, np.clip(values, 0.0, 1.0), np.nan)
+
+    def gradients(self, x: FloatArray, size: int) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """Yield one row's gradients in theta and in the levels, ``size`` times at a go."""
+        fitted, pieces = self.fitted, self._pieces(x[None])
+        piece = np.arange(pieces.value.shape[1])[:, None]
+        for start in range(0, self.times.size, size):
+            columns = np.arange(start, min(start + size, self.times.size))
+            if self.kind == "incidence":
+                counted = piece < fitted.h1.steps(self.times[columns])
+            else:
+                counted = piece == columns
+            on_levels = np.zeros((fitted.n_levels, columns.size))
+            on_theta = []
+            for function, parts in ((fitted.h1, pieces.by_h1), (fitted.h2, pieces.by_h2)):
+                by_step = np.zeros((function.times.size + 1, columns.size))
+                for steps, slope in parts:
+                    np.add.at(by_step, steps, slope[0][:, None] * counted)
+                on_levels[function.positions] = by_step[1:]
+                on_theta.append(-x[:, None] * by_step[1:].sum(axis=0))
+            yield np.vstack([*on_theta, pieces.by_rho @ counted]), on_levels
+
+    def _pieces(self, x: FloatArray) -> _Pieces:
+        h1, h2, times = self.fitted.h1, self.fitted.h2, self.times
+        never = np.zeros(times.size, dtype=np.intp)
+        if self.kind == "nonterminal-survival":
+            return self._joint(x, h1.steps(times), never)
+        if self.kind == "terminal-survival":
+            return self._joint(x, never, h2.steps(times))
+        if self.kind == "event-free":
+            return self._joint(x, h1.steps(times), h2.steps(times))
+        if self.kind == "conditional-survival":
+            return self._conditional(x)
+        # The incidence adds up P(S = s, T >= s) over the progression times s.
+        steps, alive = np.arange(h1.times.size), h2.steps_before(h1.times)
+        before, at = self._joint(x, steps, alive), self._joint(x, steps + 1, alive)
+        return _Pieces(
+            np.maximum(before.value - at.value, 0.0),
+            before.by_rho - at.by_rho,
+            [*before.by_h1, *((index, -slope) for index, slope in at.by_h1)],
+            [*before.by_h2, *((index, -slope) for index, slope in at.by_h2)],
+        )
+
+    def _errors(self, x: FloatArray, steps1: IntArray, steps2: IntArray) -> list[FloatArray]:
+        """Return H1 - X beta and H2 - X alpha after so many steps, each (rows, pieces)."""
+        fitted = self.fitted
+        # Every probability is 0 or 1 long before the bound, which keeps FAR_BELOW far below.
+        predictors = np.clip(fitted.theta[:-1].reshape(2, x.shape[1]) @ x.T, -200.0, 200.0)
+        return [
+            after(fitted.h1.levels, steps1) - predictors[0][:, None],
+            after(fitted.h2.levels, steps2) - predictors[1][:, None],
+        ]
+
+    def _joint(self, x: FloatArray, steps1: IntArray, steps2: IntArray) -> _Pieces:
+        first, second = self._errors(x, steps1, steps2)
+        tail = joint_tail(first, second, float(self.fitted.theta[-1]))
+        value = np.exp(tail.log)
+        return _Pieces(
+            value, value * tail.drho, [(steps1, value * tail.dx)], [(steps2, value * tail.dy)]
+        )
+
+    def _conditional(self, x: FloatArray) -> _Pieces:
+        """P(T > t | S = s, T >= s). Given e1, e2 is normal with mean rho e1."""
+        h1, h2, rho = self.fitted.h1, self.fitted.h2, float(self.fitted.theta[-1])
+        given = np.full(self.times.size, self.given)
+        spread = np.sqrt(1 - rho**2)
+        at, start = h1.steps(given), h2.steps_before(given)
+        end = np.maximum(h2.steps(self.times), start)
+
+        def log_survival(steps: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+            first, second = self._errors(x, at, steps)
+            z = (second - rho * first) / spread
+            log = log_tail(z)
+            rate = hazard(z, log)
+            return log, -rate / spread, rate * (first - rho * second) / spread**3
+
+        top, top_by_h2, top_by_rho = log_survival(end)
+        bottom, bottom_by_h2, bottom_by_rho = log_survival(start)
+        value = np.exp(top - bottom)
+        return _Pieces(
+            value,
+            value * (top_by_rho - bottom_by_rho),
+            [(at, -rho * value * (top_by_h2 - bottom_by_h2))],
+            [(end, value * top_by_h2), (start, -value * bottom_by_h2)],
+        )
