@@ -1,0 +1,102 @@
+"""Inference that combines the endpoints: the global effect, and the common-coefficient fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from competing._core import newton
+from competing._marginal.common import Pooled, PooledRefit
+from competing._marginal.estimation import Endpoint
+from competing._regression.options import FitOptions
+from competing._regression.parts import Part
+from competing._report import Estimate, RegressionResults, format_number, quadratic_form
+from competing._report.table import wrap
+from competing._resampling import resample
+from competing._typing import BoolArray, FloatArray
+from competing.errors import EstimationError
+
+COMMON = "(common)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GlobalEffect(Estimate):
+    """The combination of one coefficient over the endpoints that has the least variance.
+
+    Attributes
+    ----------
+    estimate, std_err : float
+        On the scale of the log hazard ratio.
+    weights : pandas.Series
+        Each endpoint's weight. They sum to 1, and one can be negative.
+    """
+
+    weights: pd.Series = field(kw_only=True)
+
+    def _details(self) -> list[str]:
+        shares = ", ".join(f"{key} {format_number(w, 3)}" for key, w in self.weights.items())
+        return wrap(f"Weights: {shares}", indent="  ")
+
+
+def combine(estimates: pd.Series, covariance: FloatArray, name: str) -> GlobalEffect:
+    """Equation (15), with c = V⁻¹1 / 1'V⁻¹1."""
+    ones = np.ones(len(estimates))
+    precision = quadratic_form(ones, covariance)
+    weights = pd.Series(newton.solve(covariance, ones) / precision, estimates.index, name="weight")
+    estimate = weights.to_numpy() @ estimates.to_numpy()
+    return GlobalEffect(estimate, precision**-0.5, f"Global effect of {name}", weights=weights)
+
+
+class CommonResults(RegressionResults):
+    """One fit to all endpoints, with the shared coefficients under the label "(common)"."""
+
+    _model_name = "Marginal Cox regression with coefficients common to the endpoints"
+
+
+def common_fit(
+    parts: Sequence[Part], endpoints: Sequence[Endpoint], shared: BoolArray, options: FitOptions
+) -> CommonResults:
+    """Refit with one coefficient for each ``shared`` column, and the same kind of variance."""
+    names, n_shared = np.array(parts[0].fit.names, object), int(shared.sum())
+    places = np.empty((len(parts), len(names)), np.intp)
+    places[:, shared] = np.arange(n_shared)
+    places[:, ~shared] = n_shared + np.arange(places[:, ~shared].size).reshape(len(parts), -1)
+    labels = [(COMMON, name) for name in names[shared]]
+    labels += [(str(part.key), name) for part in parts for name in names[~shared]]
+    flat = [":".join(label) for label in labels]
+
+    pooled = Pooled([part.fit.likelihood for part in parts], places)
+    solution = pooled.maximise(flat, None, options.maxiter, options.tol)
+    if not solution.converged:
+        culprits = ", ".join(repr(flat[j]) for j in solution.separated)
+        raise EstimationError(
+            f"The common fit has no finite estimate of {culprits}. Remove the term."
+            if culprits
+            else "The common fit did not converge. Fit the model with a larger maxiter or tol."
+        )
+    units = [part.units for part in parts]
+    if options.cov_type == "bootstrap":
+        job = PooledRefit(endpoints, units, places, flat, solution.params, options.maxiter)
+        covariance = resample(
+            PooledRefit.draw, job, options.n_resamples, seed=options.seed, n_jobs=options.n_jobs
+        ).covariance()
+    else:
+        covariance = pooled.sandwich(solution.evaluation, units)
+    terms: dict[tuple[str, str], set[int]] = {}
+    for row in places:
+        for term, columns in parts[0].design.terms.items():
+            for place in row[list(columns)]:
+                terms.setdefault((labels[place][0], term), set()).add(int(place))
+    return CommonResults(
+        pd.Series(solution.params, pd.MultiIndex.from_tuples(labels, names=["endpoint", "term"])),
+        covariance,
+        {label: sorted(own) for label, own in sorted(terms.items(), key=lambda x: min(x[1]))},
+        nobs=len(parts[0].order),
+        llf=solution.evaluation.loglik,
+        converged=True,
+        cov_type=options.cov_type or "sandwich",
+        max_rank=units[0].count - 1,
+    )

@@ -1,0 +1,88 @@
+"""Each subject's path through the states of the event history."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from competing._core.cohort import pick
+from competing._typing import BoolArray, FloatArray, IntArray
+
+MAX_ENDPOINTS = 30  # a state is a set of bits, and shares an integer with its group
+
+
+@dataclass(frozen=True)
+class Sojourns:
+    """Stays in one state, on (start, stop], in order of subject and time.
+
+    Bit k of ``state`` says that endpoint k has occurred. The state at t is the one just before t,
+    so a withdrawal on the day of an event belongs to the earlier state. ``visit`` counts the
+    subject's earlier stays, and ``withdrew`` marks a stay that ends in withdrawal.
+    """
+
+    subject: IntArray
+    visit: IntArray
+    start: FloatArray
+    stop: FloatArray
+    state: IntArray
+    group: IntArray
+    withdrew: BoolArray
+
+    def earlier_total(self, values: FloatArray) -> FloatArray:
+        """For each stay, the sum of ``values`` over the subject's earlier stays."""
+        total = np.zeros(len(values))
+        for visit in range(1, int(self.visit.max()) + 1):
+            before = np.flatnonzero(self.visit == visit) - 1
+            total[before + 1] = total[before] + values[before]
+        return total
+
+
+@dataclass(frozen=True)
+class History:
+    """A row per subject. ``onsets`` is (subjects, endpoints), and infinite where there is no event.
+
+    Follow-up ends at ``exit``, by withdrawal or otherwise. ``groups`` have their own withdrawal
+    hazards, and a subject stands ``counts`` times in a bootstrap sample.
+    """
+
+    onsets: FloatArray
+    exit: FloatArray
+    withdrew: BoolArray
+    groups: IntArray | None = None
+    n_groups: int = 1
+    counts: FloatArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.exit)
+
+    @property
+    def n_endpoints(self) -> int:
+        return int(self.onsets.shape[1])
+
+    def resample(self, rows: IntArray, counts: FloatArray) -> History:
+        kept = self.onsets[rows], self.exit[rows], self.withdrew[rows], pick(self.groups, rows)
+        return History(*kept, self.n_groups, counts)
+
+    def sojourns(self) -> Sojourns:
+        order = np.argsort(self.onsets, axis=1)
+        onsets = np.take_along_axis(self.onsets, order, axis=1)
+        start = np.column_stack([np.full(len(self), -np.inf), onsets])
+        stop = np.column_stack([np.minimum(onsets, self.exit[:, None]), self.exit])
+        state = np.column_stack([np.zeros(len(self), np.intp), np.cumsum(1 << order, axis=1)])
+        kept = start < stop
+        subject = np.nonzero(kept)[0]
+        return Sojourns(
+            subject,
+            np.cumsum(kept, axis=1)[kept] - 1,
+            start[kept],
+            stop[kept],
+            state[kept],
+            np.zeros(len(subject), np.intp) if self.groups is None else self.groups[subject],
+            (self.withdrew[:, None] & (stop == self.exit[:, None]))[kept],
+        )
+
+
+def indicators(states: IntArray, n_endpoints: int) -> FloatArray:
+    """Unpack states into a 0/1 column for each endpoint."""
+    return ((states[:, None] >> np.arange(n_endpoints)) & 1).astype(float)

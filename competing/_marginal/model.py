@@ -1,0 +1,235 @@
+"""The marginal Cox model: from formulas and options to a fit for every endpoint."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from competing._core import newton
+from competing._design import Design, Grammar, Outcome, ParsedFormula, build, choose_data, parse
+from competing._marginal.censoring import Censoring, read_history
+from competing._marginal.estimation import Endpoint
+from competing._marginal.results import MarginalCoxResults, Setup
+from competing._marginal.weight_summary import largest_weight
+from competing._marginal.weights import Weighting
+from competing._marginal.withdrawal import Withdrawal
+from competing._options import check_choice, check_positive
+from competing._regression.fitting import covariance, solve, warn_if_unsolved
+from competing._regression.options import FitOptions
+from competing._regression.parts import (
+    Part,
+    independent_units,
+    require_events,
+    sorted_cohort,
+    without_matrix,
+)
+from competing._regression.results import coefficient_index
+from competing._typing import Seed
+from competing._warn import warn
+from competing.errors import EstimationError, ExtremeWeightsWarning, FormulaError, OptionError
+
+_GRAMMAR = Grammar(
+    "MarginalCox", outcomes=(1, None), tt=True, strata=True, cluster=True, offset=True, binary=True
+)
+_CENSORING_GRAMMAR = Grammar("censoring=", outcomes=(0, 1), strata=True, binary=True)
+_CENSORING_EXAMPLE = 'censoring="Surv(futime, withdrew) ~ 1"'
+_EXTREME_WEIGHT = 20.0
+
+
+class MarginalCox:
+    """A Cox model for each of several endpoints, with weights for event-dependent withdrawal.
+
+    This is the analysis of Wei, Lin and Weissfeld (1989). It is biased if one event makes a
+    subject likelier to leave the study before another; the weights of Wu and Cook (2014) correct
+    for that.
+
+    Parameters
+    ----------
+    formula : str
+        ``Surv(t1, d1) + Surv(t2, d2) + ... ~ terms``, with a row per subject and 1 for an event.
+        Each term has its own coefficients for each endpoint. ``strata()``, ``cluster()``,
+        ``offset()`` and ``tt()`` may appear. An endpoint is named after its event column.
+    data : DataFrame, optional
+        A pandas or Polars frame, or a dict of arrays. It may be given to `fit` instead.
+    ties : {"efron", "breslow"}
+    censoring : str, optional
+        ``Surv(futime, withdrew) ~ 1``, or ``~ strata(g)`` for a withdrawal hazard in each group.
+        ``futime`` is the end of all follow-up. ``withdrew`` is 1 if the subject left then, and 0
+        if the study ended or the subject died.
+    weighting : {"stabilized", "ipcw", "none"}, optional
+        "ipcw" weights a subject by the inverse of its probability of not having withdrawn, given
+        its events so far. "stabilized", the default with ``censoring``, multiplies that by the
+        probability for all subjects together, which gives smaller standard errors.
+    censoring_model : {"stratified", "proportional"}, optional
+        By default each state of the event history has its own withdrawal hazard. With
+        "proportional" each event multiplies one hazard by a factor, which is reported.
+    max_weight : float, optional
+        Truncate the weights at this value, which is at least 1.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value in either formula.
+
+    Examples
+    --------
+    >>> from competing import MarginalCox, datasets
+    >>> model = MarginalCox(
+    ...     "Surv(fracture_time, fracture) + Surv(radiation_time, radiation) ~ trt",
+    ...     datasets.load_bone_metastases(),
+    ...     censoring="Surv(futime, withdrew) ~ 1",
+    ... )
+    >>> list(model.fit().params.index)
+    [('fracture', 'trt'), ('radiation', 'trt')]
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        ties: str = "efron",
+        censoring: str | None = None,
+        weighting: str | None = None,
+        censoring_model: str | None = None,
+        max_weight: float | None = None,
+        missing: str = "drop",
+    ) -> None:
+        self._formulas = [parse(formula, _GRAMMAR)]
+        if censoring is not None:
+            self._formulas.append(_parse_censoring(censoring))
+        if weighting is None:
+            weighting = "none" if censoring is None else "stabilized"
+        self._weighting = check_choice("weighting", weighting, ("stabilized", "ipcw", "none"))
+        if censoring_model is not None:
+            check_choice("censoring_model", censoring_model, ("stratified", "proportional"))
+        if censoring is None and (weighting != "none" or censoring_model or max_weight is not None):
+            raise OptionError(
+                "weighting, censoring_model and max_weight need to know who withdrew, and when. "
+                f"Add {_CENSORING_EXAMPLE}, or leave them out."
+            )
+        if max_weight is not None:
+            max_weight = check_positive("max_weight", max_weight)
+            if weighting == "none":
+                raise OptionError('With weighting="none" there is nothing for max_weight to cut.')
+            if max_weight < 1:
+                raise OptionError(
+                    f"max_weight is a weight, such as 10, not a quantile; got {max_weight!r}."
+                )
+        self._data, self._max_weight = data, max_weight
+        self._proportional = censoring_model == "proportional"
+        self._ties = check_choice("ties", ties, ("efron", "breslow"))
+        self._missing = check_choice("missing", missing, ("drop", "raise"))
+
+    def fit(
+        self,
+        data: Any = None,
+        *,
+        cov_type: str | None = None,
+        n_resamples: int | None = None,
+        seed: Seed = None,
+        n_jobs: int | None = None,
+        start_params: Any = None,
+        maxiter: int = newton.MAXITER,
+        tol: float = newton.TOL,
+    ) -> MarginalCoxResults:
+        """Fit every endpoint's model. The arguments are those of :meth:`Crr.fit`.
+
+        ``cov_type`` is "sandwich", the default, which takes the weights as known, or "bootstrap",
+        which estimates them again in each resample of the subjects or clusters.
+
+        Warns
+        -----
+        ExtremeWeightsWarning
+            If a weight exceeds 20 and ``max_weight`` is not set, or if all who were in some
+            state withdrew while an endpoint that they lacked could still occur.
+        """
+        options = FitOptions.checked(
+            cov_type, n_resamples, seed, n_jobs, start_params, maxiter, tol
+        )
+        kind = options.covariance_type("for marginal models, whose endpoints are correlated")
+        design, *others = build(
+            self._formulas, choose_data(self._data, data), missing=self._missing
+        )
+        require_events(design)
+        keys = _endpoint_names(design.outcomes)
+        start = options.start(coefficient_index(keys, [design.names] * len(keys), "endpoint"))
+        censoring = self._censoring(design, others[0], keys) if others else None
+
+        kept, parts, endpoints = without_matrix(design), [], []
+        for k, key in enumerate(keys):
+            cohort, order = sorted_cohort(design, k)
+            weighting = None
+            if censoring is not None and self._weighting != "none":
+                stabilized = self._weighting == "stabilized"
+                weighting = Weighting(censoring.withdrawal, order, stabilized, self._max_weight)
+            endpoints.append(Endpoint(cohort, self._ties == "efron", weighting))
+            own = None if start is None else np.split(start, len(keys))[k]
+            try:
+                fit = solve(endpoints[-1], design.names, own, options)
+            except EstimationError as error:
+                raise EstimationError(f"For endpoint {key!r}: {error}") from None
+            warn_if_unsolved(fit, f" for endpoint {key!r}")
+            units = independent_units(design.cluster, order, shared=False)
+            parts.append(Part(key, fit, kept, order, units, cohort.last_times(), k))
+
+        faults = [] if censoring is None else self._weight_faults(censoring, parts)
+        for fault in faults:
+            warn(fault, ExtremeWeightsWarning)
+        notes = (*faults, *(note for other in others for note in other.notes))
+        setup = Setup(
+            tuple(endpoints), censoring, self._weighting, self._max_weight, self._ties, options
+        )
+        return MarginalCoxResults(parts, covariance(parts, endpoints, kind, options), setup, notes)
+
+    def __repr__(self) -> str:
+        main, *censoring = (repr(formula.text) for formula in self._formulas)
+        more = f", censoring={censoring[0]}, weighting={self._weighting!r}" if censoring else ""
+        return f"MarginalCox({main}{more})"
+
+    def _censoring(self, design: Design, own: Design, keys: Sequence[str]) -> Censoring:
+        withdrawal = Withdrawal(read_history(design, own), keys, proportional=self._proportional)
+        groups = None if own.strata is None else own.strata.labels.to_flat_index()
+        units = design.cluster and independent_units(design.cluster, np.arange(len(design.index)))
+        return Censoring(withdrawal, own.formula, groups, units)
+
+    def _weight_faults(self, censoring: Censoring, parts: Sequence[Part]) -> list[str]:
+        if self._weighting == "none":
+            return []
+        zero = censoring.exhaustion([part.fit.likelihood.grid.time.max() for part in parts])
+        faults = [] if zero is None else [zero]
+        if self._max_weight is None:
+            largest, key = max((largest_weight(part.fit.likelihood), part.key) for part in parts)
+            if largest > _EXTREME_WEIGHT:
+                stabilize = 'use weighting="stabilized", ' * (self._weighting == "ipcw")
+                faults.append(
+                    f"A censoring weight for endpoint {key!r} reaches {largest:.3g}, so a few "
+                    "subjects may dominate the fit and the standard errors may be too small. "
+                    f"See weight_summary(); {stabilize}set max_weight or shorten the follow-up."
+                )
+        return faults
+
+
+def _parse_censoring(formula: str) -> ParsedFormula:
+    if not isinstance(formula, str):
+        raise OptionError(f"censoring must be a formula, as in {_CENSORING_EXAMPLE}.")
+    parsed = parse(formula, _CENSORING_GRAMMAR)
+    if not parsed.outcomes:
+        raise FormulaError(
+            f"censoring= must say when follow-up ended and who withdrew: {_CENSORING_EXAMPLE}."
+        )
+    if parsed.terms:
+        term = parsed.terms[0].text
+        raise FormulaError(
+            f"censoring= takes only 1 or strata() on its right, not {term}. The event history is "
+            "always included. For a withdrawal hazard in each group g, write ~ strata(g)."
+        )
+    return parsed
+
+
+def _endpoint_names(outcomes: Sequence[Outcome]) -> list[str]:
+    """The event columns' names, or else the first kind of name that tells the endpoints apart."""
+    for kind in ("status_name", "time_name", "name"):
+        names = [getattr(outcome, kind) for outcome in outcomes]
+        if len(set(names)) == len(names):
+            break
+    return names

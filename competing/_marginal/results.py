@@ -1,0 +1,380 @@
+"""The results of the marginal Cox models."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from competing._crr.incidence import SubdistributionIncidence
+from competing._design.messages import listing, show
+from competing._marginal.across import CommonResults, GlobalEffect, combine, common_fit
+from competing._marginal.baseline import cumulative_hazard
+from competing._marginal.censoring import Censoring, WithdrawalResults
+from competing._marginal.estimation import Endpoint
+from competing._marginal.summary import WEIGHTINGS, summarise
+from competing._marginal.weight_summary import WeightSummary
+from competing._options import check_flag, suggest
+from competing._regression.baseline import baseline
+from competing._regression.facts import time_label
+from competing._regression.fitting import Covariance
+from competing._regression.options import FitOptions
+from competing._regression.parts import Part
+from competing._regression.prediction import Prediction, new_hazards
+from competing._regression.results import HazardResults
+from competing._regression.times import report_times
+from competing._report import HypothesisTest, Summary
+from competing._report.constraints import Constraints
+from competing._typing import IntArray
+from competing.errors import EstimationError, OptionError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What was fitted, and how."""
+
+    endpoints: tuple[Endpoint, ...]
+    censoring: Censoring | None
+    weighting: str
+    max_weight: float | None
+    ties: str
+    options: FitOptions
+
+
+class MarginalCoxResults(HazardResults):
+    """Fitted marginal Cox models, as :meth:`MarginalCox.fit` returns them.
+
+    ``params`` is indexed by (endpoint, term), and a hypothesis names a coefficient as in
+    ``"d1:rx = d2:rx"``. Where a method is for one endpoint, ``cause=`` picks it: by its name, its
+    time column, or its number counted from 1. ``llf`` is the sum of the endpoints' weighted log
+    partial likelihoods.
+
+    Examples
+    --------
+    >>> from competing import MarginalCox, datasets
+    >>> formula = "Surv(t1, d1) + Surv(t2, d2) + Surv(t3, d3) + Surv(t4, d4) ~ rx + number + size"
+    >>> res = MarginalCox(formula, datasets.load_bladder(), ties="breslow").fit()
+    >>> effect = res.global_effect("rx")
+    >>> round(effect.estimate, 3), round(effect.std_err, 3)
+    (-0.549, 0.285)
+    >>> res.homogeneity_test("rx").df
+    3
+    """
+
+    _model_name = "Marginal Cox regression"
+    _level = "endpoint"
+
+    def __init__(
+        self, parts: Sequence[Part], covariance: Covariance, setup: Setup, notes: Sequence[str]
+    ) -> None:
+        clustered = parts[0].design.cluster is not None
+        super().__init__(parts, covariance, "for marginal models", clustered=clustered)
+        self._setup, self._notes = setup, tuple(notes)
+
+    def summary(self, alpha: float = 0.05, *, beside: Sequence[MarginalCoxResults] = ()) -> Summary:
+        """Return a table for each coefficient, with a row per endpoint and one for all together.
+
+        Parameters
+        ----------
+        alpha : float
+            The limits have level ``1 - alpha``.
+        beside : list of MarginalCoxResults
+            Fits of the same formula and rows under other weightings. Their rows join the tables,
+            as in Table 2 of Wu and Cook (2014).
+        """
+        others = list(beside) if isinstance(beside, list | tuple) else [beside]
+        fits = [self, *others]
+        if not all(isinstance(fit, MarginalCoxResults) and self._matches(fit) for fit in others):
+            raise OptionError(
+                "beside takes MarginalCox results for the same formula, ties and rows. Use "
+                "competing.compare for other fits."
+            )
+        return summarise(fits, alpha)  # type: ignore[arg-type]
+
+    def global_effect(self, term: str) -> GlobalEffect:
+        """Return the minimum-variance combination of one coefficient over the endpoints.
+
+        It estimates the effect that the endpoints share, if `homogeneity_test` gives no reason to
+        doubt that they do. Its ``weights`` say how much each endpoint counts.
+        """
+        places = self._across(term)
+        names = [self._index[j][1] for j in places[0]]
+        if len(names) > 1:
+            raise OptionError(
+                f"A global effect is of one coefficient. Name one of {listing(names)}, or test "
+                "them together with joint_test."
+            )
+        return self._global(int(places[0, 0]))
+
+    def joint_test(self, terms: Any = None) -> HypothesisTest:
+        """Test that terms (by default all) have no effect on any endpoint, by Wald's test."""
+        constraints = self._zero(self._across(terms).ravel().tolist())
+        null = f"no effect of {self._named(terms)} on any endpoint"
+        test = self._wald(constraints)
+        return HypothesisTest.chi2(*test, "Wald test", null, self._contrasts(constraints))
+
+    def homogeneity_test(self, terms: Any = None) -> HypothesisTest:
+        """Test that terms (by default all) have the same effect on every endpoint.
+
+        The ``table`` of this Wald test compares each later endpoint with the first.
+        """
+        self._require_several("homogeneity_test")
+        constraints = self._equal(self._across(terms))
+        null = f"the same effect of {self._named(terms)} on every endpoint"
+        test = self._wald(constraints)
+        return HypothesisTest.chi2(*test, "Wald test", null, self._contrasts(constraints))
+
+    def common_fit(self, terms: Any = None) -> CommonResults:
+        """Fit again, with one coefficient for all endpoints in place of one for each.
+
+        This is one Cox model stratified by endpoint, with the same weights and the same kind of
+        variance, so a bootstrap runs again.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            The terms to share; all by default. The others keep a coefficient per endpoint.
+
+        Returns
+        -------
+        CommonResults
+            Its ``params`` has the shared coefficients first, under the endpoint "(common)".
+        """
+        self._require_several("common_fit")
+        shared = np.isin(np.arange(len(self._parts[0].fit.names)), self._across(terms)[0])
+        return common_fit(self._parts, self._setup.endpoints, shared, self._setup.options)
+
+    def cumulative_hazard(self, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return `baseline` at chosen times, with standard errors and pointwise limits.
+
+        With ``~ 1`` this is the weighted Nelson-Aalen estimate, and with ``~ strata(g)`` that of
+        each group. The standard errors take the weights as known.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            By default up to 200 of each endpoint's event times. A time after the last at which
+            anyone in the stratum is at risk gives NaN.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns endpoint, stratum (if any), time, estimate, std_err, lower and upper.
+        """
+        frames = [cumulative_hazard(p, report_times([p], times), alpha) for p in self._parts]
+        return pd.concat(frames, ignore_index=True)
+
+    def predict(
+        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+    ) -> pd.DataFrame:
+        """Return the probability that one endpoint has occurred, had nobody withdrawn.
+
+        There is a row per row of ``newdata`` and a column per time. ``times`` defaults to up to
+        200 of the endpoint's event times, and a time after its last follow-up gives NaN.
+        """
+        return self.get_prediction(newdata, times, cause=cause)._table()
+
+    def get_prediction(
+        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+    ) -> Prediction:
+        """Return the curves of `predict` with standard errors, limits and bands."""
+        part = self._part(cause)
+        hazards, index, ends = new_hazards([part], newdata)
+        incidence, times = SubdistributionIncidence(hazards), report_times([part], times)
+        return Prediction(incidence, index, ends, times, time_label(part.design))
+
+    def censoring_hazard(
+        self, times: Any = None, *, by: Hashable | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return the cumulative hazard of withdrawal in each state of the event history.
+
+        These are Nelson-Aalen curves, whatever the ``censoring_model``. Slopes that differ between
+        states show that withdrawal depends on the events.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            By default 0, up to 200 of each curve's steps, and its end. A time after the last at
+            which anyone is in the state gives NaN.
+        by : endpoint, optional
+            Tell apart only the time before and after this endpoint's event.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns group (if ``censoring`` has strata), state, time, estimate, std_err, lower
+            and upper.
+        """
+        endpoint = None if by is None else self._part(by).outcome
+        return self._censoring().hazard(endpoint, times, alpha)
+
+    def censoring_effects(self) -> WithdrawalResults:
+        """Return the proportional model's α: each event's log hazard ratio for withdrawal.
+
+        An endpoint after which nobody is followed, such as death, has none.
+        """
+        effects = self._censoring().effects()
+        if effects is None:
+            raise OptionError(
+                "The stratified model for withdrawal has no coefficients. Fit with censoring_model="
+                '"proportional", or see censoring_hazard().'
+            )
+        return effects
+
+    def weight_summary(self) -> pd.DataFrame:
+        """Describe the weights in use: those of everyone at risk, at each event time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per endpoint. min, mean, std and max describe the weights, and truncated is the
+            share that ``max_weight`` cut. effective_events is the square of the sum of the events'
+            weights over the sum of their squares: far below events, a few subjects dominate.
+        """
+        cap = self._setup.max_weight
+        rows = [asdict(WeightSummary.of(part.fit.likelihood, cap)) for part in self._parts]
+        return pd.DataFrame(rows, self._keys())
+
+    def plot_censoring_hazard(
+        self,
+        *,
+        by: Hashable | None = None,
+        group: Hashable | None = None,
+        limits: bool = False,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `censoring_hazard`, for every stratum of ``censoring`` or for the one ``group``."""
+        from competing._plots.regression import plot_curves
+
+        frame, groups = self.censoring_hazard(by=by, alpha=alpha), self._censoring().groups
+        if group is not None:
+            if groups is None:
+                raise OptionError("group picks a stratum, and the censoring formula has none.")
+            if not isinstance(group, Hashable) or group not in list(groups):
+                raise OptionError(f"There is no group {show(group)}, only {listing(groups)}.")
+            frame = frame[[label == group for label in frame["group"]]]
+        return plot_curves(
+            frame,
+            keys=[key for key in ("group", "state") if key in frame],
+            ax=ax,
+            ylabel="Cumulative hazard of withdrawal",
+            xlabel=time_label(self._parts[0].design),
+            limits=limits,
+        )
+
+    def plot_baseline(
+        self,
+        *,
+        cause: Hashable | None = None,
+        limits: bool = False,
+        alpha: float = 0.05,
+        label: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the cumulative baseline hazards of one endpoint, or of all.
+
+        The legend names the weighting, or gives ``label``, and keeps the curves of earlier calls:
+        draw several fits on one ``ax`` to compare them.
+        """
+        from competing._plots.marginal import plot_baselines
+
+        frames = [
+            cumulative_hazard(part, report_times([part], None), alpha)
+            if check_flag("limits", limits)
+            else baseline(part).assign(endpoint=str(part.key))
+            for part in (self._parts if cause is None else [self._part(cause)])
+        ]
+        fitted = self._parts[0]
+        return plot_baselines(
+            pd.concat(frames, ignore_index=True),
+            WEIGHTINGS[self._setup.weighting] if label is None else label,
+            xlabel=time_label(fitted.design),
+            ylabel="Cumulative baseline hazard" if fitted.fit.names else "Cumulative hazard",
+            ax=ax,
+        )
+
+    def _keys(self) -> pd.Index:
+        return pd.Index([part.key for part in self._parts], name="endpoint")
+
+    def _part(self, cause: Hashable | None) -> Part:
+        parts, keys = self._parts, list(self._keys())
+        if cause is None:
+            if len(parts) > 1:
+                raise OptionError(f"Name the endpoint, as in cause={keys[0]!r}: {listing(keys)}.")
+            return parts[0]
+        if isinstance(cause, Integral) and not isinstance(cause, bool):
+            if 1 <= int(cause) <= len(parts):
+                return parts[int(cause) - 1]
+        elif isinstance(cause, str):
+            for names in (keys, [outcome.time_name for outcome in parts[0].design.outcomes]):
+                if names.count(cause) == 1:
+                    return parts[names.index(cause)]
+        raise OptionError(
+            f"There is no endpoint {show(cause)}.{suggest(cause, keys)} The endpoints are "
+            f"{listing(keys)}, or their numbers from 1."
+        )
+
+    def _across(self, terms: Any) -> IntArray:
+        """The positions of terms that are named for all endpoints, as (endpoints, columns)."""
+        if not len(self._params):
+            raise EstimationError("The model has no coefficients. Add a term to the formula.")
+        positions, width = self._positions(terms), len(self._parts[0].fit.names)
+        columns = np.unique(np.array(positions) % width)
+        if len(positions) < len(columns) * len(self._parts):
+            raise OptionError(
+                f"Name the term without an endpoint, as in {self._index[positions[0]][1]!r}: "
+                "this is about all endpoints."
+            )
+        return width * np.arange(len(self._parts))[:, None] + columns
+
+    def _equal(self, places: IntArray) -> Constraints:
+        unit = np.eye(len(self._params))
+        matrix = (unit[places[1:]] - unit[places[0]]).reshape(-1, len(unit))
+        return Constraints(matrix, np.zeros(len(matrix)))
+
+    def _global(self, column: int) -> GlobalEffect:
+        places = np.arange(column, len(self._params), len(self._parts[0].fit.names))
+        self._wald(self._zero(places.tolist()))  # refuses a singular covariance
+        if not self.converged:
+            raise EstimationError(
+                "A fit did not converge, so there is no global effect. Mend what its warning names."
+            )
+        estimates = pd.Series(self._params[places], self._keys())
+        return combine(estimates, self._covariance[np.ix_(places, places)], self._index[column][1])
+
+    def _named(self, terms: Any) -> str:
+        if terms is None:
+            return "each term"
+        return ", ".join(map(str, terms)) if pd.api.types.is_list_like(terms) else str(terms)
+
+    def _matches(self, other: MarginalCoxResults) -> bool:
+        own, theirs = self._parts[0].design, other._parts[0].design
+        return (
+            "".join(own.formula.split()) == "".join(theirs.formula.split())
+            and self._index.equals(other._index)
+            and self._setup.ties == other._setup.ties
+            and all(
+                np.array_equal(a.status, b.status) and np.allclose(a.time, b.time, 1e-9, 0)
+                for a, b in zip(own.outcomes, theirs.outcomes, strict=True)
+            )
+        )
+
+    def _censoring(self) -> Censoring:
+        if self._setup.censoring is None:
+            raise OptionError(
+                'The model knows nothing of withdrawal. Give it censoring="Surv(futime, withdrew) '
+                '~ 1", with weighting="none" for an unweighted fit.'
+            )
+        return self._setup.censoring
+
+    def _require_several(self, method: str) -> None:
+        if len(self._parts) < 2:
+            raise OptionError(f"{method} compares endpoints, and the model has only one.")

@@ -1,0 +1,132 @@
+"""The printed report, laid out as Table 2 of Wu and Cook (2014)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from competing._options import check_alpha
+from competing._regression.facts import cautions, row_facts, strata_fact
+from competing._report import Estimate, HypothesisTest, Summary, Table
+from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
+from competing.errors import EstimationError
+
+if TYPE_CHECKING:
+    from competing._marginal.results import MarginalCoxResults
+
+WEIGHTINGS = {"none": "Unweighted", "ipcw": "IPCW", "stabilized": "Stabilized"}
+
+
+def summarise(fits: Sequence[MarginalCoxResults], alpha: float) -> Summary:
+    """Report the first fit, with the estimates of the others among its own."""
+    alpha, lead = check_alpha(alpha), fits[0]
+    ranked = sorted(fits, key=lambda fit: list(WEIGHTINGS).index(fit._setup.weighting))
+    labelled = list(zip(_labels(ranked), ranked, strict=True))
+    tests, notes = lead._overall_wald()
+    tables = [_effects(labelled, j, alpha, notes) for j in range(len(lead._parts[0].fit.names))]
+    if tables and len(lead._parts) > 1 and lead.converged:
+        tables.append(_tests(lead))
+        notes.append("Global is the minimum-variance combination of the endpoints' coefficients.")
+    if not tables:
+        notes.append("There are no coefficients: see cumulative_hazard() for the estimates.")
+    censoring = lead._setup.censoring
+    if censoring is not None and (effects := censoring.effects()) is not None:
+        tables.append(effects._coefficient_table(alpha, title="Withdrawal after each event"))
+    if censoring is not None and not censoring.withdrawal.history.withdrew.any():
+        notes.append("Nobody withdrew, so every weight is 1.")
+    if lead._setup.weighting != "none" and lead.cov_type == "sandwich" and len(lead._params):
+        notes.append("The sandwich takes the censoring weights as known.")
+    for label, fit in labelled:
+        if fit is lead:
+            notes += [f"The header and the tests are for the fit {label!r}."] * (len(fits) > 1)
+        else:
+            details = "; ".join(f"{name.lower()}: {value}" for name, value in _method(fit))
+            notes.append(f"{label}: {details}.")
+    for label, fit in labelled:
+        own = [*cautions(fit._parts, "endpoint", clustered=fit._clustered), *fit._notes]
+        shared = fit._parts[0].design.notes
+        notes += [n if len(fits) == 1 or n in shared else f"{label}: {n}" for n in own]
+    return Summary(lead._model_name, _facts(lead), tables, tests, dict.fromkeys(notes))
+
+
+def _labels(fits: Sequence[MarginalCoxResults]) -> list[str]:
+    names = [WEIGHTINGS[fit._setup.weighting] for fit in fits]
+    return [
+        f"{name} {names[: j + 1].count(name)}" if names.count(name) > 1 else name
+        for j, name in enumerate(names)
+    ]
+
+
+def _facts(fit: MarginalCoxResults) -> list[tuple[str, Any]]:
+    design, censoring = fit._parts[0].design, fit._setup.censoring
+    events = ", ".join(f"{p.key} {len(p.fit.likelihood.events.rows):,}" for p in fit._parts)
+    facts = [("Formula", design.formula), ("Events", events), *row_facts(design)]
+    if design.strata is not None:
+        facts += [(f"Strata, {part.key}", strata_fact(part)) for part in fit._parts]
+    if censoring is not None:
+        withdrew = censoring.withdrawal.history.withdrew
+        facts += [("Withdrew", int(withdrew.sum())), ("Did not", int((~withdrew).sum()))]
+    facts += [*_method(fit), ("Ties", fit._setup.ties.capitalize())]
+    return [*facts, ("Converged", fit._converged_word)]
+
+
+def _method(fit: MarginalCoxResults) -> list[tuple[str, Any]]:
+    setup, facts = fit._setup, []
+    if setup.censoring is not None:
+        proportional = setup.censoring.withdrawal.proportional is not None
+        model = "proportional in the events" if proportional else "within each state"
+        facts.append(("Censoring", f"{setup.censoring.formula}, {model}"))
+    weights = setup.weighting
+    if setup.weighting != "none":
+        spread = fit.weight_summary()
+        weights += f", {spread['min'].min():.3g} to {spread['max'].max():.3g}"
+        weights += "" if setup.max_weight is None else f", truncated at {setup.max_weight:g}"
+    return [*facts, ("Weights", weights), ("Variance", fit._variance_name)]
+
+
+def _effects(
+    fits: Sequence[tuple[str, MarginalCoxResults]], column: int, alpha: float, notes: list[str]
+) -> Table:
+    """One coefficient's rows. The reason for a missing global effect is added to ``notes``."""
+    parts, rows = fits[0][1]._parts, []
+    for k, part in enumerate(parts):
+        place = k * len(part.fit.names) + column
+        for j, (label, fit) in enumerate(fits):
+            effect = Estimate(fit._params[place], fit._std_err[place])
+            rows.append([str(part.key) * (j == 0), label, *_cells(effect, alpha)])
+    for j, (label, fit) in enumerate(fits if len(parts) > 1 else ()):
+        try:
+            cells = _cells(fit._global(column), alpha)
+        except EstimationError as error:
+            cells = ["-"] * 5
+            notes.append(f"Global effect not available. {error}")
+        rows.append(["Global" * (j == 0), label, *cells])
+    headers = ["Endpoint", "Weight", "coef", "se", "HR", f"{format_level(alpha)} CI", "p"]
+    return Table(headers, rows, f"Effect of {parts[0].fit.names[column]}", n_labels=2)
+
+
+def _cells(effect: Estimate, alpha: float) -> list[str]:
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = format_ratios(*np.exp([effect.estimate, *effect.conf_int(alpha)]))
+    numbers = format_number(effect.estimate), format_number(effect.std_err)
+    pvalue = format_pvalue(effect.pvalue) if effect.std_err > 0 else "-"
+    return [*numbers, ratio, f"({lower}, {upper})", pvalue]
+
+
+def _tests(fit: MarginalCoxResults) -> Table:
+    rows = []
+    for term, columns in fit._parts[0].design.terms.items():
+        places = len(fit._parts[0].fit.names) * np.arange(len(fit._parts))[:, None] + columns
+        row = [term]
+        for constraints in (fit._zero(places.ravel().tolist()), fit._equal(places)):
+            try:
+                test = HypothesisTest.chi2(*fit._wald(constraints), "", "")
+                row += [format_number(test.statistic, 3), str(test.df), format_pvalue(test.pvalue)]
+            except EstimationError:
+                row += ["-"] * 3
+        rows.append(row)
+    spanners = ["", *["No effect on any"] * 3, *["Same effect on all"] * 3]
+    headers = ["", *["chi2", "df", "p"] * 2]
+    return Table(headers, rows, "Wald tests across endpoints", spanners=spanners)

@@ -1,0 +1,124 @@
+"""The weights G(t-)/G_i(t-) of one endpoint, as families of segments for the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from competing._core.cohort import Cohort, pick
+from competing._core.grid import Grid
+from competing._core.segments import Events, Segments
+from competing._core.spans import Spans
+from competing._marginal.truncation import truncate
+from competing._marginal.withdrawal import Withdrawal
+from competing._typing import FloatArray, IntArray
+from competing.errors import DataError, EstimationError
+
+MAX_FAMILIES = 2000
+MAX_CURVE_VALUES = 2 * 10**8
+_MAX_LOG_WEIGHT = 300.0  # of either factor of a weight, so that sums and products stay finite
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How to weight: by ``withdrawal``, whose subject ``order[i]`` is the cohort's row i."""
+
+    withdrawal: Withdrawal
+    order: IntArray
+    stabilized: bool
+    max_weight: float | None
+
+    def resample(self, rows: IntArray, counts: FloatArray) -> Weighting:
+        withdrawal = self.withdrawal.resample(self.order[rows], counts)
+        return replace(self, withdrawal=withdrawal, order=np.arange(len(rows)))
+
+    def apply(self, cohort: Cohort, grid: Grid, events: Events) -> tuple[list[Segments], Events]:
+        """Return who is at risk with what weight, and the events with theirs."""
+        families = list(self._families(cohort, grid))
+        if self.max_weight is not None:
+            families = truncate(families, self.max_weight)
+        if cohort.weights is not None:
+            families = [
+                replace(f, weight=f.weight * cohort.weights[f.rows])  # type: ignore[operator]
+                for f in families
+            ]
+        return families, replace(events, weight=_event_weights(families, events, len(cohort)))
+
+    def _families(self, cohort: Cohort, grid: Grid) -> Iterator[Segments]:
+        """Yield families that hold at most one cell in each stratum, and so share a curve."""
+        withdrawal, stays = self.withdrawal, self.withdrawal.stays
+        position = np.empty(len(cohort), np.intp)
+        position[self.order] = np.arange(len(cohort))
+        rows = position[stays.subject]
+        kept = np.flatnonzero(stays.start < cohort.time[rows])
+        family, table = _assign(
+            withdrawal.cells.codes[kept],
+            pick(cohort.strata, rows[kept]),
+            len(withdrawal.cells),
+            grid,
+        )
+        ranked = np.argsort(family * len(cohort) + rows[kept])
+        stabiliser = withdrawal.crude.before(grid.time) if self.stabilized else 0.0
+        for cells, members in zip(
+            table, np.split(kept[ranked], np.cumsum(np.bincount(family))[:-1]), strict=True
+        ):
+            own = rows[members]
+            until = np.minimum(stays.stop[members], cohort.time[own])
+            spans = Spans.of(
+                grid, pick(cohort.strata, own), after=stays.start[members], until=until
+            )
+            assert spans.last is not None
+            if len(used := np.flatnonzero(spans.last < len(grid))):
+                curve = stabiliser - withdrawal.log_survival(grid.time, cells[grid.stratum])
+                factors = _exponentiate(-withdrawal.level[members[used]], curve)
+                yield Segments(spans.take(used), own[used], *factors)
+
+
+def _assign(
+    cells: IntArray, strata: IntArray | None, n_cells: int, grid: Grid
+) -> tuple[IntArray, IntArray]:
+    """Number the cells of each stratum. Returns each stay's number, and (numbers, strata) cells."""
+    if strata is None:
+        used = np.bincount(cells) > 0
+        pairs, pair_of = np.flatnonzero(used), (np.cumsum(used) - 1)[cells]
+    else:
+        pairs, pair_of = np.unique(strata * n_cells + cells, return_inverse=True)
+    stratum, cell = np.divmod(pairs, n_cells)
+    rank = np.arange(len(pairs)) - np.searchsorted(stratum, stratum)
+    count = int(rank.max()) + 1
+    if count > MAX_FAMILIES or count * len(grid) > MAX_CURVE_VALUES:
+        raise DataError(
+            f"The weights need {count:,} withdrawal curves, one for each state of the event "
+            f"history in each stratum of censoring=, at {len(grid):,} event times. That is past "
+            "the limit: use fewer endpoints or censoring strata, or round the times."
+        )
+    table = np.zeros((count, grid.n_strata), np.intp)
+    table[rank, stratum] = cell
+    return rank[pair_of], table
+
+
+def _exponentiate(log_weight: FloatArray, log_curve: FloatArray) -> tuple[FloatArray, FloatArray]:
+    middle = (log_curve.max() + log_curve.min()) / 2
+    log_weight, log_curve = log_weight + middle, log_curve - middle
+    if max(np.abs(log_weight).max(), log_curve.max()) > _MAX_LOG_WEIGHT:
+        raise EstimationError(
+            "In some state of the event history, withdrawal is so nearly certain that those who "
+            "remain cannot stand for those who left. No weights can correct for that: end "
+            'follow-up at the first event and fit competing risks, or use weighting="none".'
+        )
+    return np.exp(log_weight), np.exp(log_curve)
+
+
+def _event_weights(families: list[Segments], events: Events, n_subjects: int) -> FloatArray:
+    """A subject's event ends its last segment, which is the only one that holds that point."""
+    point, weight = np.full(n_subjects, -1), np.zeros(n_subjects)
+    point[events.rows] = events.points
+    for family in families:
+        assert family.rows is not None and family.weight is not None
+        ends = np.flatnonzero(family.spans.last == point[family.rows])
+        rows = family.rows[ends]
+        curve = 1.0 if family.curve is None else family.curve[point[rows]]
+        weight[rows] = family.weight[ends] * curve
+    return weight[events.rows]
