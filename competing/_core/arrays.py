@@ -13,12 +13,23 @@ _CHUNK_CELLS = 2**15
 def chunks(values: FloatArray) -> Iterator[slice]:
     """Cut the rows of an array into slices that fit the processor's cache."""
     step = max(_CHUNK_CELLS // max(values[:1].size, 1), 256)
-    return (slice(start, start + step) for start in range(0, len(values), step))
+    return (slice(i, min(i + step, len(values))) for i in range(0, len(values), step))
 
 
-def scale_rows(values: FloatArray, factor: FloatArray) -> FloatArray:
+def scale_rows(values: FloatArray, factor: FloatArray, out: FloatArray | None = None) -> FloatArray:
     """Return diag(factor)·values, for a vector or a matrix."""
-    return values * (factor if values.ndim == 1 else factor[:, None])
+    return np.multiply(values, factor if values.ndim == 1 else factor[:, None], out=out)
+
+
+def add_rows(total: FloatArray, rows: IntArray | None, values: FloatArray) -> None:
+    """Add each row of ``values`` to the given row of ``total``; None means in order."""
+    if rows is None:
+        total += values
+    elif np.all(rows[1:] > rows[:-1]):
+        for part in chunks(values):
+            total[rows[part]] = total.take(rows[part], axis=0) + values[part]
+    else:
+        total += bin_sums(rows, values, len(total))
 
 
 def gram(values: FloatArray, weights: FloatArray) -> FloatArray:
@@ -29,12 +40,16 @@ def gram(values: FloatArray, weights: FloatArray) -> FloatArray:
     return total
 
 
-def bin_sums(bins: IntArray, values: FloatArray, size: int) -> FloatArray:
-    """Add up the rows of a vector or a matrix that share a bin."""
+def bin_sums(
+    bins: IntArray, values: FloatArray, size: int, weights: FloatArray | None = None
+) -> FloatArray:
+    """Add up the weighted rows of a vector or a matrix that share a bin."""
     if values.ndim == 1:
+        values = values if weights is None else values * weights
         return np.bincount(bins, values, size).astype(float, copy=False)
     n = len(bins)
-    return np.asarray(sparse.csc_array((np.ones(n), bins, np.arange(n + 1)), (size, n)) @ values)
+    weights = np.ones(n) if weights is None else weights
+    return np.asarray(sparse.csc_array((weights, bins, np.arange(n + 1)), (size, n)) @ values)
 
 
 def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:

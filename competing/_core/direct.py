@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from competing._core.arrays import scale_rows
 from competing._core.covariates import TimeCourse
 from competing._core.risk import Risk
 from competing._core.segments import Segments
@@ -45,8 +46,11 @@ class DirectRisk(Risk):
             total[block.points] = block.risk.T @ values[block.rows]
         return total
 
-    def integrals(self, values: FloatArray) -> FloatArray:
-        total = np.zeros((len(self.matrix), *values.shape[1:]))
+    def integrals(
+        self, values: FloatArray, curve: FloatArray | None = None, out: FloatArray | None = None
+    ) -> FloatArray:
+        values = values if curve is None else scale_rows(values, curve)
+        total = np.zeros((len(self.matrix), *values.shape[1:])) if out is None else out
         for block in self._blocks():
             total[block.rows] += block.risk @ values[block.points]
         return total
@@ -75,13 +79,15 @@ class DirectRisk(Risk):
         total[self._free], total[:, self._free] = free, free.T
         return total
 
-    def deviations(self, hazard: FloatArray, hazard_mean: FloatArray) -> FloatArray:
-        total = np.zeros(self.matrix.shape)
+    def deviations(
+        self, hazard: FloatArray, mean: FloatArray, out: FloatArray | None = None
+    ) -> FloatArray:
+        total = np.zeros(self.matrix.shape) if out is None else out
         for block in self._blocks():
             exposure = block.risk * hazard[block.points]
             own = self.matrix[block.rows] * (exposure @ self._curves(block))
             own[:, self._free] = np.einsum("jk,cjk->jc", exposure, block.values)
-            total[block.rows] += block.risk @ hazard_mean[block.points] - own
+            total[block.rows] += exposure @ mean[block.points] - own
         return total
 
     def _curves(self, block: _Block) -> FloatArray:

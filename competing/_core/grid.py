@@ -9,8 +9,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from competing._core.arrays import scale_rows
 from competing._typing import FloatArray, IntArray
 
+_MERGE_FROM = 5000
 _NARROW = 32  # up to this length, adding slices beats np.cumsum along a short axis
 
 
@@ -55,9 +57,18 @@ class Grid:
     def _search(
         self, time: FloatArray, strata: IntArray | None, side: Literal["left", "right"]
     ) -> IntArray:
-        if strata is None or self.n_strata == 1:
-            return np.searchsorted(self.time, time, side)
-        return np.searchsorted(_keys(self.time, self.stratum), _keys(time, strata), side)
+        points: NDArray[Any] = self.time
+        keys: NDArray[Any] = time
+        if strata is not None and self.n_strata > 1:
+            points, keys = _keys(self.time, self.stratum), _keys(time, strata)
+        if len(keys) < _MERGE_FROM or np.any(keys[1:] < keys[:-1]):
+            return np.searchsorted(points, keys, side)
+        # Both are sorted, and a stable sort merges two sorted runs in linear time.
+        if side == "right":
+            is_key = np.argsort(np.concatenate([points, keys]), kind="stable") >= len(points)
+        else:
+            is_key = np.argsort(np.concatenate([keys, points]), kind="stable") < len(keys)
+        return np.flatnonzero(is_key) - np.arange(len(keys))
 
     def accumulate(self, values: FloatArray, *, backward: bool = False) -> FloatArray:
         """Replace ``values`` by its cumulative sums within strata, and return it.
@@ -86,10 +97,15 @@ class Grid:
             values[-1] = 0.0
         return values
 
-    def cumulative(self, values: FloatArray, *, backward: bool = False) -> FloatArray:
-        """Return the cumulative sums within strata, followed by a row of 0."""
+    def cumulative(
+        self, values: FloatArray, curve: FloatArray | None = None, *, backward: bool = False
+    ) -> FloatArray:
+        """Return the cumulative sums of curve·values within strata, followed by a row of 0."""
         padded = np.empty((len(self) + 1, *values.shape[1:]))
-        padded[:-1] = values
+        if curve is None:
+            padded[:-1] = values
+        else:
+            scale_rows(values, curve, out=padded[:-1])
         return self.accumulate(padded, backward=backward)
 
     @cached_property

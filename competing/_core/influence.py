@@ -7,38 +7,71 @@ follow from it. Everything here is in the solver's units.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from competing._core.arrays import bin_sums, chunks, scale_rows
+from competing._core.arrays import add_rows, bin_sums, chunks, scale_rows
 from competing._core.likelihood import Evaluation, Likelihood
 from competing._core.newton import solve
 from competing._core.risk import Risk
 from competing._typing import FloatArray
 
 
+class Sensitivity(Protocol):
+    """The margins of M(j, k), an estimate's derivative by the log of R(j, k), for one family."""
+
+    def rows(self, curve: FloatArray | None = None, out: FloatArray | None = None) -> FloatArray:
+        """Σ_k curve(k)·M(j, k), added to ``out`` if given."""
+
+    def columns(self, scale: FloatArray | None = None) -> FloatArray:
+        """Σ_j scale(j)·M(j, k)."""
+
+
 @dataclass(frozen=True)
-class Sensitivity:
-    """The margins of M(j, k), an estimate's derivative by the log of R(j, k), for one family.
+class _OfScore:
+    """M = -R·hazard·(z - mean)."""
 
-    ``rows`` is Σ_k M(j, k), ``weighted_rows(c)`` is Σ_k c(k)·M(j, k), and ``columns(s)`` is
-    Σ_j s(j)·M(j, k).
-    """
+    risk: Risk
+    hazard: FloatArray
+    mean: FloatArray
 
-    rows: FloatArray
-    weighted_rows: Callable[[FloatArray], FloatArray]
-    columns: Callable[[FloatArray | None], FloatArray]
+    def rows(self, curve: FloatArray | None = None, out: FloatArray | None = None) -> FloatArray:
+        hazard = self.hazard if curve is None else self.hazard * curve
+        return self.risk.deviations(hazard, self.mean, out)
+
+    def columns(self, scale: FloatArray | None = None) -> FloatArray:
+        zeroth, total = self.risk.moments(scale)
+        for k in chunks(total):
+            total[k] = scale_rows(scale_rows(self.mean[k], zeroth[k]) - total[k], self.hazard[k])
+        return total
+
+
+@dataclass(frozen=True)
+class _OfHazard:
+    """M = R·factor·loads."""
+
+    risk: Risk
+    factor: FloatArray
+    loads: FloatArray
+
+    def rows(self, curve: FloatArray | None = None, out: FloatArray | None = None) -> FloatArray:
+        factor = self.factor if curve is None else self.factor * curve
+        return self.risk.integrals(self.loads, factor, out)
+
+    def columns(self, scale: FloatArray | None = None) -> FloatArray:
+        return scale_rows(self.loads, self.factor * self.risk.sums(None, scale))
 
 
 class EstimatedWeights(ABC):
     """The weights of the families after the first, when they come from the same subjects."""
 
     @abstractmethod
-    def pull(self, families: Sequence[Sensitivity]) -> FloatArray:
-        """Each subject's influence on an estimate through these weights: ψ."""
+    def pull(self, families: Sequence[Sensitivity], rows: Sequence[FloatArray]) -> FloatArray:
+        """Each subject's influence through these weights, ψ, given each family's ``rows()``."""
 
     @abstractmethod
     def push(self, risks: Sequence[Risk], multipliers: FloatArray) -> FloatArray:
@@ -66,49 +99,34 @@ class Influence:
     def on_params(self) -> FloatArray:
         return self.on_score @ self.inverse_information
 
-    def schoenfeld(self) -> FloatArray:
-        """z - E for each event, unweighted."""
-        at, values = self.at, self.likelihood.event_values()
-        values -= (at.mean if at.efron is None else at.efron.mean)[self.likelihood.events.points]
+    def schoenfeld(self, which: slice = slice(None)) -> FloatArray:
+        """z - E for the events, unweighted."""
+        at, values = self.at, self.likelihood.event_values(which)
+        mean = at.mean if at.efron is None else at.efron.mean
+        values -= mean.take(self.likelihood.events.points[which], axis=0)
         return values
 
     def martingale(self) -> FloatArray:
         """Each subject's weighted events less their compensator."""
         at, events = self.at, self.likelihood.events
         hazard = at.hazard if at.efron is None else at.efron.hazard
-        total = self._by_subject([-risk.integrals(hazard) for risk in at.risks])
+        total = np.zeros(self.likelihood.n_subjects)
+        for family, risk in zip(self.likelihood.families, at.risks, strict=True):
+            add_rows(total, family.segments.rows, -risk.integrals(hazard))
         total[events.rows] += events.weight + (0.0 if at.efron is None else at.efron.spared)
         return total
 
     def score_residuals(self, weights: EstimatedWeights | None = None) -> FloatArray:
         """η, and ψ as well if the estimated ``weights`` are given."""
-        at, events = self.at, self.likelihood.events
-        if at.efron is None:
-            hazard, hazard_mean = at.hazard, scale_rows(at.mean, at.hazard)
-        else:
-            hazard, hazard_mean = at.efron.hazard, at.efron.hazard_mean
-
-        def sensitivity(risk: Risk) -> Sensitivity:
-            def columns(scale: FloatArray | None) -> FloatArray:
-                zeroth, first = risk.moments(scale)
-                first *= -hazard[:, None]
-                first += scale_rows(hazard_mean, zeroth)
-                return first
-
-            return Sensitivity(
-                risk.deviations(hazard, hazard_mean),
-                lambda c: risk.deviations(c * hazard, scale_rows(hazard_mean, c)),
-                columns,
-            )
-
-        total = self._compensators(sensitivity, weights)
-        own = self.schoenfeld()
-        own *= events.weight[:, None]
-        if at.efron is not None:
-            own += scale_rows(self.likelihood.event_values(), at.efron.spared)
-            own -= at.efron.spared_mean
-        for part in chunks(own):
-            total[events.rows[part]] += own[part]
+        at, events, efron = self.at, self.likelihood.events, self.at.efron
+        hazard, mean = (at.hazard, at.mean) if efron is None else (efron.hazard, efron.hazard_mean)
+        total = self._compensators([_OfScore(risk, hazard, mean) for risk in at.risks], weights)
+        for which in chunks(total[: len(events.rows)]):
+            own = scale_rows(self.schoenfeld(which), events.weight[which])
+            if efron is not None:
+                own += scale_rows(self.likelihood.event_values(which), efron.spared[which])
+                own -= efron.spared_mean[which]
+            add_rows(total, events.rows[which], own)
         return total
 
     def on_hazard(self, loads: FloatArray, direct: FloatArray | None = None) -> FloatArray:
@@ -118,18 +136,12 @@ class Influence:
         These are the three terms of Fine and Gray's J1.
         """
         at, events = self.at, self.likelihood.events
-        per_event = scale_rows(loads, 1 / at.at_risk)
-        per_risk = scale_rows(per_event, -at.hazard)
-
-        def sensitivity(risk: Risk) -> Sensitivity:
-            return Sensitivity(
-                risk.integrals(per_risk),
-                lambda c: risk.integrals(scale_rows(per_risk, c)),
-                lambda scale: scale_rows(per_risk, risk.sums(None, scale)),
-            )
-
-        total = self._compensators(sensitivity, self.weights)
-        total[events.rows] += scale_rows(per_event[events.points], events.weight)
+        factor = -at.hazard / at.at_risk
+        total = self._compensators([_OfHazard(r, factor, loads) for r in at.risks], self.weights)
+        for which in chunks(total[: len(events.rows)]):
+            points = events.points[which]
+            own = scale_rows(loads.take(points, axis=0), events.weight[which] / at.at_risk[points])
+            add_rows(total, events.rows[which], own)
         if len(at.params):
             slope = -scale_rows(at.mean, at.hazard).T @ loads
             slope = self.inverse_information @ (slope if direct is None else slope + direct)
@@ -158,29 +170,22 @@ class Influence:
         return hazard - scale_rows(at.mean @ params, at.hazard), params
 
     def _compensators(
-        self, sensitivity: Callable[[Risk], Sensitivity], weights: EstimatedWeights | None
+        self, families: Sequence[Sensitivity], weights: EstimatedWeights | None
     ) -> FloatArray:
-        """Add up by subject the rows of every family, and the term for estimated weights."""
-        later = [sensitivity(risk) for risk in self.at.risks[1:]]
-        through_weights = None if weights is None else weights.pull(later)
-        total = self._by_subject([sensitivity(self.at.risks[0]).rows, *(s.rows for s in later)])
-        if through_weights is not None:
-            total += through_weights
-        return total
+        """Add up by subject every family's rows and the term for estimated weights.
 
-    def _by_subject(self, parts: list[FloatArray]) -> FloatArray:
-        """Add up the families' values. The first array may be overwritten."""
-        pairs = list(zip((f.segments.rows for f in self.likelihood.families), parts, strict=True))
-        if pairs[0][0] is None:
-            total = pairs.pop(0)[1]
+        All are added into one array, since each may be as large as the design matrix.
+        """
+        subjects = [family.segments.rows for family in self.likelihood.families]
+        later = [family.rows() for family in families[1:]]
+        total = None if weights is None else weights.pull(families[1:], later)
+        if subjects[0] is None:
+            total = families[0].rows(out=total)
         else:
-            total = np.zeros((self.likelihood.n_subjects, *parts[0].shape[1:]))
-        for rows, part in pairs:
-            if rows is None:
-                total += part
-            elif np.all(rows[1:] > rows[:-1]):
-                for chunk in chunks(part):
-                    total[rows[chunk]] += part[chunk]
-            else:
-                total += bin_sums(rows, part, len(total))
+            first = families[0].rows()
+            if total is None:
+                total = np.zeros((self.likelihood.n_subjects, first.shape[1]))
+            add_rows(total, subjects[0], first)
+        for rows, values in zip(subjects[1:], later, strict=True):
+            add_rows(total, rows, values)
         return total

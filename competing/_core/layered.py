@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from competing._core.arrays import scale_rows
+from competing._core.arrays import add_rows, scale_rows
 from competing._core.covariates import TimeCourse
 from competing._core.expansion import Layers
 from competing._core.risk import Risk
@@ -48,28 +48,35 @@ class LayeredRisk(Risk):
             for load, curve in self._layers(risk[cell.members], factors):
                 part = cell.spans.collect(load, own)
                 if curve is not None:
-                    part *= curve if part.ndim == 1 else curve[:, None]
+                    scale_rows(part, curve, out=part)
                 total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         return total
 
-    def integrals(self, values: FloatArray) -> FloatArray:
+    def integrals(
+        self, values: FloatArray, curve: FloatArray | None = None, out: FloatArray | None = None
+    ) -> FloatArray:
         if len(self._cells) == 1:
-            return self._cell_integrals(*self._cells[0], values)
-        total = np.empty((len(self._risk), *values.shape[1:]))
+            return self._cell_integrals(*self._cells[0], values, curve, out)
+        total = np.zeros((len(self._risk), *values.shape[1:])) if out is None else out
         for cell, factors in self._cells:
-            total[cell.members] = self._cell_integrals(cell, factors, values)
+            assert not isinstance(cell.members, slice)
+            add_rows(total, cell.members, self._cell_integrals(cell, factors, values, curve, None))
         return total
 
-    def _cell_integrals(self, cell: Cell, factors: list[Layers], values: FloatArray) -> FloatArray:
-        total = None
-        for load, curve in self._layers(self._risk[cell.members], factors):
-            part = cell.spans.integrate(
-                values if curve is None else scale_rows(values, curve), load
-            )
-            total = part if total is None else np.add(total, part, out=total)
-        assert total is not None
-        return total
+    def _cell_integrals(
+        self,
+        cell: Cell,
+        factors: list[Layers],
+        values: FloatArray,
+        curve: FloatArray | None,
+        out: FloatArray | None,
+    ) -> FloatArray:
+        for load, own in self._layers(self._risk[cell.members], factors):
+            both = own if curve is None else curve if own is None else own * curve
+            out = cell.spans.integrate(values, load, both, out)
+        assert out is not None
+        return out
 
     def _layers(
         self, risk: FloatArray, factors: list[Layers]

@@ -21,9 +21,9 @@ from competing._typing import FloatArray, IntArray
 class EfronTerms:
     """Efron's rule puts the l-th of m tied events at S0 - (l/m)·(the tied events' risk).
 
-    ``hazard`` and ``hazard_mean`` sum h and h·E over those m steps, and ``mean`` averages E.
-    An event misses some of each step: ``spared`` and ``spared_mean`` sum that part, times its
-    risk.
+    ``hazard`` sums h over those m steps, ``hazard_mean`` averages E with the weights h, and
+    ``mean`` with equal weights. An event misses some of each step: ``spared`` and ``spared_mean``
+    sum h and h·E over that part, times its risk.
     """
 
     hazard: FloatArray
@@ -90,10 +90,10 @@ class Likelihood:
     def n_params(self) -> int:
         return len(self.course.scale)
 
-    def event_values(self) -> FloatArray:
-        """Each event's covariates at its own time, in a new array."""
-        rows = self.covariates.matrix.take(self.events.rows, axis=0)
-        return self.course.values(rows, self.events.points)
+    def event_values(self, which: slice = slice(None)) -> FloatArray:
+        """The events' covariates at their own times, in a new array."""
+        rows = self.covariates.matrix.take(self.events.rows[which], axis=0)
+        return self.course.values(rows, self.events.points[which])
 
     def evaluate(self, params: FloatArray) -> Evaluation:
         """Evaluate at ``params``. An overflow gives a result that is not ``finite``."""
@@ -144,8 +144,10 @@ class Likelihood:
             return plain, scale_rows(mean, plain) + scale_rows(pull, leaning)
 
         missed, missed_mean = over_steps(step * fraction)
+        hazard, weighted = over_steps(step)
         terms = EfronTerms(
-            *over_steps(step),
+            hazard,
+            scale_rows(weighted, 1 / hazard),
             over_steps(1 / count[points])[1],
             risk * missed[points],
             scale_rows(missed_mean[points], risk),

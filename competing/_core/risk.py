@@ -26,8 +26,10 @@ class Risk(ABC):
         """Σ_j R(j, k)·scale(j)·values(j), at each point k. None stands for 1."""
 
     @abstractmethod
-    def integrals(self, values: FloatArray) -> FloatArray:
-        """Σ_k R(j, k)·values(k), for each segment j."""
+    def integrals(
+        self, values: FloatArray, curve: FloatArray | None = None, out: FloatArray | None = None
+    ) -> FloatArray:
+        """Σ_k R(j, k)·curve(k)·values(k), for each segment j; added to ``out`` if given."""
 
     def moments(self, scale: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
         """The sums of 1 and of z(t): S0 and S1."""
@@ -44,7 +46,7 @@ class Risk(ABC):
         curves = course.curves
         pairs = list(combinations_with_replacement(range(curves.shape[1]), 2))
         left, right = np.transpose(pairs)
-        weights = self.integrals(hazard[:, None] * curves[:, left] * curves[:, right])
+        weights = self.integrals(curves[:, left] * curves[:, right], hazard)
         total = gram(self.matrix, np.ascontiguousarray(weights[:, 0]))
         for (a, b), weight in zip(pairs[1:], weights.T[1:], strict=True):
             rows, columns = (np.flatnonzero(course.curve_of == c) for c in (a, b))
@@ -52,11 +54,13 @@ class Risk(ABC):
             total[np.ix_(columns, rows)], total[np.ix_(rows, columns)] = block, block.T
         return total
 
-    def deviations(self, hazard: FloatArray, hazard_mean: FloatArray) -> FloatArray:
-        """-Σ_k R(j, k)·(z_j(k)·hazard(k) - hazard_mean(k)): the score residual's compensator."""
-        total, course = self.integrals(hazard_mean), self.course
+    def deviations(
+        self, hazard: FloatArray, mean: FloatArray, out: FloatArray | None = None
+    ) -> FloatArray:
+        """-Σ_k R(j, k)·hazard(k)·(z_j(k) - mean(k)): the score residual's compensator."""
+        total, course = self.integrals(mean, hazard, out), self.course
         varies = len(course.products) > 0
-        exposure = self.integrals(hazard[:, None] * course.curves if varies else hazard)
+        exposure = self.integrals(course.curves, hazard) if varies else self.integrals(hazard)
         for rows in chunks(total):
             own = exposure[rows][:, course.curve_of] if varies else exposure[rows, None]
             total[rows] -= self.matrix[rows] * own

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from competing._core.arrays import bin_sums, scale_rows
+from competing._core.arrays import bin_sums, chunks, scale_rows
 from competing._core.grid import Grid
 from competing._typing import BoolArray, FloatArray, IntArray
 
@@ -94,23 +93,43 @@ class Spans:
         total[~self._covered] = 0.0
         return total
 
-    def integrate(self, values: FloatArray, weights: FloatArray | None = None) -> FloatArray:
-        """Return diag(weights)·A·values: for each span, the sum over its points."""
-        sums = self.grid.cumulative(values, backward=self.last is None)
-        if self.first is None or self.last is None:
-            if weights is not None and values.ndim == 2:
-                return np.asarray(self._matrix(self._anchor, weights).T @ sums)
-            total = sums.take(self._anchor, axis=0)
-        else:
+    def integrate(
+        self,
+        values: FloatArray,
+        weights: FloatArray | None = None,
+        curve: FloatArray | None = None,
+        out: FloatArray | None = None,
+    ) -> FloatArray:
+        """Return diag(weights)·A·diag(curve)·values: for each span, the sum over its points.
+
+        If ``out`` is given, the result is added to it.
+        """
+        sums = self.grid.cumulative(values, curve, backward=self.last is None)
+        if self.first is not None and self.last is not None:
             total = sums.take(self.last, axis=0) - sums.take(self._previous, axis=0)
-            size = np.abs(values) if values.ndim == 1 else np.abs(values).sum(axis=1)
-            gross, count = self.grid.cumulative(size), self.grid.cumulative(np.sign(size))
-            net = gross[self.last] - gross[self._previous]
-            doubtful = gross[self.last] > _MAX_CANCELLATION * net
-            doubtful = np.flatnonzero(doubtful & (count[self.last] > count[self._previous]))
-            if len(doubtful):
-                total[doubtful] = self.take(doubtful)._integrate_by_tree(values)
-        return total if weights is None else scale_rows(total, weights)
+            self._mend(total, values if curve is None else scale_rows(values, curve))
+            if weights is not None:
+                scale_rows(total, weights, out=total)
+            return total if out is None else np.add(out, total, out=out)
+        total = np.empty((len(self), *values.shape[1:])) if out is None else out
+        for rows in chunks(total):
+            part = sums.take(self._anchor[rows], axis=0)
+            if weights is not None:
+                scale_rows(part, weights[rows], out=part)
+            if out is None:
+                total[rows] = part
+            else:
+                total[rows] += part
+        return total
+
+    def _mend(self, total: FloatArray, values: FloatArray) -> None:
+        """Sum again, without subtraction, the spans whose difference has lost too many digits."""
+        size = np.abs(values) if values.ndim == 1 else np.abs(values) @ np.ones(values.shape[1])
+        gross, count = self.grid.cumulative(size), self.grid.cumulative(np.sign(size))
+        last, previous = self._anchor, self._previous
+        lost = gross[last] > _MAX_CANCELLATION * (gross[last] - gross[previous])
+        if len(doubtful := np.flatnonzero(lost & (count[last] > count[previous]))):
+            total[doubtful] = self.take(doubtful)._integrate_by_tree(values)
 
     @property
     def _anchor(self) -> IntArray:
@@ -132,16 +151,12 @@ class Spans:
         change = self._bin(self._anchor, ones) - self._bin(self._previous, ones)
         return self.grid.accumulate(change, backward=True)[:-1] > 0
 
-    def _matrix(self, bins: IntArray, weights: FloatArray) -> sparse.csc_array:
-        n = len(bins)
-        return sparse.csc_array((weights, bins, np.arange(n + 1)), (len(self.grid) + 1, n))
-
     def _bin(
         self, bins: IntArray, weights: FloatArray, values: FloatArray | None = None
     ) -> FloatArray:
         if values is None:
             return bin_sums(bins, weights, len(self.grid) + 1)
-        return np.asarray(self._matrix(bins, weights) @ values)
+        return bin_sums(bins, values, len(self.grid) + 1, weights)
 
     def _tree(self) -> Iterator[tuple[IntArray, IntArray]]:
         """Cover the spans with aligned runs of 1, 2, 4, ... points, which needs no subtraction.

@@ -87,17 +87,18 @@ class CensoringWeights(EstimatedWeights):
     def _covariates(self, rows: IntArray) -> FloatArray:
         return self.fit.likelihood.covariates.matrix[rows]
 
-    def pull(self, families: Sequence[Sensitivity]) -> FloatArray:
-        width = families[0].rows.shape[1]
-        loads = np.zeros((len(self.fit.likelihood.grid), width))  # q(u)
-        direct = np.zeros((self.fit.likelihood.n_params, width))
-        for link, family in zip(self._links, families, strict=True):
+    def pull(self, families: Sequence[Sensitivity], rows: Sequence[FloatArray]) -> FloatArray:
+        loads: FloatArray | None = None  # q(u)
+        direct = np.zeros((self.fit.likelihood.n_params, rows[0].shape[1]))
+        for link, family, own in zip(self._links, families, rows, strict=True):
             rate = None if link.decay is None else link.decay.rate
-            loads += link.to_exit.collect(rate, family.rows)
-            loads -= link.to_point.collect(None, family.columns(rate))
+            part = link.to_point.collect(-np.ones(len(link.to_point)), family.columns(rate))
+            part += link.to_exit.collect(rate, own)
+            loads = part if loads is None else loads + part
             if (decay := link.decay) is not None:
-                elapsed = family.weighted_rows(decay.hazard) - scale_rows(family.rows, decay.start)
+                elapsed = family.rows(decay.hazard) - scale_rows(own, decay.start)
                 direct -= self._covariates(link.rows).T @ scale_rows(elapsed, decay.rate)
+        assert loads is not None
         return self.fit.influence.on_hazard(loads, direct)
 
     def push(self, risks: Sequence[Risk], multipliers: FloatArray) -> FloatArray:

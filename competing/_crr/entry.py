@@ -66,12 +66,14 @@ class EntryWeights(EstimatedWeights):
         """Sums over the group's points strictly before each point."""
         return self._grid.cumulative(values)[:-1] - values
 
-    def pull(self, families: Sequence[Sensitivity]) -> FloatArray:
+    def pull(self, families: Sequence[Sensitivity], rows: Sequence[FloatArray]) -> FloatArray:
         size = len(self._grid)
-        by_log_curve = np.zeros((size, families[0].rows.shape[1]))
-        for family, exits, points in zip(families, self._exits, self._points, strict=True):
-            by_log_curve += bin_sums(points, family.columns(None), size)
-            by_log_curve -= bin_sums(exits, family.rows, size)
+        by_log_curve = np.zeros((size, rows[0].shape[1]))
+        for family, own, exits, points in zip(
+            families, rows, self._exits, self._points, strict=True
+        ):
+            by_log_curve += bin_sums(points, family.columns(), size)
+            by_log_curve -= bin_sums(exits, own, size)
         later = self._grid.cumulative(by_log_curve, backward=True)[:-1] - by_log_curve
         per_failure = ratio(later, self._survivors)
         per_risk = ratio(by_log_curve, self._at_risk) - scale_rows(per_failure, self._hazard)

@@ -112,12 +112,16 @@ def test_cause_specific_cox(effects, seed, efron, stratified, weighted, delayed)
     columns = {"strata": "s" * stratified, "entry": "entry" * delayed, "weights": weights}
     row, steps, loglik = frame.iloc[[3]], [], 0.0
     for cause in (1, 2):
-        data = slow_data(frame.assign(cause=frame["cause"] == cause), effects, offset="o", **columns)
+        data = slow_data(
+            frame.assign(cause=frame["cause"] == cause), effects, offset="o", **columns
+        )
         model = slow.Model(data, slow.risk_weights(data), efron)
         beta = res.params[cause].to_numpy()
         terms = assert_solves(model, beta)
         information = terms["information"]
-        expected = slow.sandwich(information, terms["eta"]) if weighted else np.linalg.inv(information)
+        expected = (
+            slow.sandwich(information, terms["eta"]) if weighted else np.linalg.inv(information)
+        )
         assert_allclose(res.bse[cause], np.sqrt(np.diag(expected)), rtol=1e-6)
         dfbeta = np.linalg.solve(information, terms["eta"].T).T
         assert_allclose(res.residuals("dfbeta", cause=cause), dfbeta, atol=1e-6)

@@ -30,7 +30,9 @@ def draws(res, units):
     incidence = res.get_prediction(ROWS, TIMES)._incidence
     columns = []
     for row, errors in enumerate(incidence.errors(range(3), np.eye(units))):
-        columns += [errors[np.searchsorted(incidence.path(row).time, t, "right") - 1] for t in TIMES]
+        columns += [
+            errors[np.searchsorted(incidence.path(row).time, t, "right") - 1] for t in TIMES
+        ]
     return np.column_stack(columns)
 
 
