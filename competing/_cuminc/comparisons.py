@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from competing._cuminc import area
-from competing._cuminc.estimands import Difference
+from competing._cuminc.estimands import Difference, spread
 from competing._cuminc.fit import Fit
 from competing._cuminc.gray import gray_score
+from competing._cuminc.variance import MaximumSampler
 from competing._report import HypothesisTest, quadratic_form
 from competing._resampling import resampled_pvalue
 from competing._typing import FloatArray, Seed
@@ -121,15 +122,15 @@ def ks_test(
     what = "The Kolmogorov-Smirnov test"
     pair = _two_samples(fit, cause, groups, horizon, what)
     grid = pair.difference.jump_times[pair.difference.jump_times <= pair.horizon]
-    process = pair.difference.process(grid)
-    variance = process.variance()
-    if not variance.any():
+    parts = pair.difference.processes(grid)
+    std_err = spread(parts)
+    if not std_err.any():
         raise _no_information(what, pair.horizon)
     scale = np.ones(len(grid)) if weight is None else _weights(weight, grid)
-    if not (scale * variance).any():
+    if not (scale * std_err).any():
         raise OptionError("weight is 0 at every event time where the curves can be compared.")
     statistic = float(np.max(scale * np.abs(pair.difference.estimate(grid))))
-    maxima = process.sampler(scale).maxima(n_resamples, seed, n_jobs)
+    maxima = MaximumSampler.of(parts, scale).maxima(n_resamples, seed, n_jobs)
     name = f"{'' if weight is None else 'Weighted '}Kolmogorov-Smirnov test ({len(maxima):,} draws)"
     pvalue = resampled_pvalue(statistic, maxima)
     return HypothesisTest(statistic, None, pvalue, name, pair.null, statistic_name="Q")

@@ -13,7 +13,7 @@ from competing._cuminc.estimands import Difference, Estimand
 from competing._cuminc.fit import Fit
 from competing._options import check_alpha, check_choice, check_count, check_n_jobs
 from competing._plots.incidence import Drawing, plot_curves
-from competing._report import Summary, Table, critical_value, curve_frame, incidence_limits
+from competing._report import Summary, Table, critical_value, curve_frame
 from competing._resampling import seed_sequence
 from competing._typing import FloatArray, Seed
 from competing._warn import warn
@@ -41,23 +41,17 @@ def own_times(estimand: Estimand) -> FloatArray:
     return np.concatenate((start, steps, end))
 
 
-def long_frame(
+def pointwise_frame(
     cause: Hashable,
     group: Any,
     estimand: Estimand,
     times: FloatArray,
     critical: float,
-    scale: FloatArray | None = None,
     **extra: Any,
 ) -> pd.DataFrame:
-    """Tabulate one curve. The limits' margin is ``critical`` times the scale or standard error."""
-    estimate, std_err = estimand.estimate(times), estimand.std_err(times)
-    scale = std_err if scale is None else scale
-    if isinstance(estimand, Difference):
-        margin = critical * scale
-        limits = np.maximum(estimate - margin, -1), np.minimum(estimate + margin, 1)
-    else:
-        limits = incidence_limits(estimate, scale, critical)
+    """Tabulate one curve with its pointwise limits."""
+    estimate, std_err = estimand.with_std_err(times)
+    limits = estimand.limits(estimate, std_err, critical)
     keys = {"cause": [cause], "group": [group]}
     return curve_frame(keys, times, estimate, std_err, limits, **extra)
 
@@ -114,7 +108,9 @@ class CumIncCurves:
         critical = critical_value(alpha)
         asked = None if times is None else self._fit.times(times)
         frames = [
-            long_frame(self._cause, group, c, own_times(c) if asked is None else asked, critical)
+            pointwise_frame(
+                self._cause, group, c, own_times(c) if asked is None else asked, critical
+            )
             for group, c in self._curves
         ]
         return pd.concat(frames, ignore_index=True)
@@ -145,7 +141,9 @@ class CumIncCurves:
                 without.append(group)
                 continue
             critical = _bands.critical_value(plan.sampler.maxima(n_resamples, root, n_jobs), alpha)
-            frames.append(long_frame(self._cause, group, curve, plan.time, critical, plan.scale))
+            values = curve.with_std_err(plan.time)
+            keys = {"cause": [self._cause], "group": [group]}
+            frames.append(curve_frame(keys, plan.time, *values, curve.band_limits(plan, critical)))
         if without:
             message = (
                 f"There is no {kind} band for group {', '.join(map(repr, without))}: cause "

@@ -10,7 +10,10 @@ import numpy as np
 from competing import _bands
 from competing._cuminc import variance
 from competing._cuminc.table import Incidence, LifeTable, ratio
+from competing._report import incidence_limits
 from competing._typing import FloatArray
+
+Pair = tuple[FloatArray, FloatArray]
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Probability:
     @cached_property
     def _std_err(self) -> FloatArray:
         if self.method == "influence":
-            squared = self.process(self.table.time).variance()
+            squared = self.influence(self.table.time).variance()
         else:
             squared = variance.running_variance(self.curve, self.method, self.a, self.b)
         return np.where(np.isnan(self.values), np.nan, np.sqrt(squared))
@@ -75,19 +78,53 @@ class Probability:
     def estimate(self, times: FloatArray) -> FloatArray:
         return np.where(times <= self.last_time, self.table.step(self.values, times), np.nan)
 
-    def std_err(self, times: FloatArray) -> FloatArray:
-        return np.where(times <= self.last_time, self.table.step(self._std_err, times), np.nan)
+    def with_std_err(self, times: FloatArray) -> Pair:
+        """Return the estimate and its standard error."""
+        at = np.where(times <= self.last_time, self.table.position(times), -1)
+        values, std_err = (np.concatenate(([0], x, [np.nan])) for x in (self.values, self._std_err))
+        return values[at], std_err[at]
 
-    def process(self, grid: FloatArray) -> variance.ErrorProcess:
-        influence = self.method == "influence"
-        build = variance.influence_process if influence else variance.multiplier_process
-        return build(self.curve, grid, self.a, self.b)
+    def influence(self, grid: FloatArray) -> variance.ErrorProcess:
+        return variance.influence_process(self.curve, grid, self.a, self.b)
+
+    def event_noise(self, grid: FloatArray) -> variance.ErrorProcess:
+        """Return the process that has a multiplier for each event.
+
+        Where few are at risk, Lin's process and influence values both understate the variance,
+        and a lone subject's event gets none. A maximum over time is sensitive to that. So the
+        default is the unbiased covariance, and influence values are topped up by the shortfall.
+        """
+        method = {"lin": "lin-ties", "influence": "shortfall"}.get(self.method, "unbiased")
+        return variance.multiplier_process(self.curve, method, grid, self.a, self.b)
+
+    def processes(self, grid: FloatArray) -> list[variance.ErrorProcess]:
+        """Return the independent parts of the error, for multiplier draws."""
+        units = [self.influence(grid)] if self.method == "influence" else []
+        return [*units, self.event_noise(grid)]
+
+    def limits(self, estimate: FloatArray, scale: FloatArray, critical: float) -> Pair:
+        return incidence_limits(estimate, scale, critical)
+
+    def band_limits(self, plan: BandPlan, critical: float) -> Pair:
+        """Return the limits, with a continuity correction of half an event in the lower one.
+
+        A band's times are those at which the estimate has just stepped up. Without the
+        correction, the lower limit fails there too often at the first few events.
+        """
+        lower, upper = self.limits(self.estimate(plan.time), plan.scale, critical)
+        if self.method == "lin":
+            return lower, upper
+        table = self.table
+        own = np.diff(table.count_exits(self.curve.cause, table.time), prepend=0)
+        share = np.diff(self.values, prepend=0.0) / np.where(own > 0, own, table.subjects_failing)
+        centre = table.step(self.values - share / 2, plan.time)
+        return np.minimum(incidence_limits(centre, plan.scale, critical)[0], lower), upper
 
     def band_plan(self, kind: str) -> BandPlan | None:
         """Cover the first to the last event of the cause; None if no time there is usable."""
         last_event = self.table.time[self.curve.events > 0].max(initial=-np.inf)
         grid = self.jump_times[self.jump_times <= last_event]
-        std_err = np.sqrt(self.process(grid).variance())
+        std_err = spread(self.processes(grid))
         shape = _bands.band_shape(kind, self.estimate(grid), std_err, len(self.table.sample))
         return _plan(self, grid, shape)
 
@@ -107,23 +144,34 @@ class Difference:
     def _std_err(self) -> FloatArray:
         grid = self.jump_times
         if self.first.table.sample.cluster is None:
-            return np.hypot(self.first.std_err(grid), self.second.std_err(grid))
-        return np.sqrt(self.process(grid).variance())
+            return np.hypot(self.first.with_std_err(grid)[1], self.second.with_std_err(grid)[1])
+        return np.sqrt(self.influence(grid).variance())
 
     def estimate(self, times: FloatArray) -> FloatArray:
         return self.second.estimate(times) - self.first.estimate(times)
 
-    def std_err(self, times: FloatArray) -> FloatArray:
+    def with_std_err(self, times: FloatArray) -> Pair:
         values = np.append(0.0, self._std_err)[np.searchsorted(self.jump_times, times, "right")]
-        return np.where(times <= self.last_time, values, np.nan)
+        return self.estimate(times), np.where(times <= self.last_time, values, np.nan)
 
-    def process(self, grid: FloatArray) -> variance.ErrorProcess:
-        shared = self.first.method == "influence"
-        return self.second.process(grid).minus(self.first.process(grid), shared_units=shared)
+    def influence(self, grid: FloatArray) -> variance.ErrorProcess:
+        return self.second.influence(grid).minus(self.first.influence(grid))
+
+    def processes(self, grid: FloatArray) -> list[variance.ErrorProcess]:
+        """Return the independent parts of the error. A cluster may span both groups."""
+        units = [self.influence(grid)] if self.first.method == "influence" else []
+        return [*units, self.first.event_noise(grid), self.second.event_noise(grid)]
+
+    def limits(self, estimate: FloatArray, scale: FloatArray, critical: float) -> Pair:
+        margin = critical * scale
+        return np.maximum(estimate - margin, -1), np.minimum(estimate + margin, 1)
+
+    def band_limits(self, plan: BandPlan, critical: float) -> Pair:
+        return self.limits(self.estimate(plan.time), plan.scale, critical)
 
     def band_plan(self, kind: str) -> BandPlan | None:
         grid = self.jump_times
-        std_err = np.sqrt(self.process(grid).variance())
+        std_err = spread(self.processes(grid))
         if kind == "equal-width":
             covered = np.full(len(grid), std_err.any())
             return _plan(self, grid, _bands.BandShape(covered, np.ones(covered.sum())))
@@ -136,8 +184,14 @@ class Difference:
 Estimand = Probability | Difference
 
 
+def spread(parts: list[variance.ErrorProcess]) -> FloatArray:
+    """Return the standard deviation of a sum of independent processes."""
+    return np.sqrt(np.sum([part.variance() for part in parts], axis=0))
+
+
 def _plan(estimand: Estimand, grid: FloatArray, shape: _bands.BandShape) -> BandPlan | None:
     time = grid[shape.covered]
     if not len(time):
         return None
-    return BandPlan(time, shape.scale, estimand.process(time).sampler(1 / shape.scale))
+    sampler = variance.MaximumSampler.of(estimand.processes(time), 1 / shape.scale)
+    return BandPlan(time, shape.scale, sampler)

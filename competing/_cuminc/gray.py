@@ -30,20 +30,27 @@ class _Stratum:
 
     def __init__(self, curves: list[Incidence], rho: float) -> None:
         self.curves = curves
-        times = np.concatenate([c.table.time[c.events > 0] for c in curves])
-        times.sort(kind="stable")  # merges the sorted runs
-        self.time = times[times != before(times, -np.inf)]
+        own = [np.flatnonzero(curve.events) for curve in curves]
+        times = np.concatenate([c.table.time[at] for c, at in zip(curves, own, strict=True)])
+        order = np.argsort(times, kind="stable")  # merges the sorted runs
+        times = times[order]
+        is_new = times != before(times, -np.inf)
+        self.time = times[is_new]
+        column = np.empty(len(times), dtype=np.intp)
+        column[order] = np.cumsum(is_new) - 1
+        columns = np.split(column, np.cumsum([len(at) for at in own[:-1]]))
+
         shape = (len(curves), len(self.time))
-        self.events, self.size, self.risk = np.empty(shape), np.empty(shape), np.empty(shape)
-        self.survival_before = np.empty(shape)
-        self.passed = np.empty(shape, dtype=np.intp)
+        self.events, self.size, self.risk = np.zeros(shape), np.empty(shape), np.empty(shape)
+        self.survival, self.survival_before = np.empty(shape), np.empty(shape)
+        self.passed = np.empty(shape, dtype=np.intp)  # each group's event times before these
         for k, curve in enumerate(curves):
             table = curve.table
-            earlier = table.position(self.time, left=True)
+            earlier = self.passed[k] = table.position(self.time, left=True)
             here = np.append(table.time, np.inf)[earlier] == self.time
-            self.passed[k] = earlier
-            self.events[k] = np.append(curve.events, 0.0)[earlier] * here
-            self.survival_before[k] = np.append(1.0, table.survival)[earlier]
+            survival = np.append(1.0, table.survival)
+            self.survival_before[k], self.survival[k] = survival[earlier], survival[earlier + here]
+            self.events[k, columns[k]] = curve.events[own[k]]
             self.size[k] = ratio(table.weight_at_risk(self.time), self.survival_before[k])
             self.risk[k] = self.size[k] * (1 - np.append(0.0, curve.estimate)[earlier])
         # Delayed entrants who arrive after their group's S has reached 0 carry no weight.
@@ -72,24 +79,19 @@ class _Stratum:
             direct[k] += self.weight * self.size[k]
             later = tail_sums(direct * hazard)
 
-            survival = self.survival_before[k] * self._staying(k)
-            own = direct + later[:, 1:] * (1 - ratio(self.pooled_free, survival))
-            ties = ratio(self.total_events - 1, self.total_size * self.survival_before[k] - 1)
+            own = direct + later[:, 1:] * (1 - ratio(self.pooled_free, self.survival[k]))
+            others = self.total_size * self.survival_before[k] - 1
+            ties = ratio(self.total_events - 1, others * (np.abs(others) > 1e-12))
             total += (own * (ratio(self.pooled_jump, self.size[k]) * (1 - ties))) @ own.T
 
             # Competing events between two of the grid's times share their value of `later`.
             at = np.flatnonzero(curve.competing)
             count, at_risk = curve.competing[at], table.at_risk[at]
             spread = count / at_risk**2 * (1 - ratio(count - 1, at_risk - 1)) * curve.slope[at] ** 2
-            slot = np.searchsorted(self.time, table.time[at], "right")
+            slot = np.cumsum(np.bincount(self.passed[k], minlength=len(table.time)))[at]
             binned = np.bincount(slot, spread, len(self.time) + 1)
             total += (later * (binned * np.append(1.0, self.pooled_free) ** 2)) @ later.T
         return total
-
-    def _staying(self, k: int) -> FloatArray:
-        table, earlier = self.curves[k].table, self.passed[k]
-        here = np.append(table.time, np.inf)[earlier] == self.time
-        return np.where(here, np.append(table.staying, 1.0)[earlier], 1.0)
 
     def influence(self, k: int, i: int) -> FloatArray:
         """Return the influence of group k's subjects on group i's score, for a fixed weight.

@@ -40,6 +40,7 @@ class CumInc:
         The curves' pointwise variance: Aalen's, as R's cmprsk reports; equation (3) of
         Lin (1997); or the sum of squared influence values, as R's survival reports. The default
         is "aalen", or under weights or clusters "influence", the only one valid there.
+        "lin" also leaves the small-sample corrections out of the bands and of ``ks_test``.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value. The summary counts dropped rows.
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from competing._cuminc import comparisons
-from competing._cuminc.curves import CumIncCurves, long_frame, own_times, round_times
+from competing._cuminc.curves import CumIncCurves, own_times, pointwise_frame, round_times
 from competing._cuminc.estimands import Difference, Probability
 from competing._cuminc.fit import Fit
 from competing._cuminc.summary import summarize
@@ -91,7 +91,7 @@ class CumIncResults:
                 at = own_times(curve) if asked is None else asked
                 counts = table.count_at_risk(at), *(table.count_exits(j, at) for j in (code, 0))
                 extra: dict[str, Any] = dict(zip(_COUNTS, counts, strict=True))
-                frames.append(long_frame(cause, group, curve, at, critical, **extra))
+                frames.append(pointwise_frame(cause, group, curve, at, critical, **extra))
         if not frames:
             return pd.DataFrame(columns=_COLUMNS + _COUNTS, dtype=float)
         return pd.concat(frames, ignore_index=True)
@@ -121,6 +121,9 @@ class CumIncResults:
         n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Return Lin's (1997) simultaneous band for each group's curve.
+
+        The lower limit has a continuity correction of half an event, which the band needs to reach
+        its level in small samples. A fit with ``variance="lin"`` gives the band as published.
 
         Parameters
         ----------

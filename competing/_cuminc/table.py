@@ -13,6 +13,8 @@ from competing._typing import FloatArray, IntArray
 
 def ratio(numerator: FloatArray | float, denominator: FloatArray) -> FloatArray:
     """Divide, counting a ratio over 0 as 0."""
+    if denominator.all():
+        return numerator / denominator
     out = np.zeros(np.broadcast_shapes(np.shape(numerator), denominator.shape))
     return np.divide(numerator, denominator, out=out, where=denominator != 0)
 
@@ -81,6 +83,7 @@ class LifeTable:
     ----------
     time : (m,) the distinct times of events of any cause.
     at_risk : (m,) Y, the weight at risk. Subjects censored at t are at risk at t.
+    subjects_at_risk, subjects_failing : (m,) the unweighted counts.
     failing : (m,) the weight that fails, of any cause.
     staying : (m,) the share of the risk set that does not fail.
     survival, survival_before : (m,) the all-cause Kaplan-Meier S, and its left limit.
@@ -89,16 +92,17 @@ class LifeTable:
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
         self._failed = np.flatnonzero(sample.status)
-        event_times = sample.time[self._failed]
+        event_times, self._causes = sample.time[self._failed], sample.status[self._failed]
         is_new = event_times != before(event_times, -np.inf)
         self._slot = np.cumsum(is_new) - 1
         self.time: FloatArray = event_times[is_new]
 
         count = np.bincount(self._slot, minlength=len(self.time))
         count_at_risk = self.count_at_risk(self.time)
+        self.subjects_failing: FloatArray = count.astype(float)
+        self.subjects_at_risk: FloatArray = count_at_risk.astype(float)
         if sample.weights is None:
-            self.failing: FloatArray = count.astype(float)
-            self.at_risk: FloatArray = count_at_risk.astype(float)
+            self.failing, self.at_risk = self.subjects_failing, self.subjects_at_risk
         else:
             self.failing = self._tally(sample.weights[self._failed])
             # Where everyone at risk fails, S must reach exactly 0 whatever the rounding.
@@ -147,7 +151,7 @@ class LifeTable:
 
     def events(self, cause: int) -> FloatArray:
         """Return the weight that fails from this cause at each event time."""
-        chosen = (self.sample.status[self._failed] == cause).astype(float)
+        chosen = (self._causes == cause).astype(float)
         if self.sample.weights is not None:
             chosen *= self.sample.weights[self._failed]
         return self._tally(chosen)

@@ -7,6 +7,7 @@ loadings (a, b) are (1, -F) for the incidence itself.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -28,28 +29,31 @@ class HazardCovariance:
 
 
 def hazard_covariance(curve: Incidence, method: str) -> HazardCovariance:
-    """Estimate the covariance from unweighted, independent subjects.
+    """Estimate the covariance from the counts of events and of subjects at risk.
 
-    "aalen" is Aalen's (1978) estimate and "lin" gives Lin's (1997) equation (3). "greenwood" is
-    the multinomial covariance. "multiplier" scales that by (Y - 1) / Y: without ties this is
-    exactly "lin", and with ties it stays consistent where "lin" is too small.
+    "greenwood" is the multinomial covariance, with divisor Y, and "unbiased" has divisor Y - 1.
+    "shortfall" is the gap between the two. "aalen" is "unbiased" without the cross term, which
+    only ties have. "lin" gives Lin's (1997) equation (3), which is too small under ties;
+    "lin-ties" equals it without ties and is consistent with them.
     """
     table = curve.table
-    at_risk = table.at_risk
-    own, competing = curve.events / at_risk, curve.competing / at_risk
-    if method == "aalen":
-        # A lone subject's event has no tie correction.
-        others = np.maximum(at_risk - 1, 1)
-        return HazardCovariance(
-            own / at_risk * (1 - (curve.events - 1) / others),
-            competing / at_risk * (1 - (curve.competing - 1) / others),
-        )
+    own, competing = curve.events / table.at_risk, curve.competing / table.at_risk
+    count = table.subjects_at_risk
     if method == "lin":
-        scale = table.staying**2 / at_risk
+        scale = table.staying**2 / count
         return HazardCovariance(own * scale, competing * scale)
-    scale = 1 / at_risk if method == "greenwood" else (at_risk - 1) / at_risk**2
+    if method in ("greenwood", "lin-ties"):
+        scale = 1 / count if method == "greenwood" else (count - 1) / count**2
+        lone = np.zeros(len(count), dtype=bool)
+    else:
+        # The event of a lone subject counts as a Poisson one, with variance 1.
+        scale, lone = 1 / np.maximum(count - 1, 1), count == 1
+        if method == "shortfall":
+            scale /= count
     return HazardCovariance(
-        own * (1 - own) * scale, competing * (1 - competing) * scale, -own * competing * scale
+        own * (1 - own + lone) * scale,
+        competing * (1 - competing + lone) * scale,
+        0.0 if method == "aalen" else -own * competing * scale,
     )
 
 
@@ -84,16 +88,15 @@ class ErrorProcess:
     jumps: FloatArray
     loadings: FloatArray
 
-    def minus(self, other: ErrorProcess, *, shared_units: bool) -> ErrorProcess:
-        """Return the error of a difference. Shared units, such as clusters, stay one unit."""
-        offset = 0 if shared_units else int(self.unit.max(initial=-1)) + 1
+    def minus(self, other: ErrorProcess) -> ErrorProcess:
+        """Return the error of a difference, in which a unit may have a part in both curves."""
         (rows, columns), (more_rows, more_columns) = self.jumps.shape, other.jumps.shape
         jumps = np.zeros((rows + more_rows, columns + more_columns))
         jumps[:rows, :columns] = self.jumps
         jumps[rows:, columns:] = other.jumps
         return ErrorProcess(
             np.concatenate((self.start, other.start)),
-            np.concatenate((self.unit, other.unit + offset)),
+            np.concatenate((self.unit, other.unit)),
             jumps,
             np.vstack((self.loadings, -other.loadings)),
         )
@@ -118,8 +121,8 @@ class ErrorProcess:
             magnitude += np.abs(term)
         return _without_noise(total, magnitude)
 
-    def sampler(self, scale: FloatArray) -> MaximumSampler:
-        """Prepare to draw the largest ``|error| * scale`` over the grid."""
+    def steps(self) -> sparse.csr_array:
+        """Return the matrix that takes a multiplier per unit to the changes in the total state."""
         components, size = self.loadings.shape
         used = self.start < size
         units, column = np.unique(self.unit[used], return_inverse=True)
@@ -129,7 +132,7 @@ class ErrorProcess:
             shape=(components * size, len(units)),
         )
         steps.eliminate_zeros()
-        return MaximumSampler(steps, self.loadings * scale)
+        return steps
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,12 @@ class MaximumSampler:
 
     steps: sparse.csr_array
     loadings: FloatArray
+
+    @classmethod
+    def of(cls, parts: Sequence[ErrorProcess], scale: FloatArray) -> MaximumSampler:
+        """Prepare to draw the largest ``|error| * scale``, for a sum of independent processes."""
+        steps = sparse.csr_array(sparse.block_diag([part.steps() for part in parts]))
+        return cls(steps, np.vstack([part.loadings for part in parts]) * scale)
 
     def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
         multipliers = rng.standard_normal((self.steps.shape[1], count))
@@ -154,16 +163,16 @@ class MaximumSampler:
 
 
 def multiplier_process(
-    curve: Incidence, grid: FloatArray, a: FloatArray, b: FloatArray
+    curve: Incidence, method: str, grid: FloatArray, a: FloatArray, b: FloatArray
 ) -> ErrorProcess:
-    """Build Lin's process, for loadings given at the event times.
+    """Build Lin's process from `hazard_covariance`, for loadings given at the event times.
 
     Given the data the process is Gaussian, so the multipliers of tied events merge into one for
     the cause and one for the competing causes. Their jumps are the Cholesky factor of the
     hazards' covariance.
     """
     table = curve.table
-    cov = hazard_covariance(curve, "multiplier")
+    cov = hazard_covariance(curve, method)
     own = np.sqrt(cov.own)
     shared = ratio(cov.cross, own)
     rest = np.sqrt(np.maximum(cov.competing - shared**2, 0))

@@ -80,6 +80,7 @@ def plot_curves(
     from matplotlib.lines import Line2D
 
     first = sum(line.get_drawstyle() == "steps-post" and line.get_zorder() > 2 for line in ax.lines)
+    kept_top = ax.get_ylim()[1] if first else 0.0
     styles = [{**line_style(first + k), "zorder": 2.2} for k in range(len(curves))]
     handles: list[Artist] = []
     for (label, curve), style in zip(curves.items(), styles, strict=True):
@@ -99,7 +100,7 @@ def plot_curves(
     if zero_line:
         ax.axhline(0, **GUIDE)
     else:
-        ax.set_ylim(0, min(1.02, 1.08 * ax.dataLim.y1) or 1)
+        ax.set_ylim(0, max(_top(drawing), kept_top))
     if crowded:
         place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     else:
@@ -110,6 +111,15 @@ def plot_curves(
             text.set_text(literal(label, 30))
     _finish(ax, drawing.ylabel, drawing.time_unit, time_axis, list(colors.values()))
     return ax
+
+
+def _top(drawing: Drawing) -> float:
+    """Return the top of the axis. A Hall-Wellner band starts near 1, and may run off it there."""
+    tops = [drawing.curves["estimate"].max()]
+    for kind, frame in drawing.intervals.items():
+        shown = frame.groupby("group").tail(1) if kind == "hall-wellner" else frame
+        tops.append(shown["upper"].max())
+    return min(1.02, 1.1 * float(np.nanmax([0, *tops]))) or 1.0
 
 
 def _draw_interval(ax: Axes, frame: pd.DataFrame, colors: Mapping[Any, str], dashes: Any) -> Artist:

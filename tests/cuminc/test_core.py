@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from competing._cuminc import area, variance
+from competing._cuminc.estimands import Probability
 from competing._cuminc.gray import gray_score
 from competing._cuminc.table import Incidence, LifeTable, Sample
 from tests.cuminc import slow
@@ -32,7 +33,7 @@ def loadings(curve):
 
 def covariance_of(process):
     """The covariance of the multiplier draws, from the matrix that makes them."""
-    sampler = process.sampler(np.ones(process.loadings.shape[1]))
+    sampler = variance.MaximumSampler.of([process], np.ones(process.loadings.shape[1]))
     steps = sampler.steps.toarray().reshape(*sampler.loadings.shape, sampler.steps.shape[1])
     parts = np.einsum("kg,kgu->gu", sampler.loadings, steps.cumsum(axis=1))
     return parts @ parts.T
@@ -58,17 +59,44 @@ def test_multipliers_have_lins_covariance_without_ties(data):
     curve, rows = curves_of(data)[0], slow.life_table(data, times)
     n = range(len(times))
     expected = [[slow.lin_covariance(rows, min(s, t), max(s, t)) for s in n] for t in n]
-    process = variance.multiplier_process(curve, times, *loadings(curve))
+    process = variance.multiplier_process(curve, "lin-ties", times, *loadings(curve))
     assert_allclose(covariance_of(process), expected, atol=1e-13)
     assert_allclose(process.variance(), np.diag(expected), atol=1e-13)
+
+
+@given(slow.tied_data(groups=1))
+def test_topped_up_influence_has_the_default_multipliers_covariance(data):
+    curve = curves_of(data)[0]
+    default, unit_weights = (
+        sum(map(covariance_of, Probability.incidence(curve, method).processes(TIMES)))
+        for method in ("aalen", "influence")
+    )
+    assert_allclose(unit_weights, default, atol=1e-13)
+
+
+@given(slow.tied_data(groups=1), st.booleans())
+def test_conditional_probability_and_its_variance(data, entry):
+    def conditional(w):
+        rows = slow.life_table(data, TIMES, w, entry)
+        return np.array([slow.over(u["f1"], u["f1"] + u["s"]) for u in rows])
+
+    w = data["w"].to_numpy()
+    ours = Probability.conditional(curves_of(data, entry, robust=True)[0], "influence")
+    estimate, std_err = ours.with_std_err(TIMES)
+    rows = slow.life_table(data, TIMES, w, entry)
+    defined = (data["time"].max() >= TIMES) & (slow.curve(rows, "f2") < 1 - 1e-12)
+    expected = slow.cluster_covariance(slow.influence(conditional, w), data["family"].to_numpy())
+    assert (np.isfinite(estimate) == defined).all()
+    assert_allclose(estimate[defined], conditional(w)[defined], atol=1e-13)
+    assert_allclose(std_err[defined] ** 2, np.diag(expected)[defined], atol=1e-12)
 
 
 def test_multipliers_have_the_multinomial_covariance_on_ties():
     """With one time and no censoring F is a proportion, whose variance is known."""
     sample = Sample(np.ones(100), np.repeat([1, 2, 0], [30, 50, 20]), np.arange(100))
     curve = Incidence(LifeTable(sample), 1)
-    process = variance.multiplier_process(curve, np.ones(1), *loadings(curve))
-    assert_allclose(process.variance(), 0.3 * 0.7 / 100 * 0.99)
+    process = variance.multiplier_process(curve, "unbiased", np.ones(1), *loadings(curve))
+    assert_allclose(process.variance(), 0.3 * 0.7 / 99)
 
 
 @given(slow.tied_data(), st.booleans())
@@ -83,7 +111,7 @@ def test_influence_process_of_a_difference_with_shared_clusters(data, entry):
         variance.influence_process(curve, TIMES, *loadings(curve))
         for curve in curves_of(data, entry, robust=True).values()
     )
-    process = second.minus(first, shared_units=True)
+    process = second.minus(first)
     assert_allclose(process.variance(), np.diag(expected), atol=1e-12)
     assert_allclose(covariance_of(process), expected, atol=1e-12)
 
