@@ -5,7 +5,7 @@ A band for an incidence curve F takes three steps:
 1. `band_shape` gives the times that the band covers and a scale for each.
 2. The caller draws the error of the estimate, and keeps each draw's largest ``|error| / scale``
    over those times. `critical_value` turns these maxima into q.
-3. `band_limits` carries the margin ``q * scale`` to the log(-log) scale and back.
+3. The limits are the pointwise ones, with q and the scale for the quantile and standard error.
 """
 
 from __future__ import annotations
@@ -68,13 +68,3 @@ def critical_value(maxima: FloatArray, alpha: float) -> float:
     check_enough_draws(len(maxima), alpha)
     rank = math.ceil((1 - alpha) * (len(maxima) + 1) - 1e-9)
     return float(np.sort(maxima)[min(max(rank, 1), len(maxima)) - 1])
-
-
-def band_limits(estimate: FloatArray, margin: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the limits whose half-width on the log(-log(1 - F)) scale matches ``margin``.
-
-    ``estimate`` is strictly between 0 and 1, and ``margin`` is on the scale of F.
-    """
-    hazard = -np.log1p(-estimate)
-    factor = np.exp(np.minimum(margin / ((1 - estimate) * hazard), 500.0))
-    return -np.expm1(-hazard / factor), -np.expm1(-hazard * factor)

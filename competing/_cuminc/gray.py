@@ -110,7 +110,7 @@ class _Stratum:
         if sample.entry is not None:
             direct += exposure[np.searchsorted(self.time, sample.entry, "right")]
         pull = np.bincount(self.passed[k], expected * self.size[k], len(table.time) + 1)[1:]
-        return sample.mass * direct + sum_influence(curve, pull, -pull)
+        return sample.mass * direct + sum_influence(curve, 1.0 * pull, -1.0 * pull)
 
 
 def gray_score(

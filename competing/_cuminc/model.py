@@ -161,7 +161,7 @@ def _check_clusters(design: Design, groups: Grouping, tables: tuple[LifeTable, .
     if min(counts) >= _FEW_CLUSTERS:
         return []
     return [
-        f"Group {groups.labels[np.argmin(counts)]} has only {min(counts)} clusters. With fewer "
+        f"Group {groups.labels[counts.index(min(counts))]} has only {min(counts)} clusters. With fewer "
         f"than about {_FEW_CLUSTERS}, limits tend to be too narrow and p-values too small."
     ]
 

@@ -107,7 +107,7 @@ class LifeTable:
             self.failing = self._tally(sample.weights[self._failed])
             # Where everyone at risk fails, S must reach exactly 0 whatever the rounding.
             at_risk = np.maximum(self.weight_at_risk(self.time), self.failing)
-            self.at_risk = np.where(count == count_at_risk, self.failing, at_risk)
+            self.at_risk = np.where(count == count_at_risk, self.failing, at_risk).astype(float)
         self.staying: FloatArray = (self.at_risk - self.failing) / self.at_risk
         self.survival: FloatArray = np.cumprod(self.staying)
         self.survival_before = before(self.survival, 1.0)

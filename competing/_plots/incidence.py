@@ -127,7 +127,7 @@ def _draw_interval(ax: Axes, frame: pd.DataFrame, colors: Mapping[Any, str], das
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    shade = {"alpha": 0.16 if len(colors) <= 3 else 0.08, "linewidth": 0}
+    shade: dict[str, Any] = {"alpha": 0.16 if len(colors) <= 3 else 0.08, "linewidth": 0}
     outline = {"linestyle": dashes, "linewidth": 0.9}
     for label, rows in frame.groupby("group", sort=False):
         time, lower, upper = rows[["time", "lower", "upper"]].to_numpy(dtype=float).T
