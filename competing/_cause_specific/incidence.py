@@ -54,7 +54,9 @@ class CauseSpecificIncidence(Incidence):
         own = survival / np.maximum(total, 1.0)
         common = estimate * damping - ends * own * chance
         gains = [common + own * (j == self.cause) for j in range(len(places))]
-        return Path(time, estimate, places, gains, damping)
+        events = np.zeros(len(time), np.intp)
+        events[places[self.cause]] = self.hazards[self.cause].events(row)
+        return Path(time, estimate, places, gains, damping, events)
 
     def _axis(self, row: int) -> tuple[FloatArray, list[IntArray]]:
         times = [hazard.times(row) for hazard in self.hazards]

@@ -115,7 +115,8 @@ class CauseSpecificCox:
         kind = options.covariance_type(no_likelihood)
         start = options.start(coefficient_index(causes, [d.names for d in designs], "cause"))
 
-        parts, problems = [], []
+        parts: list[Part] = []
+        problems: list[CauseSpecific] = []
         for cause, design, (cohort, order) in zip(causes, designs, cohorts, strict=True):
             problems.append(CauseSpecific(cohort, len(problems) + 1, self._ties == "efron"))
             own, start = (None, None) if start is None else np.split(start, [len(design.names)])

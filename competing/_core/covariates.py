@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from competing._core.arrays import bin_sums, chunks
+from competing._core.arrays import chunks
 from competing._core.grid import Grid
 from competing._typing import FloatArray, IntArray
 
@@ -65,22 +65,18 @@ class Covariates:
 
         counts = np.array([n]) if strata is None else np.bincount(strata, minlength=n_strata)
 
-        def means(values: FloatArray) -> FloatArray:
-            if strata is None:
-                return (np.ones(n) @ values)[None] / n
-            return bin_sums(strata, values, n_strata) / np.maximum(counts, 1)[:, None]
-
-        centre = means(matrix)
-        centre[:, products] = matrix[:, products].mean(axis=0)
+        typical = _typical_rows(strata, counts)
+        centre = _median(matrix[typical])
+        centre[:, products] = _median(matrix[_typical_rows(None, np.array([n]))])[:, products]
         centre[:, raw] = 0.0
         codes = np.zeros(n, np.intp) if strata is None else strata
         some = slice(None, None, max(n // _SCALE_SAMPLE, 1))
         size = np.abs(matrix[some]).max(axis=0)
         scale = np.abs(matrix[some] - centre[codes[some]]).max(axis=0)
-        # What centring leaves of a constant is rounding error: never blow that up.
+        # Values that differ only by rounding error are a constant: never blow that up.
         scale = np.where(scale > 1e-13 * size, scale, np.where(size > 0, size, 1.0))
         scale[raw] = 1.0
-        offset_centre = np.zeros(n_strata) if offset is None else means(offset[:, None])[:, 0]
+        offset_centre = np.zeros(n_strata) if offset is None else _median(offset[typical])
         coding = cls(matrix, None, tuple(time_terms), centre, scale, offset_centre, counts)
         return coding._shift(matrix, offset, strata)
 
@@ -145,7 +141,7 @@ class TimeCourse:
                 own = term.fn(covariates.matrix[event_rows, columns[0]], grid.time[event_points])
                 spread, size = np.ptp(own, axis=0), np.abs(own).max(axis=0)
                 scale[columns] = np.where(spread > 1e-13 * size, spread, np.where(size, size, 1.0))
-                functions.append(Function(columns, term.fn, own.mean(axis=0), scale[columns]))
+                functions.append(Function(columns, term.fn, _median(own), scale[columns]))
                 continue
             assert term.basis is not None
             for j, curve in zip(columns, term.basis(grid.time).T, strict=True):
@@ -180,6 +176,22 @@ class TimeCourse:
             x = matrix[:, function.columns[0]]
             values[:, function.columns] = function(x, self.grid.time[points])
         return values
+
+
+def _typical_rows(strata: IntArray | None, counts: IntArray) -> IntArray:
+    """A few evenly spaced rows of each stratum, (rows, strata).
+
+    Their median is the centre. A mean would let one wild value carry the centre so far from
+    everyone else that their risks overflow.
+    """
+    size = 15 if len(counts) < 1000 else 3
+    places = np.cumsum(counts) - counts + np.arange(1, 2 * size, 2)[:, None] * counts // (2 * size)
+    places = np.minimum(places, counts.sum() - 1)
+    return places if strata is None else np.argsort(strata, kind="stable")[places]
+
+
+def _median(values: FloatArray) -> FloatArray:
+    return np.array(np.sort(values, axis=0)[len(values) // 2])
 
 
 def position_in(known: list[FloatArray], array: FloatArray) -> int:

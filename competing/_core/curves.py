@@ -52,6 +52,11 @@ class Hazards:
     def times(self, row: int) -> FloatArray:
         return self.fit.likelihood.grid.time[self.points(row)]
 
+    def events(self, row: int) -> IntArray:
+        """The number of events at each of those times."""
+        likelihood = self.fit.likelihood
+        return np.bincount(likelihood.events.points)[self.points(row)]
+
     def values(self, row: int) -> FloatArray:
         """The row's covariates at each event time of its stratum."""
         points = self.points(row)
@@ -100,7 +105,7 @@ class Path:
     """One row's incidence F at the times where any of its hazards steps.
 
     Hazard j steps at ``time[places[j]]``. For u ≤ t, the derivative of F(t) by that step is
-    ``gains[j](u) - F(t)·damping(u)``.
+    ``gains[j](u) - F(t)·damping(u)``. ``events`` counts the events of F's own cause.
     """
 
     time: FloatArray
@@ -108,6 +113,7 @@ class Path:
     places: Sequence[IntArray]
     gains: Sequence[FloatArray]
     damping: FloatArray
+    events: IntArray
 
 
 class Incidence(ABC):

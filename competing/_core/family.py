@@ -21,6 +21,7 @@ from competing.errors import DataError
 Method = Literal["auto", "grouped", "interpolated", "direct"]
 
 MAX_DIRECT_PAIRS = 10**10
+_MAX_LOG = 500.0
 _FEW_VALUES = 16
 _LAYER_OVERHEAD = 2000  # the fixed cost of a layer, in rows
 _PAIR_COST = 0.3  # a (segment, point) pair of the direct sums, in rows of a layer
@@ -58,7 +59,8 @@ class Family:
             factors, shift = expansion
             cells = self._cut(factors)
             if self.method != "auto" or self._worthwhile(factors, cells):
-                risk = np.exp(predictor + shift if factors else predictor)
+                # The cap matters only to a subject who is never at risk: inf·0 would be NaN.
+                risk = np.exp(np.minimum(predictor + shift if factors else predictor, _MAX_LOG))
                 if self.segments.weight is not None:
                     risk *= self.segments.weight
                 layers = [(cell, [f.layers(cell.members) for f in factors]) for cell in cells]

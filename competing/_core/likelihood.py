@@ -16,6 +16,8 @@ from competing._core.risk import Risk
 from competing._core.segments import Events, Segments
 from competing._typing import FloatArray, IntArray
 
+_HAZARD_RANGE = 1e70
+
 
 @dataclass(frozen=True)
 class EfronTerms:
@@ -54,7 +56,10 @@ class Evaluation:
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(self.loglik) and np.isfinite(self.information).all())
+        """Whether all is finite, with room left to square the hazard in a variance."""
+        low, high = self.hazard.min(initial=1.0), self.hazard.max(initial=1.0)
+        in_range = low > 1 / _HAZARD_RANGE and high < _HAZARD_RANGE
+        return bool(in_range and np.isfinite(self.loglik) and np.isfinite(self.information).all())
 
 
 class Likelihood:
@@ -85,6 +90,14 @@ class Likelihood:
     @property
     def n_subjects(self) -> int:
         return len(self.covariates.matrix)
+
+    @property
+    def n_events(self) -> int:
+        return len(self.events.rows)
+
+    @property
+    def scale(self) -> FloatArray:
+        return self.course.scale
 
     @property
     def n_params(self) -> int:

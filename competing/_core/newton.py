@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from competing._core.likelihood import Evaluation, Likelihood
+from competing._core.likelihood import Evaluation
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import EstimationError
 
@@ -14,6 +15,18 @@ TOL = 1e-8
 _SINGULAR = 1e-11  # share of a column's variance that the earlier columns leave unexplained
 _COLLAPSED = 1e-6  # share of the starting information that is left along a diverging step
 _MAX_HALVINGS = 40
+
+
+class Objective(Protocol):
+    """A log likelihood. Its coefficients are the user's times ``scale``."""
+
+    @property
+    def scale(self) -> FloatArray: ...
+    @property
+    def n_events(self) -> int: ...
+    @property
+    def failures(self) -> FloatArray: ...
+    def evaluate(self, params: FloatArray) -> Evaluation: ...
 
 
 @dataclass(frozen=True)
@@ -32,7 +45,7 @@ class Solution:
 
 
 def maximise(
-    likelihood: Likelihood,
+    likelihood: Objective,
     names: Sequence[str],
     *,
     start: FloatArray | None = None,
@@ -45,23 +58,26 @@ def maximise(
     It stops when a step would change the log hazard ratios within risk sets by less than
     ``tol`` in root mean square, which depends on no unit and no sample size.
     """
-    scale = likelihood.course.scale
+    scale = likelihood.scale
     index = np.arange(len(scale)) if free is None else np.flatnonzero(free)
     block = np.ix_(index, index)
     current = _starting_point(likelihood, names, start, index)
     initial = current.information[block]
     total = float(likelihood.failures.sum())
-    n_events = len(likelihood.events.rows)
+    n_events = likelihood.n_events
     negligible_gain = 1e-9 * (total / max(n_events, 1)) * max(1.0, n_events / 1000)
 
     step = np.zeros(len(scale))
     step[index] = solve(initial, current.score[index])
+    length = np.inf
     for iteration in range(maxiter + 1):
-        move = step[index]
+        move, previous = step[index], length
         gain, length = move @ current.score[index], move @ initial @ move
-        if max(length, gain) <= tol**2 * total:
+        # Near a maximum the steps shrink fast. Under separation only their gains do.
+        settling = length < previous / 10 or length <= tol**2 * total
+        if settling and gain <= tol**2 * total:
             return Solution((current.params + step) / scale, current, True, iteration, ())
-        if gain < negligible_gain and gain < _COLLAPSED * length:
+        if not settling and gain < min(negligible_gain, _COLLAPSED * length):
             break
         trial = _line_search(likelihood, current, step, index) if iteration < maxiter else None
         if trial is None:
@@ -70,7 +86,7 @@ def maximise(
         step[index] = solve(current.information[block], current.score[index])
 
     separated: tuple[int, ...] = ()
-    if gain < 100 * _COLLAPSED * length:
+    if not settling and gain < 100 * _COLLAPSED * length:
         share = np.abs(move) * np.sqrt(np.diag(initial))
         separated = tuple(index[share > 0.01 * share.max()].tolist())
     return Solution(current.params / scale, current, False, iteration, separated)
@@ -107,15 +123,15 @@ def dependent_columns(information: FloatArray, spread: FloatArray) -> list[list[
 
 
 def _starting_point(
-    likelihood: Likelihood, names: Sequence[str], start: FloatArray | None, index: IntArray
+    likelihood: Objective, names: Sequence[str], start: FloatArray | None, index: IntArray
 ) -> Evaluation:
     """Evaluate at ``start``, or at 0 if that is unusable, and check that a maximum is unique."""
     block = np.ix_(index, index)
     if start is not None:
-        first = likelihood.evaluate(start * likelihood.course.scale)
+        first = likelihood.evaluate(start * likelihood.scale)
         if first.finite and not dependent_columns(first.information[block], first.spread[index]):
             return first
-    first = likelihood.evaluate(np.zeros(likelihood.n_params))
+    first = likelihood.evaluate(np.zeros(len(likelihood.scale)))
     if not first.finite:
         raise EstimationError(
             "The risks overflow before any coefficient is fitted. An offset is on the log scale: "
@@ -142,7 +158,7 @@ def _describe(groups: list[list[str]]) -> str:
 
 
 def _line_search(
-    likelihood: Likelihood, current: Evaluation, step: FloatArray, index: IntArray
+    likelihood: Objective, current: Evaluation, step: FloatArray, index: IntArray
 ) -> Evaluation | None:
     """Halve the step until the likelihood does not fall and its curvature is still usable."""
     rounding = 1e-12 * (abs(current.loglik) + likelihood.failures.sum())

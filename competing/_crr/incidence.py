@@ -23,7 +23,8 @@ class SubdistributionIncidence(Incidence):
         (hazard,) = self.hazards
         estimate = -np.expm1(-np.cumsum(hazard.increments(np.array([row]))))
         ones = np.ones(len(estimate))
-        return Path(hazard.times(row), estimate, [np.arange(len(ones))], [ones], ones)
+        places = [np.arange(len(ones))]
+        return Path(hazard.times(row), estimate, places, [ones], ones, hazard.events(row))
 
     def std_err(self, times: FloatArray) -> FloatArray:
         """Work out the influence for one row of each profile, and shift it to the others."""

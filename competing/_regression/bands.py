@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from competing._bands import BandShape, band_limits, band_shape, critical_value
-from competing._core.curves import Incidence
+from competing._bands import BandShape, band_shape, critical_value
+from competing._core.curves import Incidence, Path
+from competing._report import incidence_limits
 from competing._resampling import resample_blocks, seed_sequence, sum_blocks
 from competing._typing import FloatArray, Seed
 from competing.errors import OptionError
@@ -71,14 +72,26 @@ def simultaneous_limits(
 
     lower, upper = np.full((2, incidence.n_rows, len(times)), np.nan)
     for rows, path, shape, own in zip(groups, paths, shapes, maxima.T, strict=True):
-        limits = np.full((2, len(path.time) + 1), np.nan)
-        margin = critical_value(own, alpha) * shape.scale
-        limits[:, 1:][:, shape.covered] = band_limits(path.estimate[shape.covered], margin)
-        # Past the cause's last event the estimate is flat, and a band would not hold.
-        rising = path.time[np.diff(path.estimate, prepend=0.0) > 0]
-        place = np.searchsorted(path.time, times, "right") * (times <= rising.max(initial=-np.inf))
-        lower[rows], upper[rows] = limits[:, place]
+        lower[rows], upper[rows] = _limits(path, shape, critical_value(own, alpha), times)
     return lower, upper
+
+
+def _limits(path: Path, shape: BandShape, critical: float, times: FloatArray) -> FloatArray:
+    """One curve's lower and upper limits at ``times``.
+
+    The lower one has a continuity correction of half an event: right after each of the first
+    few events the estimate is at its highest, and the plain limit fails there too often.
+    """
+    rises = path.events > 0
+    half_steps = np.diff(path.estimate, prepend=0.0)[rises] / path.events[rises] / 2
+    centre = path.estimate - np.append(0.0, half_steps)[np.cumsum(rises)]
+    lower, upper = incidence_limits(path.estimate[shape.covered], shape.scale, critical)
+    corrected = incidence_limits(centre[shape.covered], shape.scale, critical)[0]
+    limits = np.full((2, len(path.time) + 1), np.nan)
+    limits[:, 1:][:, shape.covered] = np.minimum(lower, corrected), upper
+    # Past the cause's last event the estimate is flat, and a band would not hold.
+    inside = times <= path.time[rises].max(initial=-np.inf)
+    return limits[:, np.searchsorted(path.time, times, "right") * inside]
 
 
 def _squares(draws: _Draws, rng: np.random.Generator, size: int) -> FloatArray:

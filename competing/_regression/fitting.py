@@ -76,8 +76,8 @@ def convergence_fault(fit: Fit, where: str = "") -> tuple[str, type[ConvergenceW
             SeparationWarning,
         )
     return (
-        f"The fit{where} did not converge in {solution.iterations} iterations, so do not rely on "
-        "it. Raise maxiter or tol, or remove nearly collinear terms.",
+        f"The fit{where} did not converge in {solution.iterations} iteration(s), so do not rely on "
+        "it. Look for wild covariate values or nearly collinear terms, or raise maxiter.",
         ConvergenceWarning,
     )
 

@@ -107,9 +107,9 @@ def _curve(part: Part, transform: Transform) -> FloatArray:
         followed = Spans.of(pooled, None, after=outcome.entry, until=outcome.time)
         hazard = failures / followed.collect(part.design.weights)
         return 1 - np.append(1.0, np.cumprod(1 - hazard))[place]
-    function = (
-        transform if callable(transform) else {"identity": np.array, "log": np.log}[transform]
-    )
+    if transform == "identity":
+        return likelihood.grid.time
+    function = transform if callable(transform) else np.log
     with np.errstate(all="ignore"):
         values = np.asarray(function(pooled.time.copy()), dtype=float)
     if values.shape != pooled.time.shape:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from competing._options import check_choice, check_count, check_n_jobs, check_po
 from competing._typing import FloatArray, Seed
 from competing.errors import OptionError
 
-_N_RESAMPLES = 1000
+_N_RESAMPLES = {"bootstrap": 1000, "perturbation": 400}
 
 
 @dataclass(frozen=True)
@@ -38,16 +38,18 @@ class FitOptions:
         start_params: Any,
         maxiter: int,
         tol: float,
-        cov_types: Collection[str] = ("sandwich", "model", "bootstrap"),
+        cov_types: Sequence[str] = ("sandwich", "model", "bootstrap"),
     ) -> FitOptions:
+        """Check the arguments. The last of ``cov_types`` is the one that resamples."""
+        resampled = cov_types[-1]
         if cov_type is not None:
             check_choice("cov_type", cov_type, cov_types)
         for name, value in (("n_resamples", n_resamples), ("seed", seed), ("n_jobs", n_jobs)):
-            if value is not None and cov_type != "bootstrap":
+            if value is not None and cov_type != resampled:
                 raise OptionError(
-                    f'{name} applies only to resampling. Add cov_type="bootstrap", or leave it out.'
+                    f'{name} is only for resampling. Add cov_type="{resampled}", or leave it out.'
                 )
-        count = _N_RESAMPLES if n_resamples is None else n_resamples
+        count = _N_RESAMPLES[resampled] if n_resamples is None else n_resamples
         return cls(
             cov_type,
             check_count("n_resamples", count, minimum=2),

@@ -179,8 +179,8 @@ class HazardResults(RegressionResults):
         self._require_baseline()
         if self._level is None:
             return baseline(self._parts[0])
-        frames = [baseline(part).assign(**{self._level: part.key}) for part in self._parts]
-        frame = pd.concat(frames, ignore_index=True)
+        frames = {part.key: baseline(part) for part in self._parts}
+        frame = pd.concat(frames, names=[self._level]).reset_index(0).reset_index(drop=True)
         return frame[[c for c in (self._level, "stratum", "time", "estimate") if c in frame]]
 
     def baseline_ratio(
