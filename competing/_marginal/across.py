@@ -69,7 +69,7 @@ def common_fit(
     flat = [":".join(label) for label in labels]
 
     pooled = Pooled([part.fit.likelihood for part in parts], places)
-    solution = pooled.maximise(flat, None, options.maxiter, options.tol)
+    solution = newton.maximise(pooled, flat, maxiter=options.maxiter, tol=options.tol)
     if not solution.converged:
         culprits = ", ".join(repr(flat[j]) for j in solution.separated)
         raise EstimationError(

@@ -18,8 +18,7 @@ from competing._marginal.history import MAX_ENDPOINTS, History
 from competing._marginal.withdrawal import Cells, Hazard, Withdrawal
 from competing._report import RegressionResults, critical_value, hazard_limits
 from competing._typing import FloatArray, IntArray
-from competing._warn import warn
-from competing.errors import DataError, DataWarning, FormulaError
+from competing.errors import DataError, FormulaError
 
 _DEFAULT_TIMES = 200
 
@@ -38,19 +37,23 @@ def read_history(design: Design, censoring: Design) -> History:
                 f"{describe_rows(design.index, late)}. The time in censoring= is when all "
                 "observation of the subject ended, for whatever reason: correct those rows."
             )
-    for outcome in design.outcomes:
-        if (early := (outcome.time < followed.time) & (outcome.status == 0)).any():
-            warn(
-                f"{outcome.name} is censored before the end of follow-up, {followed.time_name!r}, "
-                f"in {describe_rows(design.index, early)}. The weights do not correct for that "
-                "censoring, and take those subjects to stay free of the event. If they were "
-                f"watched to the end, set {outcome.time_name!r} to {followed.time_name!r} there.",
-                DataWarning,
-            )
     onsets = np.column_stack([np.where(o.status, o.time, np.inf) for o in design.outcomes])
     groups = censoring.strata
     grouping = (None, 1) if groups is None else (groups.codes, len(groups.labels))
     return History(onsets, followed.time, followed.status == 1, *grouping)
+
+
+def early_censoring(design: Design, censoring: Design) -> list[str]:
+    """Word each endpoint that stops being observed while follow-up goes on."""
+    (followed,) = censoring.outcomes
+    return [
+        f"{outcome.name} is censored before the end of follow-up, {followed.time_name!r}, in "
+        f"{describe_rows(design.index, early)}. The weights do not correct for that censoring, "
+        "and take those subjects to stay free of the event. If they were watched to the end, set "
+        f"{outcome.time_name!r} to {followed.time_name!r} there."
+        for outcome in design.outcomes
+        if (early := (outcome.time < followed.time) & (outcome.status == 0)).any()
+    ]
 
 
 class WithdrawalResults(RegressionResults):

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
-from typing import cast
 
 import numpy as np
 
@@ -25,14 +23,13 @@ class Pooled:
     """
 
     def __init__(self, likelihoods: Sequence[Likelihood], places: IntArray) -> None:
-        self.likelihoods, self.n_params = likelihoods, int(places.max()) + 1
-        scales = np.array([likelihood.course.scale for likelihood in likelihoods])
-        scale = np.zeros(self.n_params)
-        np.maximum.at(scale, places, scales)
+        self.likelihoods = likelihoods
+        scales = np.array([likelihood.scale for likelihood in likelihoods])
+        self.scale = np.zeros(int(places.max()) + 1)
+        np.maximum.at(self.scale, places, scales)
         # Each map takes the pooled coefficients to an endpoint's, both in the solver's units.
-        self.maps = np.eye(self.n_params)[places] * (scales / scale[places])[:, :, None]
-        self.course = SimpleNamespace(scale=scale)
-        self.events = SimpleNamespace(rows=np.concatenate([x.events.rows for x in likelihoods]))
+        self.maps = np.eye(len(self.scale))[places] * (scales / self.scale[places])[:, :, None]
+        self.n_events = sum(likelihood.n_events for likelihood in likelihoods)
         self.failures = np.concatenate([likelihood.failures for likelihood in likelihoods])
 
     def evaluate(self, params: FloatArray) -> Evaluation:
@@ -48,17 +45,12 @@ class Pooled:
                 spread=np.sum([at.spread @ m**2 for m, at in pairs], axis=0),
             )
 
-    def maximise(
-        self, names: Sequence[str], start: FloatArray | None, maxiter: int, tol: float
-    ) -> newton.Solution:
-        return newton.maximise(cast(Likelihood, self), names, start=start, maxiter=maxiter, tol=tol)
-
     def sandwich(self, at: Evaluation, units: Sequence[Units]) -> FloatArray:
         """The covariance in the user's units, with each unit's scores added over endpoints."""
-        scores = np.zeros((units[0].count, self.n_params))
+        scores = np.zeros((units[0].count, len(self.scale)))
         for k, own in enumerate(self._each(at.params)):
             scores += units[k].total(Influence(self.likelihoods[k], own).on_score) @ self.maps[k]
-        influence = newton.solve(at.information, scores.T).T / self.course.scale
+        influence = newton.solve(at.information, scores.T).T / self.scale
         return influence.T @ influence
 
     def _each(self, params: FloatArray) -> list[Evaluation]:
@@ -85,5 +77,7 @@ class PooledRefit:
                 raise EstimationError("A resample had no events.")
             likelihoods.append(endpoint.resample(rows, counts[rows]).likelihood()[0])
         pooled = Pooled(likelihoods, self.places)
-        solution = pooled.maximise(self.names, self.start, self.maxiter, 1e-5)
+        solution = newton.maximise(
+            pooled, self.names, start=self.start, maxiter=self.maxiter, tol=1e-5
+        )
         return solution.params if solution.converged else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from competing._core import newton
 from competing._design import Design, Grammar, Outcome, ParsedFormula, build, choose_data, parse
-from competing._marginal.censoring import Censoring, read_history
+from competing._marginal.censoring import Censoring, early_censoring, read_history
 from competing._marginal.estimation import Endpoint
 from competing._marginal.results import MarginalCoxResults, Setup
 from competing._marginal.weight_summary import largest_weight
@@ -28,7 +28,13 @@ from competing._regression.parts import (
 from competing._regression.results import coefficient_index
 from competing._typing import Seed
 from competing._warn import warn
-from competing.errors import EstimationError, ExtremeWeightsWarning, FormulaError, OptionError
+from competing.errors import (
+    DataWarning,
+    EstimationError,
+    ExtremeWeightsWarning,
+    FormulaError,
+    OptionError,
+)
 
 _GRAMMAR = Grammar(
     "MarginalCox", outcomes=(1, None), tt=True, strata=True, cluster=True, offset=True, binary=True
@@ -142,6 +148,8 @@ class MarginalCox:
         ExtremeWeightsWarning
             If a weight exceeds 20 and ``max_weight`` is not set, or if all who were in some
             state withdrew while an endpoint that they lacked could still occur.
+        DataWarning
+            If an endpoint is censored before the end of follow-up.
         """
         options = FitOptions.checked(
             cov_type, n_resamples, seed, n_jobs, start_params, maxiter, tol
@@ -152,8 +160,13 @@ class MarginalCox:
         )
         require_events(design)
         keys = _endpoint_names(design.outcomes)
-        start = options.start(coefficient_index(keys, [design.names] * len(keys), "endpoint"))
+        start = None
+        if start_params is not None:
+            start = options.start(coefficient_index(keys, [design.names] * len(keys), "endpoint"))
         censoring = self._censoring(design, others[0], keys) if others else None
+        early = early_censoring(design, others[0]) if others else []
+        for fault in early:
+            warn(fault, DataWarning)
 
         kept, parts, endpoints = without_matrix(design), [], []
         for k, key in enumerate(keys):
@@ -175,7 +188,7 @@ class MarginalCox:
         faults = [] if censoring is None else self._weight_faults(censoring, parts)
         for fault in faults:
             warn(fault, ExtremeWeightsWarning)
-        notes = (*faults, *(note for other in others for note in other.notes))
+        notes = (*early, *faults, *(note for other in others for note in other.notes))
         setup = Setup(
             tuple(endpoints), censoring, self._weighting, self._max_weight, self._ties, options
         )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from competing._marginal.history import History
 from competing._options import check_alpha
 from competing._regression.facts import cautions, row_facts, strata_fact
 from competing._report import Estimate, HypothesisTest, Summary, Table
@@ -34,8 +35,8 @@ def summarise(fits: Sequence[MarginalCoxResults], alpha: float) -> Summary:
     censoring = lead._setup.censoring
     if censoring is not None and (effects := censoring.effects()) is not None:
         tables.append(effects._coefficient_table(alpha, title="Withdrawal after each event"))
-    if censoring is not None and not censoring.withdrawal.history.withdrew.any():
-        notes.append("Nobody withdrew, so every weight is 1.")
+    if censoring is not None:
+        notes += _withdrawal_notes(censoring.withdrawal.history)
     if lead._setup.weighting != "none" and lead.cov_type == "sandwich" and len(lead._params):
         notes.append("The sandwich takes the censoring weights as known.")
     for label, fit in labelled:
@@ -49,6 +50,17 @@ def summarise(fits: Sequence[MarginalCoxResults], alpha: float) -> Summary:
         shared = fit._parts[0].design.notes
         notes += [n if len(fits) == 1 or n in shared else f"{label}: {n}" for n in own]
     return Summary(lead._model_name, _facts(lead), tables, tests, dict.fromkeys(notes))
+
+
+def _withdrawal_notes(history: History) -> list[str]:
+    if not history.withdrew.any():
+        return ["Nobody withdrew, so every weight is 1."]
+    tied = history.withdrew & (history.onsets == history.exit[:, None]).any(axis=1)
+    note = (
+        f"Withdrawals at the very time of the subject's own event: {tied.sum():,}. They count in "
+        "the state before that event, so the weights do not take them as caused by it."
+    )
+    return [note] if tied.any() else []
 
 
 def _labels(fits: Sequence[MarginalCoxResults]) -> list[str]:
@@ -66,8 +78,7 @@ def _facts(fit: MarginalCoxResults) -> list[tuple[str, Any]]:
     if design.strata is not None:
         facts += [(f"Strata, {part.key}", strata_fact(part)) for part in fit._parts]
     if censoring is not None:
-        withdrew = censoring.withdrawal.history.withdrew
-        facts += [("Withdrew", int(withdrew.sum())), ("Did not", int((~withdrew).sum()))]
+        facts.append(("Withdrawals", int(censoring.withdrawal.history.withdrew.sum())))
     facts += [*_method(fit), ("Ties", fit._setup.ties.capitalize())]
     return [*facts, ("Converged", fit._converged_word)]
 

@@ -16,10 +16,10 @@ _MAX_EFFECT = 20.0
 def marginal(
     n: int = 500,
     *,
-    rates: ArrayLike = (1.0, 1.0),
+    rates: ArrayLike = (1.15, 2.16),
     beta: ArrayLike | None = None,
     tau: float = 0.4,
-    withdrawal_rate: float = 1.0,
+    withdrawal_rate: float = 0.78,
     withdrawal_effects: ArrayLike | None = None,
     follow_up: float = 1.0,
     seed: Seed = None,
@@ -28,7 +28,8 @@ def marginal(
 
     Endpoint k has an exponential time with rate ``rates[k] * exp(beta[k] * z)``. The hazard of
     withdrawal is ``withdrawal_rate * exp(withdrawal_effects @ N)``, where N marks the events that
-    have occurred. Those who do not withdraw are followed until ``follow_up``.
+    have occurred. Those who do not withdraw are followed until ``follow_up``. The defaults are
+    those of the first column of Table 1 in Wu and Cook (2014).
 
     Parameters
     ----------
