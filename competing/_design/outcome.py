@@ -101,7 +101,25 @@ def read_outcome(
         if entry.any():
             require_one_unit({surv.entry.text: entry_unit, surv.time.text: unit})
     status, causes = _read_status(column(surv.status), surv, formula, table, notes)
+    if table.rows is not None and status.all():
+        _warn_if_blank_means_censored(surv, bound, table)
     return Outcome(surv.text, time, status, causes, entry, unit, surv.time.text, surv.status.text)
+
+
+def _warn_if_blank_means_censored(
+    surv: Surv, bound: Mapping[Expression, Bound], table: Table
+) -> None:
+    """Spreadsheets often leave the time or the cause blank where there was no event."""
+    columns = bound[surv.time].columns() | bound[surv.status].columns()
+    for name, required in columns.items():
+        missing = table.whole(name)[1]
+        if required and missing is not None:
+            warn(
+                f"{show(name)} is missing in {describe_rows(table.frame.index, missing)}, and "
+                "none of the rows that remain is censored. If a blank means no event, fill it "
+                "in: a censored row needs its last follow-up time and the censoring code.",
+                DataWarning,
+            )
 
 
 def require_one_unit(units: Mapping[str, str | None]) -> None:

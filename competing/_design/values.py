@@ -22,14 +22,16 @@ Column: TypeAlias = "np.ndarray[Any, Any] | pd.Categorical"
 _NUMBER = re.compile(r"[-+\u2212]?[$€£]? ?(\d[\d,.' ]*|[.,]\d+)(e[-+]?\d+)? ?[%$€£]?")
 _BOUND = re.compile(r"[<>≤≥~]=? ?" + _NUMBER.pattern)
 _PLACEHOLDERS = frozenset(
-    ("", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "<na>")
+    ("", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "nan", "null", "<na>")
 ) | {"#n/a", "#null!", "#value!", "#div/0!", "#ref!", "#num!"}
 
 
 def fold(text: str) -> str:
     """Text without the differences of case, spacing and Unicode form that readers overlook."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
+        text = unicodedata.normalize("NFKC", text)
+    if not text.isprintable():
+        text = "".join(char for char in text if char.isprintable() or char.isspace())
     return " ".join(text.casefold().split())
 
 
@@ -118,7 +120,13 @@ def text_error(
     if not bad.any():
         bad = (texts != texts.str.strip()).to_numpy()
     if not bad.any():
-        bad = np.ones(len(levels), bool)
+        return DataError(
+            f"{show(name)} holds numbers stored as text, such as {show(texts[0])}. One word in a "
+            "row that is otherwise empty, such as a row of units, is enough for that. Remove "
+            "such rows, and convert the column with pandas.to_numeric."
+            + f" If it is a factor, write C({name})."
+            * factor
+        )
     example = texts[codes[np.argmax(bad[codes])]]
     if re.fullmatch(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?", example.strip()):
         mend = "If these are dates, convert them with pandas.to_datetime and subtract the origin."
@@ -195,6 +203,8 @@ def looks_numeric(levels: pd.Index) -> bool:
     texts = [text for text in map(fold, map(str, sample)) if text not in _PLACEHOLDERS]
     numbers = sum(_NUMBER.fullmatch(text) is not None for text in texts)
     bounds = sum(_BOUND.fullmatch(text) is not None for text in texts)
+    if sum(text[0].isdigit() for text in texts) > max(20, 0.9 * len(texts)):
+        return True  # Measurements with a unit, or dates.
     return numbers > 0 and 2 * (numbers + bounds) >= len(texts)
 
 
@@ -208,9 +218,9 @@ def check_labels(levels: pd.Index, name: str, *, strict: bool = False) -> None:
     if not folded.is_unique:
         alike = sorted(labels[folded.duplicated(keep=False)][:100], key=_label_key)
         problems.append(
-            f"{show(name)} has labels that differ only in case, spacing or spelling of a number: "
+            f"{show(name)} has labels that look alike: "
             f"{listing(alike)}. If they mean the same, unify them, as with "
-            ".str.strip().str.lower(); if not, rename them."
+            ".str.normalize('NFKC').str.strip(' .').str.lower(); if not, rename them."
         )
     if marks := labels[folded.isin(_PLACEHOLDERS)].tolist():
         problems.append(
@@ -225,6 +235,7 @@ def check_labels(levels: pd.Index, name: str, *, strict: bool = False) -> None:
 
 def _label_key(label: Any) -> str:
     text = fold(str(label))
+    text = text.rstrip(".,;") or text
     return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
 
 

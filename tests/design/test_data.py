@@ -148,6 +148,27 @@ def test_doubtful_labels_warn_at_the_callers_line():
         design("arm", frame().replace({"arm": {"C": "."}}))
 
 
+@pytest.mark.parametrize("name", ["time", "cause"])
+def test_blanks_for_the_censored_are_noticed(name):
+    data = frame()
+    data[name] = data[name].where(data.cause > 0)
+    with pytest.warns(DataWarning, match=f"'{name}' is missing in 20 rows"):
+        design("x", data)
+
+
+@pytest.mark.parametrize("twin", ["é b.", "É  b", "e\u0301 b", "é\xa0b", "é b\x00", "\ufeffé b"])
+def test_labels_that_look_alike(twin):
+    with pytest.warns(DataWarning, match="look alike"):
+        design("strata(arm)", frame().replace({"arm": {"A": "é b", "B": twin}}))
+
+
+@pytest.mark.parametrize("template", ["{} mg", "1/{}/2020"])
+def test_measurements_and_dates_in_text_are_no_factor(template):
+    data = frame().assign(v=[template.format(i % 28 + 1) for i in range(60)])
+    with pytest.raises(DataError, match="'v' holds text"):
+        design("v", data)
+
+
 def test_resolve_cause():
     assert resolve_cause((1, 2), None) == 1
     assert resolve_cause(("a", "b"), "b") == 2

@@ -263,10 +263,9 @@ def test_rows_that_a_transform_spoils_are_not_dropped(rhs):
         design(rhs)
 
 
-PIECES = (
-    "x z arm t 1 0 2 + + - * : / ^ ( ) , ~ ` ' [ ] { } . = % | tt( strata( C( log( bs( I( "
-    "offset( cluster( Surv( fn= df=3 lambda np. \\ # é"
-).split(" ")
+CALLS = ["tt", "strata", "C", "log", "bs", "I", "offset", "cluster", "Surv"]
+PIECES = [*"xzt102++-*:/^()),~`'[]{}.=%|\\#é ", "arm", "fn=", "df=3", "lambda", "np."]
+PIECES += [f"{name}(" for name in CALLS]
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=8), st.booleans())
