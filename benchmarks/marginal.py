@@ -11,7 +11,7 @@ from competing import MarginalCox, simulate
 # times, then a row for each subject at risk at each event time. It must agree with our fit.
 R_ROUTE = """
 u <- sort(unique(d$futime[d$withdrew == 1]))
-state <- outer(ifelse(d$d1 == 1, d$t1, Inf), u, "<") + 2 * outer(ifelse(d$d2 == 1, d$t2, Inf), u, "<")
+state <- d$d1 * outer(d$t1, u, "<") + 2 * d$d2 * outer(d$t2, u, "<")
 followed <- outer(d$futime, u, ">=")
 left <- outer(d$futime, u, "==") & d$withdrew == 1
 step <- matrix(1, nrow(d), length(u))

@@ -1,19 +1,23 @@
 """Competing-risks survival analysis from formulas."""
 
-from importlib import import_module
-from typing import Any
+from competing import datasets, errors, simulate
+from competing._cause_specific.model import CauseSpecificCox
+from competing._crr.model import Crr
+from competing._cuminc.model import CumInc
+from competing._marginal.model import MarginalCox
+from competing._report.compare import compare
+from competing._semicompeting.model import SemiCompeting
 
-_HOMES = {
-    "Crr": "_crr.model",
-    "CauseSpecificCox": "_cause_specific.model",
-    "CumInc": "_cuminc.model",
-    "SemiCompeting": "_semicompeting.model",
-    "MarginalCox": "_marginal.model",
-    "compare": "_report.compare",
-}
+__version__ = "0.1.0"
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = [
+    "CauseSpecificCox",
+    "Crr",
+    "CumInc",
+    "MarginalCox",
+    "SemiCompeting",
+    "compare",
+    "datasets",
+    "errors",
+    "simulate",
+]

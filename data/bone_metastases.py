@@ -1,4 +1,4 @@
-"""Rebuilds the simulated bone_metastases.csv. From the project's root: python data/bone_metastases.py
+"""Rebuilds the simulated bone_metastases.csv: python data/bone_metastases.py
 
 Draws trials from Wu and Cook's own model, and keeps the one whose fits are nearest their Table 2.
 """

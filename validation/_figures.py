@@ -29,6 +29,11 @@ class Published:
     digits: int = 3
     error: float = 0.0
 
+    @classmethod
+    def printed(cls, text: str, *, samples: int) -> "Published":
+        """A figure as the paper prints it, which also gives its number of decimals."""
+        return cls(float(text), samples, len(text.partition(".")[2]))
+
 
 @dataclass(frozen=True)
 class Target:

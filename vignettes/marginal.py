@@ -86,7 +86,7 @@ figure, axes = plt.subplots(1, 2, figsize=(8, 3.5), sharey=True, layout="constra
 for ax in axes:
     ax.plot([0, 1], [0, 2], color="0.75", linewidth=4, label="Truth")
 both = "Surv(t1, d1) + Surv(t2, d2) ~ 1"
-for tau, rate in [(0.2, 1.0), (0.6, 1.2)]:
+for tau, rate in [(0.2, 1.22), (0.6, 1.33)]:
     sample = simulate.marginal(
         50_000, rates=(2, 2), beta=np.zeros(2), tau=tau, withdrawal_rate=rate, seed=1
     )

@@ -24,7 +24,7 @@ class Cell:
 
 
 class LayeredRisk(Risk):
-    """R(j, k) = risk(j)·curve(k) times, within each cell, the product of its factors' layers."""
+    """R(j, k) = constant(j)·curve(k) times, within each cell, the product of its factors' layers."""
 
     def __init__(
         self,
@@ -35,10 +35,10 @@ class LayeredRisk(Risk):
         cells: list[tuple[Cell, list[Layers]]],
     ) -> None:
         super().__init__(matrix, course)
-        self._risk, self._curve, self._cells = risk, curve, cells
+        self.constant, self._curve, self._cells = risk, curve, cells
 
     def sums(self, values: FloatArray | None = None, scale: FloatArray | None = None) -> FloatArray:
-        risk = self._risk if scale is None else self._risk * scale
+        risk = self.constant if scale is None else self.constant * scale
         total = None
         for cell, factors in self._cells:
             if values is self.matrix:
@@ -58,7 +58,7 @@ class LayeredRisk(Risk):
     ) -> FloatArray:
         if len(self._cells) == 1:
             return self._cell_integrals(*self._cells[0], values, curve, out)
-        total = np.zeros((len(self._risk), *values.shape[1:])) if out is None else out
+        total = np.zeros((len(self.constant), *values.shape[1:])) if out is None else out
         for cell, factors in self._cells:
             assert not isinstance(cell.members, slice)
             add_rows(total, cell.members, self._cell_integrals(cell, factors, values, curve, None))
@@ -72,7 +72,7 @@ class LayeredRisk(Risk):
         curve: FloatArray | None,
         out: FloatArray | None,
     ) -> FloatArray:
-        for load, own in self._layers(self._risk[cell.members], factors):
+        for load, own in self._layers(self.constant[cell.members], factors):
             both = own if curve is None else curve if own is None else own * curve
             out = cell.spans.integrate(values, load, both, out)
         assert out is not None

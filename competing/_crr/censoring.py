@@ -35,12 +35,20 @@ class CensoringWeights(EstimatedWeights):
 
     Without covariates G is the Kaplan-Meier curve in which those who fail at t are still at
     risk of censoring at t. With covariates it is exp(-Λ(t)·rate), from a Cox model with
-    Breslow's ties. A group's G is 0 after its last observed time.
+    Breslow's ties. A group's G is 0 after its last observed time. ``by_stratum`` says that the
+    groups are the model's own strata.
     """
 
     def __init__(
-        self, censoring: Cohort, names: Sequence[str], tails: Sequence[Tail], grid: Grid
+        self,
+        censoring: Cohort,
+        names: Sequence[str],
+        tails: Sequence[Tail],
+        grid: Grid,
+        *,
+        by_stratum: bool,
     ) -> None:
+        self.cohort, self.by_stratum = censoring, by_stratum
         self.fit = _fit(censoring, names)
         self.segments: list[Segments] = []
         self._links: list[_Link] = []

@@ -68,7 +68,10 @@ class Subdistribution:
                     covariates=censoring.covariates,
                 )
                 if cohort.entry is None:
-                    weights = CensoringWeights(regrouped, censoring.names, families, grid)
+                    same = censoring.groups is cohort.strata
+                    weights = CensoringWeights(
+                        regrouped, censoring.names, families, grid, by_stratum=same
+                    )
                 else:
                     weights = EntryWeights(regrouped, families, grid)
                 segments += weights.segments

@@ -6,6 +6,7 @@ import numpy as np
 
 from competing._core.arrays import scale_rows
 from competing._core.curves import Incidence, Path, batches, equal_rows, relative_risk
+from competing._crr.baseline_variance import baseline_variance
 from competing._typing import FloatArray, IntArray
 
 
@@ -27,25 +28,41 @@ class SubdistributionIncidence(Incidence):
         return Path(hazard.times(row), estimate, places, [ones], ones, hazard.events(row))
 
     def std_err(self, times: FloatArray) -> FloatArray:
-        """Work out the influence for one row of each profile, and shift it to the others."""
+        """Find the variance of Λ for one row of each profile, and shift it to the others."""
         (hazard,) = self.hazards
         influence, matrix = hazard.fit.influence, hazard.covariates.matrix
         on_params = hazard.units.total(influence.on_params())
         covariance = on_params.T @ on_params
+        known = baseline_variance(influence) if hazard.units.codes is None else None
         result = np.empty((self.n_rows, len(times)))
-        for rows, varying, cumulative in self._profiles(times):
-            shift = matrix[rows] - matrix[rows[0]]
-            spread = np.sum(shift @ covariance * shift, axis=1)
+        for rows, varying, level in self._profiles(times):
+            if known is None:
+                shift = matrix[rows] - matrix[rows[0]]
+                own, with_params = self._moments(rows[0], varying, times, on_params)
+            else:
+                shift = matrix[rows]
+                count = np.searchsorted(hazard.times(rows[0]), times, "right")
+                points = np.where(count > 0, hazard.points(rows[0]).start + count - 1, -1)
+                own, with_params = known.variance[points], known.with_params[points]
+            variance = own + 2 * level * (shift @ with_params.T)
+            variance += np.outer(np.sum(shift @ covariance * shift, axis=1), level**2)
             risk = relative_risk(hazard.constant_log_risk(rows))
-            for batch in batches(len(times), self.n_subjects):
-                reached = hazard.times(rows[0])[:, None] <= times[batch]
-                first = hazard.influence(rows[0], scale_rows(reached.astype(float), varying))
-                level = cumulative[batch]
-                variance = np.einsum("ij,ij->j", first, first) + np.outer(spread, level**2)
-                variance += 2 * level * (shift @ (on_params.T @ first))
-                slope = scale_rows(np.exp(-np.outer(risk, level)), risk)
-                result[rows, batch] = slope * np.sqrt(np.maximum(variance, 0.0))
+            slope = scale_rows(np.exp(-np.outer(risk, level)), risk)
+            result[rows] = slope * np.sqrt(np.maximum(variance, 0.0))
         return result
+
+    def _moments(
+        self, row: int, varying: FloatArray, times: FloatArray, on_params: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The variance of the row's Λ, less its constant factor, and its covariance with β."""
+        (hazard,) = self.hazards
+        variance, with_params = np.empty(len(times)), np.empty((len(times), on_params.shape[1]))
+        for batch in batches(len(times), self.n_subjects):
+            reached = hazard.times(row)[:, None] <= times[batch]
+            influence = hazard.influence(row, reached * varying[:, None])
+            variance[batch] = np.einsum("ij,ij->j", influence, influence)
+            with_params[batch] = influence.T @ on_params
+        return variance, with_params
 
     def _profiles(self, times: FloatArray) -> Iterator[tuple[IntArray, FloatArray, FloatArray]]:
         """Yield like rows, their ``tt`` risk at each event time, and Λ with that risk alone."""

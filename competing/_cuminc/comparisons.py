@@ -38,7 +38,7 @@ def gray_test(fit: Fit, cause: int, rho: float) -> HypothesisTest:
     label = fit.causes[cause - 1]
     size = np.abs(np.diag(result.covariance))
     # A group that is never at risk beside another at an event time has nothing to contribute.
-    kept = np.flatnonzero(size > 1e-20 * size.max())[:-1]
+    kept = np.flatnonzero(size > 1e-13 * size.max())[:-1]
     failure = EstimationError(
         f"Gray's test is not defined for cause {label!r}: too few events or clusters occur while "
         "the groups are at risk together"

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from competing import _bands
-from competing._cuminc.estimands import Difference, Estimand
+from competing._cuminc.estimands import Difference, Estimand, own_times
 from competing._cuminc.fit import Fit
 from competing._options import check_alpha, check_choice, check_count, check_n_jobs
 from competing._plots.incidence import Drawing, plot_curves
@@ -31,29 +31,6 @@ def round_times(end: float) -> FloatArray:
     step = next(m for m in (2, 5, 10, 20) if end / 10.0**power < 7 * m)
     times = np.array([float(f"{step * i}e{power}") for i in range(1, 7)])
     return times[times <= end] if times[0] <= end else np.array([end])
-
-
-def own_times(estimand: Estimand) -> FloatArray:
-    """Return the times that trace a whole curve: 0, its steps and the end of follow-up."""
-    steps = estimand.jump_times
-    start = [] if len(steps) and steps[0] == 0 else [0.0]
-    end = [estimand.last_time] if estimand.last_time > steps.max(initial=0) else []
-    return np.concatenate((start, steps, end))
-
-
-def pointwise_frame(
-    cause: Hashable,
-    group: Any,
-    estimand: Estimand,
-    times: FloatArray,
-    critical: float,
-    **extra: Any,
-) -> pd.DataFrame:
-    """Tabulate one curve with its pointwise limits."""
-    estimate, std_err = estimand.with_std_err(times)
-    limits = estimand.limits(estimate, std_err, critical)
-    keys = {"cause": [cause], "group": [group]}
-    return curve_frame(keys, times, estimate, std_err, limits, **extra)
 
 
 class CumIncCurves:
@@ -107,12 +84,12 @@ class CumIncCurves:
         """
         critical = critical_value(alpha)
         asked = None if times is None else self._fit.times(times)
-        frames = [
-            pointwise_frame(
-                self._cause, group, c, own_times(c) if asked is None else asked, critical
-            )
-            for group, c in self._curves
-        ]
+        frames = []
+        for group, curve in self._curves:
+            at = own_times(curve) if asked is None else asked
+            values = curve.with_std_err(at)
+            keys = {"cause": [self._cause], "group": [group]}
+            frames.append(curve_frame(keys, at, *values, curve.limits(*values, critical)))
         return pd.concat(frames, ignore_index=True)
 
     def bands(

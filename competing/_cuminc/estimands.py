@@ -9,9 +9,9 @@ import numpy as np
 
 from competing import _bands
 from competing._cuminc import variance
-from competing._cuminc.table import Incidence, LifeTable, ratio
+from competing._cuminc.table import Incidence, LifeTable, before, ratio
 from competing._report import incidence_limits
-from competing._typing import FloatArray
+from competing._typing import FloatArray, IntArray
 
 Pair = tuple[FloatArray, FloatArray]
 
@@ -41,7 +41,8 @@ class Probability:
 
     @classmethod
     def incidence(cls, curve: Incidence, method: str) -> Probability:
-        return cls(curve, method, curve.estimate, np.ones_like(curve.estimate), -curve.estimate)
+        ones = np.broadcast_to(1.0, curve.estimate.shape)
+        return cls(curve, method, curve.estimate, ones, -curve.estimate)
 
     @classmethod
     def conditional(cls, curve: Incidence, method: str) -> Probability:
@@ -64,8 +65,21 @@ class Probability:
         return self.table.last_time
 
     @cached_property
+    def _jumps(self) -> IntArray:
+        return np.flatnonzero(self.values > before(self.values, 0.0))
+
+    @property
     def jump_times(self) -> FloatArray:
-        return self.table.time[np.diff(self.values, prepend=0.0) > 0]
+        return self.table.time[self._jumps]
+
+    def trace(self) -> tuple[FloatArray, IntArray]:
+        """Return `own_times` and their positions in the life table, with no long search."""
+        times = own_times(self)
+        position = np.empty(len(times), dtype=np.intp)
+        skip = int(not len(self._jumps) or self.table.time[self._jumps[0]] > 0)
+        position[skip : skip + len(self._jumps)] = self._jumps + 1
+        position[[0, -1]] = self.table.position(times[[0, -1]])
+        return times, position
 
     @cached_property
     def _std_err(self) -> FloatArray:
@@ -78,9 +92,10 @@ class Probability:
     def estimate(self, times: FloatArray) -> FloatArray:
         return np.where(times <= self.last_time, self.table.step(self.values, times), np.nan)
 
-    def with_std_err(self, times: FloatArray) -> Pair:
+    def with_std_err(self, times: FloatArray, position: IntArray | None = None) -> Pair:
         """Return the estimate and its standard error."""
-        at = np.where(times <= self.last_time, self.table.position(times), -1)
+        position = self.table.position(times) if position is None else position
+        at = np.where(times <= self.last_time, position, -1)
         values, std_err = (np.concatenate(([0], x, [np.nan])) for x in (self.values, self._std_err))
         return values[at], std_err[at]
 
@@ -115,7 +130,7 @@ class Probability:
         if self.method == "lin":
             return lower, upper
         table = self.table
-        own = np.diff(table.count_exits(self.curve.cause, table.time), prepend=0)
+        own = table.count_events(self.curve.cause)
         share = np.diff(self.values, prepend=0.0) / np.where(own > 0, own, table.subjects_failing)
         centre = table.step(self.values - share / 2, plan.time)
         return np.minimum(incidence_limits(centre, plan.scale, critical)[0], lower), upper
@@ -182,6 +197,14 @@ class Difference:
 
 
 Estimand = Probability | Difference
+
+
+def own_times(estimand: Estimand) -> FloatArray:
+    """Return the times that trace a whole curve: 0, its steps and the end of follow-up."""
+    steps = estimand.jump_times
+    start = [] if len(steps) and steps[0] == 0 else [0.0]
+    end = [estimand.last_time] if estimand.last_time > steps.max(initial=0) else []
+    return np.concatenate((start, steps, end))
 
 
 def spread(parts: list[variance.ErrorProcess]) -> FloatArray:

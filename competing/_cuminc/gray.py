@@ -30,7 +30,7 @@ class _Stratum:
 
     def __init__(self, curves: list[Incidence], rho: float) -> None:
         self.curves = curves
-        own = [np.flatnonzero(curve.events) for curve in curves]
+        own = [np.flatnonzero(curve.events > 0) for curve in curves]
         times = np.concatenate([c.table.time[at] for c, at in zip(curves, own, strict=True)])
         order = np.argsort(times, kind="stable")  # merges the sorted runs
         times = times[order]
@@ -46,12 +46,13 @@ class _Stratum:
         self.passed = np.empty(shape, dtype=np.intp)  # each group's event times before these
         for k, curve in enumerate(curves):
             table = curve.table
-            earlier = self.passed[k] = table.position(self.time, left=True)
+            gone = table.gone(self.time)
+            earlier = self.passed[k] = table.passed[gone]
             here = np.append(table.time, np.inf)[earlier] == self.time
             survival = np.append(1.0, table.survival)
             self.survival_before[k], self.survival[k] = survival[earlier], survival[earlier + here]
             self.events[k, columns[k]] = curve.events[own[k]]
-            self.size[k] = ratio(table.weight_at_risk(self.time), self.survival_before[k])
+            self.size[k] = ratio(table.weight_at_risk(self.time, gone), self.survival_before[k])
             self.risk[k] = self.size[k] * (1 - np.append(0.0, curve.estimate)[earlier])
         # Delayed entrants who arrive after their group's S has reached 0 carry no weight.
         self.events *= self.size > 0
@@ -61,22 +62,25 @@ class _Stratum:
         self.pooled_free = 1 - np.cumsum(self.pooled_jump)
         self.pooled_free_before = before(self.pooled_free, 1.0)
         # F0 can pass 1 when the groups' follow-up differs.
-        alive = self.pooled_free_before > 0
-        self.weight = np.where(alive, self.pooled_free_before, 1.0) ** rho * (alive | (rho == 0))
+        self.weight = np.ones(len(self.time))
+        if rho:
+            alive = self.pooled_free_before > 0
+            self.weight = np.where(alive, self.pooled_free_before, 1.0) ** rho * alive
         self.share = ratio(self.risk, self.risk.sum(axis=0))
 
     def score(self) -> FloatArray:
-        return (self.events - self.total_events * self.share) @ self.weight
+        return self.events @ self.weight - self.share @ (self.total_events * self.weight)
 
     def covariance(self) -> FloatArray:
         """Return Gray's estimate, which holds for independent, unweighted subjects."""
         hazard = ratio(self.pooled_jump, self.pooled_free_before)
-        size_share = ratio(self.size, self.total_size)
-        total = np.zeros((len(self.curves), len(self.curves)))
+        # The scores sum to 0, so the last group's row and column follow from the others.
+        size_share = ratio(self.size[:-1], self.total_size)
+        total = np.zeros((len(size_share), len(size_share)))
         for k, curve in enumerate(self.curves):
-            table = curve.table
-            direct = size_share * -(self.weight * self.size[k])
-            direct[k] += self.weight * self.size[k]
+            table, weighted = curve.table, self.weight * self.size[k]
+            direct = size_share * -weighted
+            direct[k : k + 1] += weighted
             later = tail_sums(direct * hazard)
 
             own = direct + later[:, 1:] * (1 - ratio(self.pooled_free, self.survival[k]))
@@ -85,13 +89,14 @@ class _Stratum:
             total += (own * (ratio(self.pooled_jump, self.size[k]) * (1 - ties))) @ own.T
 
             # Competing events between two of the grid's times share their value of `later`.
-            at = np.flatnonzero(curve.competing)
+            at = np.flatnonzero(curve.competing > 0)
             count, at_risk = curve.competing[at], table.at_risk[at]
             spread = count / at_risk**2 * (1 - ratio(count - 1, at_risk - 1)) * curve.slope[at] ** 2
             slot = np.cumsum(np.bincount(self.passed[k], minlength=len(table.time)))[at]
             binned = np.bincount(slot, spread, len(self.time) + 1)
             total += (later * (binned * np.append(1.0, self.pooled_free) ** 2)) @ later.T
-        return total
+        expand = np.vstack((np.eye(len(total)), -np.ones(len(total))))
+        return expand @ total @ expand.T
 
     def influence(self, k: int, i: int) -> FloatArray:
         """Return the influence of group k's subjects on group i's score, for a fixed weight.

@@ -160,9 +160,10 @@ def _check_clusters(design: Design, groups: Grouping, tables: tuple[LifeTable, .
             )
     if min(counts) >= _FEW_CLUSTERS:
         return []
+    label = groups.labels[counts.index(min(counts))]
     return [
-        f"Group {groups.labels[counts.index(min(counts))]} has only {min(counts)} clusters. With fewer "
-        f"than about {_FEW_CLUSTERS}, limits tend to be too narrow and p-values too small."
+        f"Group {label} has only {min(counts)} clusters. With fewer than about {_FEW_CLUSTERS}, "
+        "limits tend to be too narrow and p-values too small."
     ]
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from competing._cuminc import comparisons
-from competing._cuminc.curves import CumIncCurves, own_times, pointwise_frame, round_times
+from competing._cuminc.curves import CumIncCurves, round_times
 from competing._cuminc.estimands import Difference, Probability
 from competing._cuminc.fit import Fit
-from competing._cuminc.summary import summarize
+from competing._cuminc.summary import incidence_frame, summarize
 from competing._cuminc.time_lost import TimeLost
 from competing._options import check_flag
 from competing._plots import incidence as plots
@@ -24,9 +24,6 @@ from competing.errors import EstimationError, OptionError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_COLUMNS = ["cause", "group", "time", "estimate", "std_err", "lower", "upper"]
-_COUNTS = ["at_risk", "events", "censored"]
 
 
 class CumIncResults:
@@ -82,19 +79,10 @@ class CumIncResults:
             the group's last follow-up. Then three unweighted counts: at_risk just before the time,
             and the cause's events and the censored up to and including it.
         """
-        fit, critical = self._fit, critical_value(alpha)
-        asked = None if times is None else fit.times(times)
-        frames = []
-        for code, cause in enumerate(fit.causes, start=1):
-            for k, (group, table) in enumerate(zip(fit.labels, fit.tables, strict=True)):
-                curve = fit.incidence(code, k)
-                at = own_times(curve) if asked is None else asked
-                counts = table.count_at_risk(at), *(table.count_exits(j, at) for j in (code, 0))
-                extra: dict[str, Any] = dict(zip(_COUNTS, counts, strict=True))
-                frames.append(pointwise_frame(cause, group, curve, at, critical, **extra))
-        if not frames:
-            return pd.DataFrame(columns=_COLUMNS + _COUNTS, dtype=float)
-        return pd.concat(frames, ignore_index=True)
+        critical = critical_value(alpha)
+        return incidence_frame(
+            self._fit, None if times is None else self._fit.times(times), critical
+        )
 
     def summary(self, times: Any = None, *, alpha: float = 0.05) -> Summary:
         """Return a report of the counts, the estimates and Gray's test for each cause.

@@ -1,4 +1,4 @@
-"""The printed summary of a fit."""
+"""The table of a fit's curves, and its printed summary."""
 
 from __future__ import annotations
 
@@ -10,9 +10,39 @@ import pandas as pd
 from competing._cuminc.comparisons import gray_test
 from competing._cuminc.fit import Fit
 from competing._report import HypothesisTest, Summary, Table, format_level, format_number
+from competing._typing import FloatArray
 from competing.errors import EstimationError, OptionError
 
 _VARIANCES = {"aalen": "Aalen", "lin": "Lin", "influence": "influence function"}
+_VALUES = ("time", "estimate", "std_err", "lower", "upper")
+_COUNTS = ("at_risk", "events", "censored")
+
+
+def incidence_frame(fit: Fit, times: FloatArray | None, critical: float) -> pd.DataFrame:
+    """Return every curve in the long form, with its counts.
+
+    The columns are filled in place: with a million steps, joining a frame for each curve would
+    take longer than computing the curves.
+    """
+    causes, groups = np.divmod(np.arange(len(fit.causes) * len(fit.labels)), len(fit.labels))
+    curves = [fit.incidence(int(j) + 1, int(k)) for j, k in zip(causes, groups, strict=True)]
+    asked = None if times is None else np.sort(times)
+    grids = [c.trace() if asked is None else (asked, c.table.position(asked)) for c in curves]
+    sizes = np.array([len(at) for at, _ in grids], dtype=np.intp)
+    values = np.empty((len(_VALUES), sizes.sum()))
+    counts = np.empty((len(_COUNTS), sizes.sum()), dtype=np.int64)
+    for curve, (at, position), end in zip(curves, grids, np.cumsum(sizes), strict=True):
+        estimates = curve.with_std_err(at, position)
+        columns = (at, *estimates, *curve.limits(*estimates, critical))
+        tallies = curve.table.counts(curve.curve.cause, at, position)
+        for target, column in zip((*values, *counts), (*columns, *tallies), strict=True):
+            target[end - len(at) : end] = column
+    keys = {
+        "cause": pd.Index(fit.causes, tupleize_cols=False)[causes].repeat(sizes),
+        "group": pd.Index(fit.labels, tupleize_cols=False)[groups].repeat(sizes),
+    }
+    filled = dict(zip(_VALUES + _COUNTS, (*values, *counts), strict=True))
+    return pd.DataFrame({**keys, **filled}, copy=False)
 
 
 def summarize(fit: Fit, frame: pd.DataFrame, alpha: float) -> Summary:

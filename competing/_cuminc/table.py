@@ -91,14 +91,21 @@ class LifeTable:
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
+        # Distinct exit times are runs of rows, so counts of rows need no search.
+        starts = np.flatnonzero(sample.time != before(sample.time, -np.inf))
+        bounds = np.append(starts, len(sample))
         self._failed = np.flatnonzero(sample.status)
-        event_times, self._causes = sample.time[self._failed], sample.status[self._failed]
-        is_new = event_times != before(event_times, -np.inf)
-        self._slot = np.cumsum(is_new) - 1
-        self.time: FloatArray = event_times[is_new]
+        self._causes = sample.status[self._failed]
+        failed = np.zeros(len(sample) + 1, dtype=np.intp)
+        np.cumsum(sample.status > 0, out=failed[1:])
+        per_run = np.diff(failed[bounds])
+        runs = np.flatnonzero(per_run)
+        count, self._first, through = per_run[runs], bounds[runs], bounds[runs + 1]
+        self._slot = np.repeat(np.arange(len(runs)), count)
+        self._censored = through - failed[through]
+        self.time: FloatArray = sample.time[self._first]
 
-        count = np.bincount(self._slot, minlength=len(self.time))
-        count_at_risk = self.count_at_risk(self.time)
+        count_at_risk = self.count_at_risk(self.time, self._first)
         self.subjects_failing: FloatArray = count.astype(float)
         self.subjects_at_risk: FloatArray = count_at_risk.astype(float)
         if sample.weights is None:
@@ -106,7 +113,7 @@ class LifeTable:
         else:
             self.failing = self._tally(sample.weights[self._failed])
             # Where everyone at risk fails, S must reach exactly 0 whatever the rounding.
-            at_risk = np.maximum(self.weight_at_risk(self.time), self.failing)
+            at_risk = np.maximum(self.weight_at_risk(self.time, self._first), self.failing)
             self.at_risk = np.where(count == count_at_risk, self.failing, at_risk).astype(float)
         self.staying: FloatArray = (self.at_risk - self.failing) / self.at_risk
         self.survival: FloatArray = np.cumprod(self.staying)
@@ -125,29 +132,55 @@ class LifeTable:
         assert self.sample.entry is not None
         return np.argsort(self.sample.entry)
 
-    def count_at_risk(self, times: FloatArray) -> IntArray:
-        """Count the subjects with entry < t <= time."""
-        sample = self.sample
-        gone = np.searchsorted(sample.time, times)
-        if sample.entry is None:
-            return len(sample) - gone
-        return np.searchsorted(sample.entry[self._entry_order], times) - gone
+    @cached_property
+    def slope(self) -> FloatArray:
+        """S(t-) / S(t): see `Incidence`."""
+        return ratio(self.survival_before, self.survival)
 
-    def weight_at_risk(self, times: FloatArray) -> FloatArray:
+    @cached_property
+    def passed(self) -> IntArray:
+        """The number of event times among the first i rows, for i from 0 to all."""
+        gaps = np.diff(self._first, prepend=-1, append=len(self.sample))
+        return np.repeat(np.arange(len(gaps)), gaps)
+
+    def gone(self, times: FloatArray) -> IntArray:
+        """Count the rows that leave before each time. Methods take it to save a second search."""
+        return np.searchsorted(self.sample.time, times)
+
+    def count_at_risk(self, times: FloatArray, gone: IntArray | None = None) -> IntArray:
+        """Count the subjects with entry < t <= time."""
+        gone = self.gone(times) if gone is None else gone
+        if self.sample.entry is None:
+            return len(self.sample) - gone
+        return np.searchsorted(self.sample.entry[self._entry_order], times) - gone
+
+    def weight_at_risk(self, times: FloatArray, gone: IntArray | None = None) -> FloatArray:
         """Sum the weights of the subjects with entry < t <= time."""
-        sample = self.sample
+        sample, gone = self.sample, self.gone(times) if gone is None else gone
         if sample.weights is None:
-            return self.count_at_risk(times).astype(float)
-        total = tail_sums(sample.weights)[np.searchsorted(sample.time, times)]
+            return self.count_at_risk(times, gone).astype(float)
+        total = tail_sums(sample.weights)[gone]
         if sample.entry is None:
             return total
         order = self._entry_order
-        waiting = tail_sums(sample.weights[order])[np.searchsorted(sample.entry[order], times)]
-        return np.where(self.count_at_risk(times) > 0, np.maximum(total - waiting, 0), 0.0)
+        entered = np.searchsorted(sample.entry[order], times)
+        waiting = tail_sums(sample.weights[order])[entered]
+        return np.where(entered > gone, np.maximum(total - waiting, 0), 0.0)
 
-    def count_exits(self, status: int, times: FloatArray) -> IntArray:
-        """Count the subjects who left with this status at or before each time."""
-        return np.searchsorted(self.sample.time[self.sample.status == status], times, "right")
+    def count_events(self, cause: int) -> IntArray:
+        """Count the subjects who fail from this cause at each event time."""
+        return np.bincount(self._slot[self._causes == cause], minlength=len(self.time))
+
+    def counts(self, cause: int, times: FloatArray, position: IntArray) -> tuple[IntArray, ...]:
+        """Count those at risk at each time, and the cause's events and the censored through it."""
+        events = np.append(0, np.cumsum(self.count_events(cause)))[position]
+        gone, censored = (np.append(0, x)[position] for x in (self._first, self._censored))
+        # Those two are right at event times; the other times need a search.
+        other = np.flatnonzero(np.append(np.nan, self.time)[position] != times)
+        gone[other] = self.gone(times[other])
+        through = np.searchsorted(self.sample.time, times[other], "right")
+        censored[other] = through - np.searchsorted(self._failed, through)
+        return self.count_at_risk(times, gone), events, censored
 
     def events(self, cause: int) -> FloatArray:
         """Return the weight that fails from this cause at each event time."""
@@ -183,7 +216,7 @@ class Incidence:
         self.table = table
         self.cause = cause
         self.events = table.events(cause)
-        self.competing: FloatArray = np.maximum(table.failing - self.events, 0)
+        self.competing: FloatArray = table.failing - self.events
         curve = np.minimum(np.cumsum(table.survival_before * self.events / table.at_risk), 1)
         if len(curve) and table.survival[-1] == 0:
             end = int(np.argmax(table.survival == 0))
@@ -191,14 +224,11 @@ class Incidence:
                 curve[end:] = 1.0
         self.estimate: FloatArray = curve
 
-    @cached_property
+    @property
     def slope(self) -> FloatArray:
-        return ratio(self.table.survival_before, self.table.survival)
+        return self.table.slope
 
-    @cached_property
-    def level_competing(self) -> FloatArray:
-        return self.estimate * self.slope
-
-    @cached_property
-    def level_own(self) -> FloatArray:
-        return self.table.survival_before + self.level_competing
+    def levels(self) -> tuple[FloatArray, FloatArray]:
+        """Return the levels for the cause's own hazard and for the competing one."""
+        competing = self.estimate * self.slope
+        return self.table.survival_before + competing, competing

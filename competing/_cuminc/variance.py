@@ -25,7 +25,7 @@ class HazardCovariance:
 
     own: FloatArray
     competing: FloatArray
-    cross: FloatArray | float = 0.0
+    cross: FloatArray | None = None
 
 
 def hazard_covariance(curve: Incidence, method: str) -> HazardCovariance:
@@ -44,27 +44,33 @@ def hazard_covariance(curve: Incidence, method: str) -> HazardCovariance:
         return HazardCovariance(own * scale, competing * scale)
     if method in ("greenwood", "lin-ties"):
         scale = 1 / count if method == "greenwood" else (count - 1) / count**2
-        lone = np.zeros(len(count), dtype=bool)
     else:
-        # The event of a lone subject counts as a Poisson one, with variance 1.
-        scale, lone = 1 / np.maximum(count - 1, 1), count == 1
+        scale = 1 / np.maximum(count - 1, 1)
         if method == "shortfall":
             scale /= count
-    return HazardCovariance(
-        own * (1 - own + lone) * scale,
-        competing * (1 - competing + lone) * scale,
-        0.0 if method == "aalen" else -own * competing * scale,
-    )
+    own_part, competing_part = own * scale, competing * scale
+    cross = None if method == "aalen" else -own_part * competing
+    cov = HazardCovariance(own_part * (1 - own), competing_part * (1 - competing), cross)
+    if method not in ("greenwood", "lin-ties"):
+        # The event of a lone subject counts as a Poisson one, with variance 1.
+        lone = np.flatnonzero(count == 1)
+        cov.own[lone], cov.competing[lone] = own[lone], competing[lone]
+    return cov
 
 
 def running_variance(curve: Incidence, method: str, a: FloatArray, b: FloatArray) -> FloatArray:
     """Return the variance of a L + b M at the event times, from `hazard_covariance`."""
     cov = hazard_covariance(curve, method)
-    with_own = curve.level_own * cov.own + curve.level_competing * cov.cross
-    with_competing = curve.level_own * cov.cross + curve.level_competing * cov.competing
-    levels = np.cumsum(curve.level_own * with_own + curve.level_competing * with_competing)
+    level_own, level_competing = curve.levels()
+    with_own, with_competing = level_own * cov.own, level_competing * cov.competing
+    total = cov.own + cov.competing
+    if cov.cross is not None:
+        with_own += level_competing * cov.cross
+        with_competing += level_own * cov.cross
+        total += 2 * cov.cross
+    levels = np.cumsum(level_own * with_own + level_competing * with_competing)
     mixed = np.cumsum(curve.slope * (with_own + with_competing))
-    slopes = np.cumsum(curve.slope**2 * (cov.own + cov.competing + 2 * cov.cross))
+    slopes = np.cumsum(curve.slope**2 * total)
     squares = a**2 * levels + b**2 * slopes
     return _without_noise(squares + 2 * a * b * mixed, squares)
 
@@ -173,10 +179,11 @@ def multiplier_process(
     """
     table = curve.table
     cov = hazard_covariance(curve, method)
+    level_own, level_competing = curve.levels()
     own = np.sqrt(cov.own)
-    shared = ratio(cov.cross, own)
+    shared = ratio(0.0 if cov.cross is None else cov.cross, own)
     rest = np.sqrt(np.maximum(cov.competing - shared**2, 0))
-    levels = (curve.level_own * own + curve.level_competing * shared, curve.level_competing * rest)
+    levels = (level_own * own + level_competing * shared, level_competing * rest)
     slopes = (curve.slope * (own + shared), curve.slope * rest)
     used = np.concatenate((own, rest)) > 0
     return ErrorProcess(
@@ -221,7 +228,8 @@ def influence_process(
     changes only at entry and at exit.
     """
     table, sample = curve.table, curve.table.sample
-    level = _martingale(curve, curve.level_own, curve.level_competing)
+    level_own, level_competing = curve.levels()
+    level = _martingale(curve, level_own, level_competing)
     slope = _martingale(curve, curve.slope, curve.slope)
     ones = np.ones(len(sample))
     entering = np.vstack((level.at_entry, slope.at_entry, ones)) * sample.mass
@@ -239,8 +247,9 @@ def influence_process(
 def sum_influence(curve: Incidence, a: FloatArray, b: FloatArray) -> FloatArray:
     """Return each subject's influence on the sum of a L + b M over the event times."""
     a, b = tail_sums(a)[:-1], tail_sums(b)[:-1]
+    level_own, level_competing = curve.levels()
     shared = b * curve.slope
-    part = _martingale(curve, a * curve.level_own + shared, a * curve.level_competing + shared)
+    part = _martingale(curve, a * level_own + shared, a * level_competing + shared)
     return curve.table.sample.mass * (part.jump - part.at_exit + part.at_entry)
 
 

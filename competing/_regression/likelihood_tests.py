@@ -114,9 +114,9 @@ def _curve(part: Part, transform: Transform) -> FloatArray:
         values = np.asarray(function(pooled.time.copy()), dtype=float)
     if values.shape != pooled.time.shape:
         raise OptionError("transform must take an array of times and return one value for each.")
-    if not np.isfinite(values).all():
+    if (bad := ~np.isfinite(values)).any():
         raise OptionError(
-            f"The transform is not finite at the event time {pooled.time[~np.isfinite(values)][0]:g}"
-            '. Use another, such as transform="km".'
+            f"The transform is not finite at the event time {pooled.time[bad][0]:g}. "
+            'Use another, such as transform="km".'
         )
     return values[place]

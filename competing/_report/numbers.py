@@ -23,9 +23,9 @@ def format_number(value: float, decimals: int = 4) -> str:
 
 
 def format_pvalue(pvalue: float) -> str:
-    """Write four decimals, or "<0.0001"."""
+    """Write four decimals, "<0.0001", or a dash where there is no test."""
     if math.isnan(pvalue):
-        return "NaN"
+        return "-"
     return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}"
 
 

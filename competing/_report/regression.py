@@ -88,12 +88,12 @@ class RegressionResults:
 
     @property
     def tvalues(self) -> pd.Series:
-        """The z statistics: each coefficient over its standard error."""
+        """The z statistics: each coefficient over its standard error, or NaN if that is 0."""
         return self._series(self._z, "tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
-        """The z statistics' two-sided normal p-values."""
+        """The two-sided normal p-values. One is NaN if its standard error is 0."""
         return self._series(2 * special.ndtr(-np.abs(self._z)), "pvalues")
 
     def cov_params(self) -> pd.DataFrame:

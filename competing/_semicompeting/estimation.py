@@ -27,9 +27,11 @@ from competing._semicompeting.transformations import (
 from competing._typing import FloatArray, IntArray
 
 MAX_RHO = 0.9999
-ROUGH = Precision(interpolation=1e-4, step=2e-2)
-FINE = Precision(interpolation=1e-9, step=1e-5)
-RESAMPLE = Precision(interpolation=1e-6, step=2e-3)
+# The bound on interpolation is for the worst point of the grid. The errors oscillate and cancel
+# in the sums, so the estimates are about a hundred times closer.
+ROUGH = Precision(interpolation=1e-3, step=0.2)
+FINE = Precision(interpolation=1e-6, step=1e-5)
+RESAMPLE = Precision(interpolation=1e-4, step=2e-3)
 RESAMPLE_TOL = 1e-4  # far below the Monte Carlo error of a standard error
 
 _MAX_STEP = 0.7  # in error standard deviations, or on the scale of arctanh(rho)
@@ -203,7 +205,9 @@ def _iterate(
         at_edge = abs(state.theta[-1]) >= MAX_RHO and step[-1] * state.theta[-1] > 0
         if iteration == maxiter or at_edge:
             break
-        moved = _search(sample, weights, state, step, precision) if is_newton else None
+        # From a start at 0, Newton's step tends to overshoot in rho, and the paper's does not.
+        trusted = is_newton and state.theta.any()
+        moved = _search(sample, weights, state, step, precision) if trusted else None
         if moved is None:
             moved = _search(sample, weights, state, _ascent(state), precision, check=False)
         if moved is None:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from competing._design import Design, Grammar, build, choose_data, describe_rows, parse
-from competing._options import check_choice, check_count, check_n_jobs, check_positive, check_seed
+from competing._options import check_choice
 from competing._regression.options import FitOptions
 from competing._resampling import resample
 from competing._semicompeting.cross_validation import Refit
@@ -31,7 +30,7 @@ from competing.errors import (
 )
 
 _GRAMMAR = Grammar("SemiCompeting", outcomes=(2, 2), cluster=True, binary=True, negative_time=True)
-_N_RESAMPLES = 400
+_COV_TYPES = ("sandwich", "perturbation")
 _MAX_ROWS = 1_000_000
 _MAX_COLUMNS = 200
 
@@ -123,7 +122,10 @@ class SemiCompeting:
             If the equations were not solved, or a covariate separates the events
             (``SeparationWarning``). The results then have ``converged`` false.
         """
-        options = _options(cov_type, n_resamples, seed, n_jobs, start_params, maxiter, tol)
+        check_choice("cov_type", cov_type, _COV_TYPES)
+        options = FitOptions.checked(
+            cov_type, n_resamples, seed, n_jobs, start_params, maxiter, tol, _COV_TYPES
+        )
         (design,) = build([self._formula], choose_data(self._data, data), missing=self._missing)
         notes = _check_data(design)
         x, centre, scale = standardise(design.matrix)
@@ -155,32 +157,6 @@ class SemiCompeting:
         return SemiCompetingResults(
             analysis, llf=state.llf, converged=not faults, cov_type=cov_type
         )
-
-
-def _options(
-    cov_type: str,
-    n_resamples: int | None,
-    seed: Seed,
-    n_jobs: int | None,
-    start_params: Any,
-    maxiter: int,
-    tol: float,
-) -> FitOptions:
-    check_choice("cov_type", cov_type, ("sandwich", "perturbation"))
-    for name, value in (("n_resamples", n_resamples), ("seed", seed), ("n_jobs", n_jobs)):
-        if value is not None and cov_type != "perturbation":
-            raise OptionError(
-                f'{name} applies only to resampling. Add cov_type="perturbation", or leave it out.'
-            )
-    return FitOptions(
-        cov_type,
-        check_count("n_resamples", _N_RESAMPLES if n_resamples is None else n_resamples, minimum=2),
-        check_seed(seed),
-        check_n_jobs(n_jobs),
-        start_params,
-        check_count("maxiter", maxiter, minimum=0),
-        check_positive("tol", tol),
-    )
 
 
 def _check_data(design: Design) -> list[str]:
@@ -233,8 +209,7 @@ def _check_data(design: Design) -> list[str]:
 
 
 def _start(options: FitOptions, design: Design, scale: FloatArray) -> FloatArray | None:
-    index: pd.Index = parameter_index(design.names)
-    start = options.start(index)
+    start = options.start(parameter_index(design.names))
     if start is None:
         return None
     if abs(start[-1]) > MAX_RHO:

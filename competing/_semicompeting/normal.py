@@ -29,12 +29,13 @@ _CHUNK = 2048
 
 @dataclass(frozen=True)
 class JointTail:
-    """log S(x, y), and its derivatives in x, y and the correlation."""
+    """log S(x, y), its derivatives in x, y and the correlation, and log P(e2 > y)."""
 
     log: FloatArray
     dx: FloatArray
     dy: FloatArray
     drho: FloatArray
+    log_y: FloatArray
 
 
 def log_tail(x: FloatArray) -> FloatArray:
@@ -53,7 +54,8 @@ def hazard(x: FloatArray, log_survival: FloatArray) -> FloatArray:
 
 def joint_tail(x: FloatArray, y: FloatArray, rho: float) -> JointTail:
     """Return log S with its derivatives, for finite arrays of one shape and ``|rho| < 1``."""
-    log = log_joint_tail(x, y, rho)
+    log_y = log_tail(y)
+    log = _log_joint_tail(x, y, rho, np.exp(log_y))
     spread = np.sqrt((1 - rho) * (1 + rho))
     y_given_x, x_given_y = (y - rho * x) / spread, (x - rho * y) / spread
     x_density = -0.5 * x * x - _LOG_ROOT_2PI - log
@@ -63,14 +65,19 @@ def joint_tail(x: FloatArray, y: FloatArray, rho: float) -> JointTail:
         dx=-np.exp(x_density + log_tail(y_given_x)),
         dy=-np.exp(y_density + log_tail(x_given_y)),
         drho=np.exp(x_density - 0.5 * y_given_x * y_given_x - _LOG_ROOT_2PI) / spread,
+        log_y=log_y,
     )
 
 
 def log_joint_tail(x: FloatArray, y: FloatArray, rho: float) -> FloatArray:
     """Return log S for finite arrays of one shape and ``|rho| < 1``, however small S is."""
+    return _log_joint_tail(x, y, rho, special.ndtr(-y))
+
+
+def _log_joint_tail(x: FloatArray, y: FloatArray, rho: float, y_tail: FloatArray) -> FloatArray:
     shape = x.shape
     x, y = x.ravel(), y.ravel()
-    independent = special.ndtr(-x) * special.ndtr(-y)
+    independent = special.ndtr(-x) * y_tail.ravel()
     exponents, weights = _rule_from_zero(rho)
     squares = np.stack([(x - y) ** 2, (x + y) ** 2])
     tail = independent.copy()

@@ -215,14 +215,16 @@ class Table:
         at_risk, staying = [], []
         for times, values, groups in self._blocks(levels, backward=True):
             stay = values @ later[: values.shape[-1]]
-            risk = stay.copy()
+            last = np.zeros_like(stay)
             for rows in groups:
                 own = self.support.expand(values, rows)
                 left = self.risk_sets.reach[rows] - times[:, None]
-                risk += (own * (left > 0)) @ weights[rows]
-                stay += (own * (left > 1)) @ weights[rows]
+                final = own[:, left[0] - 1, np.arange(rows.size), None] * weights[rows]
+                last += (left == 1).astype(float) @ final
+                own *= (left > 1).astype(float)
+                stay += own @ weights[rows]
                 self.support.collect(later, rows, weights[rows])
-            at_risk.append(risk)
+            at_risk.append(stay + last)
             staying.append(stay)
         return TimeSums(np.concatenate(at_risk[::-1], 1), np.concatenate(staying[::-1], 1))
 

@@ -95,8 +95,8 @@ def death_kernel(arguments: FloatArray) -> FloatArray:
 def progression_kernel(arguments: FloatArray, rho: float) -> FloatArray:
     """Return D and its derivatives in x, y and rho."""
     x, y = arguments
-    joint, tail = joint_tail(x, y, rho), log_tail(y)
-    return np.stack([tail - joint.log, -joint.dx, -joint.dy - hazard(y, tail), -joint.drho])
+    tail = joint_tail(x, y, rho)
+    return -np.stack([tail.log - tail.log_y, tail.dx, tail.dy + hazard(y, tail.log_y), tail.drho])
 
 
 def starting_levels(sample: Sample, weights: FloatArray) -> FloatArray:

@@ -1,20 +1,16 @@
-"""Bundled datasets."""
+"""Bundled datasets. Each loader says whether its data are real or simulated."""
 
-from importlib import import_module
-from typing import Any
+from competing.datasets._incidence import load_aids_pcp
+from competing.datasets._marginal import load_bladder, load_bone_metastases
+from competing.datasets._regression import load_e1178, load_mgus2
+from competing.datasets._semicompeting import load_colon, load_myeloma
 
-_HOMES = {
-    "load_mgus2": "_regression",
-    "load_e1178": "_regression",
-    "load_aids_pcp": "_incidence",
-    "load_myeloma": "_semicompeting",
-    "load_colon": "_semicompeting",
-    "load_bone_metastases": "_marginal",
-    "load_bladder": "_marginal",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = [
+    "load_aids_pcp",
+    "load_bladder",
+    "load_bone_metastases",
+    "load_colon",
+    "load_e1178",
+    "load_mgus2",
+    "load_myeloma",
+]

@@ -69,6 +69,20 @@ def test_past_follow_up_is_nan_with_counts_intact():
     assert "past the group's last follow-up" in str(fit.summary([9]))
 
 
+@given(slow.tied_data(), st.booleans())
+def test_counts_and_the_default_times(data, shift):
+    data["time"] -= shift
+    fit = CumInc("Surv(time, cause) ~ group", data).fit()
+    steps, asked = fit.summary_frame(), fit.summary_frame(np.arange(0, 6, 0.5))
+    assert_frame_equal(steps, steps[["cause", "group", "time"]].merge(asked))
+    rows = data[["group", "time", "cause"]].to_numpy()
+    for row in asked.itertuples():
+        _, time, cause = rows[rows[:, 0] == row.group].T
+        assert row.at_risk == (time >= row.time).sum()
+        assert row.events == (cause[time <= row.time] == row.cause).sum()
+        assert row.censored == (cause[time <= row.time] == 0).sum()
+
+
 def test_no_events():
     fit = one_sample([1, 2, 3], [0, 0, 0])
     assert "no events" in str(fit.summary())

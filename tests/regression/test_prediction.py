@@ -7,12 +7,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from competing import CauseSpecificCox, Crr
 from competing._core import curves
 from competing.errors import EstimationError, OptionError
-from tests.regression.samples import sample
+from tests.regression.samples import SEEDS, sample
 
 MODELS = pytest.mark.parametrize("model", [Crr, CauseSpecificCox])
 FORMULA = "Surv(time, cause) ~ x + z + tt(z) + strata(s)"
@@ -38,6 +40,18 @@ def test_curves_are_zero_before_the_first_event_and_unknown_after_follow_up(mode
     table = res.predict(rows, [0.1, ends.max(), ends.max() + 1]).to_numpy()
     assert np.isnan(table).tolist() == [[False, True, True], [False, False, True]]
     assert not table[:, 0].any()
+
+
+@settings(max_examples=25)
+@given(SEEDS, st.booleans(), st.booleans())
+def test_errors_at_all_times_at_once_equal_those_from_each_subject(seed, stratified, tied):
+    frame = sample(seed, tied=tied).assign(id=range(60))
+    formula = "Surv(time, cause) ~ x + z + offset(o)" + " + strata(s)" * stratified
+    quick, general = (
+        Crr(formula + more, frame, weights="w").fit().get_prediction(frame[:4], [0, *frame["time"]])
+        for more in ("", " + cluster(id)")
+    )
+    pd.testing.assert_frame_equal(quick.summary_frame(), general.summary_frame(), rtol=1e-9)
 
 
 def test_cause_specific_risks_stay_probabilities_at_extreme_covariates():

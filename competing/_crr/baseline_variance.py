@@ -1,0 +1,95 @@
+"""The variance of the baseline at every event time at once, in linear time.
+
+In general each time needs its own pass over the subjects. But with independent subjects, constant
+covariates and one Kaplan-Meier censoring curve in each stratum, a subject's influence on Λ(t) at
+fixed β has two simple forms, so that its square is a few cumulative sums:
+
+    -risk·C(t) - weight·m(t)    before the subject's exit,
+    level + slope·Q(t)          from the exit on.
+
+Here C sums h/S0, Q sums G·h/S0, and m is the compensator of ψ for a subject still followed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from competing._core.cohort import pick
+from competing._core.influence import Influence
+from competing._core.layered import LayeredRisk
+from competing._core.spans import Spans
+from competing._crr.censoring import CensoringWeights
+from competing._typing import FloatArray
+
+
+@dataclass(frozen=True)
+class BaselineVariance:
+    """At each grid point, and then 0: the variance of Λ, and its covariance with β."""
+
+    variance: FloatArray
+    with_params: FloatArray
+
+
+def baseline_variance(influence: Influence) -> BaselineVariance | None:
+    """Return None for a model that lacks the structure. The subjects must be independent."""
+    weights, likelihood, at = influence.weights, influence.likelihood, influence.at
+    if not isinstance(weights, CensoringWeights) or weights.fit.names or likelihood.course.varies:
+        return None
+    if not weights.by_stratum:
+        return None
+    grid, on_params = likelihood.grid, influence.on_params()
+    with_params = grid.cumulative(influence.perturb(on_params)[0])
+    slope = grid.cumulative(at.mean, -at.hazard)
+    through_params = np.sum(slope * (2 * with_params - slope @ (on_params.T @ on_params)), axis=1)
+    variance = np.append(_at_fixed_params(influence, weights), 0.0) + through_params
+    return BaselineVariance(variance, with_params)
+
+
+def _at_fixed_params(influence: Influence, weights: CensoringWeights) -> FloatArray:
+    likelihood, at, cohort = influence.likelihood, influence.at, weights.cohort
+    grid, events, (tail,) = likelihood.grid, likelihood.events, weights.segments
+    followed, lingering = at.risks
+    assert isinstance(followed, LayeredRisk) and isinstance(lingering, LayeredRisk)
+    assert tail.rows is not None and tail.curve is not None
+    step = at.hazard / at.at_risk
+    c, q = grid.cumulative(step)[:-1], grid.cumulative(step, tail.curve)[:-1]
+
+    # Fine and Gray's v(u, t) is gone(u)·(Q(t) - Q(u-)), for a censoring time u up to t.
+    censoring = weights.fit.influence
+    own = censoring.likelihood.grid
+    after_exit = Spans.of(own, pick(cohort.strata, tail.rows), after=cohort.time[tail.rows])
+    earlier = Spans.between(grid, own.stratum, None, grid.before(own.time, own.stratum))
+    gone = after_exit.collect(lingering.constant)
+    loads = np.column_stack([gone, -gone * earlier.integrate(step, curve=tail.curve)])
+    so_far = Spans.of(own, grid.stratum, until=grid.time).integrate(
+        loads, curve=censoring.at.hazard / censoring.at.at_risk
+    )
+    m = so_far[:, 0] * q + so_far[:, 1]
+
+    slope, level = censoring.on_hazard(loads).T
+    level -= followed.integrals(step)
+    level[events.rows] += events.weight / at.at_risk[events.points]
+    q_at_exit = likelihood.families[0].segments.spans.take(tail.rows).integrate(step * tail.curve)
+    level[tail.rows] += lingering.constant * q_at_exit
+    slope[tail.rows] -= lingering.constant
+
+    exits = grid.before(cohort.time, cohort.strata)
+    weight = np.ones(len(cohort)) if cohort.weights is None else cohort.weights
+    before = Spans.between(grid, cohort.strata, None, exits)
+    after = Spans.between(grid, cohort.strata, exits, None)
+    return _squares(before, followed.constant, weight, c, m) + _squares(
+        after, level, slope, np.ones(len(q)), q
+    )
+
+
+def _squares(
+    spans: Spans, a: FloatArray, b: FloatArray, f: FloatArray, g: FloatArray
+) -> FloatArray:
+    """Σ (a·f + b·g)² over the spans that hold each point: a, b per span and f, g per point."""
+    return np.asarray(
+        spans.collect(a * a) * f * f
+        + 2 * spans.collect(a * b) * f * g
+        + spans.collect(b * b) * g * g
+    )
