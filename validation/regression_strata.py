@@ -43,3 +43,41 @@ def errors(rng, **design):
             found[f"{regime} error"] = fit.params.iloc[0] - BETA
             found[f"{regime} covered"] = float(lower < BETA < upper)
     return found
+
+
+SCENARIOS = {
+    "pooled": "Common censoring",
+    "entry": "Delayed entry",
+    "by stratum": "Censoring differs by stratum",
+}
+
+
+@study("crr-regimes", "Crr: the two regimes of stratification")
+def regimes(run):
+    """500 samples from Zhou et al.'s regular design, with its three kinds of stratum repeated and
+    one normal covariate whose coefficient is 0.5. A setting gives the number of strata times their
+    size, and the regime that ``stratification="auto"`` takes. Only that regime is judged.
+
+    The censoring hazard is 0.5, or alternates between 0.1 and 1.5 from one stratum to the next,
+    which breaks the high regime's assumption. "Refused" is the share of samples in which a
+    stratum's risk set died out before a later entry, so that the regular regime has no weights.
+    """
+    for scenario, label in SCENARIOS.items():
+        for count, size in run.pick(full=SHAPES, small=[(60, 10)]):
+            design = {"count": count, "size": size, "scenario": scenario}
+            draws = run.replicate(errors, samples=500, small=10, **design)
+            chosen = model(np.random.default_rng(0), **design)["auto"].fit
+            try:
+                auto = "high" if "high (auto)" in str(chosen().summary()) else "regular"
+            except EstimationError:
+                auto = "regular"
+            setting = f"{label}, {count} × {size}: {auto}"
+            for regime in REGIMES:
+                fitted = draws.dropna(subset=f"{regime} error")
+                if len(fitted) > len(draws) / 2:
+                    target = Target(0.93, 0.97) if regime == auto else None
+                    yield Row(setting, f"Bias, {regime}", mean(fitted[f"{regime} error"]))
+                    covered = rate(fitted[f"{regime} covered"])
+                    yield Row(setting, f"Coverage, {regime}", covered, target)
+            if scenario == "entry":
+                yield Row(setting, "Refused, regular", rate(draws["regular error"].isna()))

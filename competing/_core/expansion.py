@@ -53,6 +53,12 @@ class Grouped:
     slopes: FloatArray  # (variables, points)
     n_layers: int = 1
 
+    @classmethod
+    def of(cls, cells: IntArray, values: FloatArray, slopes: FloatArray) -> Grouped | None:
+        """Return None if a layer could overflow."""
+        reach = np.abs(values).max(axis=0) @ np.abs(slopes).max(axis=1)
+        return cls(cells, values, slopes) if reach < _MAX_EXPONENT else None
+
     def layers(self, members: IntArray | slice) -> Layers:
         first = members.start or 0 if isinstance(members, slice) else members[0]
         return Layers(None, np.exp(self.values[self.cells[first]] @ self.slopes)[None])

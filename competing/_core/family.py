@@ -93,7 +93,7 @@ class Family:
                 if v not in variables.discrete and slopes[v].any():
                     factors.append(Interpolated.of(x, slopes[v]))
             factors.append(
-                Grouped(variables.groups, variables.group_values, slopes[variables.discrete])
+                Grouped.of(variables.groups, variables.group_values, slopes[variables.discrete])
             )
         passed = [factor for factor in factors if factor is not None]
         return (passed, shift) if len(passed) == len(factors) else None

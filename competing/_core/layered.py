@@ -24,7 +24,7 @@ class Cell:
 
 
 class LayeredRisk(Risk):
-    """R(j, k) = constant(j)·curve(k) times, within each cell, the product of its factors' layers."""
+    """R(j, k) = constant(j)·curve(k) times, in each cell, the product of its factors' layers."""
 
     def __init__(
         self,

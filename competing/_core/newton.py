@@ -72,7 +72,7 @@ def maximise(
     length = np.inf
     for iteration in range(maxiter + 1):
         move, previous = step[index], length
-        gain, length = move @ current.score[index], move @ initial @ move
+        gain, length = move @ current.score[index], float(move @ initial @ move)
         # Near a maximum the steps shrink fast. Under separation only their gains do.
         settling = length < previous / 10 or length <= tol**2 * total
         if settling and gain <= tol**2 * total:
@@ -139,20 +139,26 @@ def _starting_point(
         )
     groups = dependent_columns(first.information[block], first.spread[index])
     if groups:
-        raise EstimationError(_describe([[names[index[j]] for j in group] for group in groups]))
+        raise dependence_error(
+            [[names[index[j]] for j in group] for group in groups],
+            constant="constant among those at risk at each event time (within strata)",
+        )
     return first
 
 
-def _describe(groups: list[list[str]]) -> str:
+def dependence_error(
+    groups: list[list[str]], *, constant: str = "constant", where: str = ""
+) -> EstimationError:
+    """Word the named groups of ``dependent_columns``."""
     faults = [
-        f"{group[0]!r} is constant among those at risk at each event time (within strata)"
+        f"{group[0]!r} is {constant}"
         if len(group) == 1
         else f"{group[-1]!r} is collinear with {', '.join(map(repr, group[:-1][:8]))}"
         for group in groups[:5]
     ]
     more = f"; and {len(groups) - 5} more columns" if len(groups) > 5 else ""
-    return (
-        f"Some coefficients cannot be estimated: {'; '.join(faults)}{more}. "
+    return EstimationError(
+        f"Some coefficients cannot be estimated{where}: {'; '.join(faults)}{more}. "
         "Remove such terms from the formula, or merge rare levels."
     )
 

@@ -2,8 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from competing._core.grid import Grid
 from competing._core.spans import Spans
 from competing._typing import FloatArray, IntArray
+from competing.errors import DataError
+
+MAX_FAMILIES = 2000
+MAX_CURVE_VALUES = 2 * 10**8
 
 
 @dataclass(frozen=True)
@@ -37,3 +44,31 @@ class Events:
     rows: IntArray
     points: IntArray
     weight: FloatArray
+
+
+def assign_families(
+    curves: IntArray, strata: IntArray | None, grid: Grid, *, what: str, mend: str
+) -> tuple[IntArray, IntArray]:
+    """Sort segments into as few families as hold at most one weight curve in each stratum.
+
+    ``curves`` numbers each segment's curve. Returns each segment's family, and the curves'
+    numbers as (families, strata), with 0 where a family has no member. ``what`` and ``mend``
+    word the error for too many.
+    """
+    n_curves = int(curves.max()) + 1
+    if strata is None:
+        used = np.bincount(curves) > 0
+        pairs, pair_of = np.flatnonzero(used), (np.cumsum(used) - 1)[curves]
+    else:
+        pairs, pair_of = np.unique(strata * n_curves + curves, return_inverse=True)
+    stratum, curve = np.divmod(pairs, n_curves)
+    rank = np.arange(len(pairs)) - np.searchsorted(stratum, stratum)
+    count = int(rank.max()) + 1
+    if count > MAX_FAMILIES or count * len(grid) > MAX_CURVE_VALUES:
+        raise DataError(
+            f"The weights need {count:,} {what}, each at {len(grid):,} event times, which is past "
+            f"the limit. {mend}"
+        )
+    table = np.zeros((count, grid.n_strata), np.intp)
+    table[rank, stratum] = curve
+    return rank[pair_of], table

@@ -12,24 +12,23 @@ Here C sums h/S0, Q sums G·h/S0, and m is the compensator of ψ for a subject s
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from competing._core.cohort import pick
 from competing._core.influence import Influence
 from competing._core.layered import LayeredRisk
+from competing._core.single_hazard import BaselineVariance, SingleHazardIncidence
 from competing._core.spans import Spans
 from competing._crr.censoring import CensoringWeights
 from competing._typing import FloatArray
 
 
-@dataclass(frozen=True)
-class BaselineVariance:
-    """At each grid point, and then 0: the variance of Λ, and its covariance with β."""
+class SubdistributionIncidence(SingleHazardIncidence):
+    """Fine and Gray's incidence, with the quick variance where it applies."""
 
-    variance: FloatArray
-    with_params: FloatArray
+    def _baseline_variance(self) -> BaselineVariance | None:
+        (hazard,) = self.hazards
+        return baseline_variance(hazard.fit.influence) if hazard.units.codes is None else None
 
 
 def baseline_variance(influence: Influence) -> BaselineVariance | None:

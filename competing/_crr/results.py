@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._crr.incidence import SubdistributionIncidence
+from competing._crr.baseline_variance import SubdistributionIncidence
 from competing._regression.facts import row_facts, strata_fact, time_label
 from competing._regression.fitting import Covariance
 from competing._regression.parts import Part

@@ -6,12 +6,9 @@ import numpy as np
 
 from competing._core.cohort import Cohort, pick
 from competing._core.grid import Grid
+from competing._core.segments import assign_families
 from competing._core.spans import Spans
 from competing._typing import BoolArray, FloatArray, IntArray
-from competing.errors import DataError
-
-MAX_FAMILIES = 2000
-MAX_CURVE_VALUES = 2 * 10**8
 
 
 @dataclass(frozen=True)
@@ -44,18 +41,12 @@ def tails(cohort: Cohort, grid: Grid, competing: BoolArray, groups: IntArray | N
         return [family(rows, None)]
     if groups is cohort.strata:
         return [family(rows, np.arange(cohort.n_strata))]
-    n_groups = int(groups.max()) + 1
-    keys = groups[rows] + (0 if cohort.strata is None else cohort.strata[rows] * n_groups)
-    pairs, pair_of = np.unique(keys, return_inverse=True)
-    stratum, group = np.divmod(pairs, n_groups)
-    rank = np.arange(len(pairs)) - np.searchsorted(stratum, stratum)
-    count = int(rank.max()) + 1
-    if count > MAX_FAMILIES or count * len(grid) > MAX_CURVE_VALUES:
-        raise DataError(
-            f"censoring= asks for {count:,} censoring curves within one stratum, each at "
-            f"{len(grid):,} event times, which is past the limit. Use fewer groups, or put a "
-            'continuous variable in a Cox model for censoring, as in censoring="~ age".'
-        )
-    table = np.zeros((count, cohort.n_strata), np.intp)
-    table[rank, stratum] = group
-    return [family(rows[rank[pair_of] == m], table[m]) for m in range(count)]
+    member_of, table = assign_families(
+        groups[rows],
+        pick(cohort.strata, rows),
+        grid,
+        what="censoring curves within one stratum",
+        mend="Use fewer groups in censoring=, or put a continuous variable in a Cox model for "
+        'censoring, as in censoring="~ age".',
+    )
+    return [family(rows[member_of == m], by_stratum) for m, by_stratum in enumerate(table)]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from competing._core.arrays import bin_sums
 from competing._cuminc.table import Incidence, before, ratio, tail_sums
 from competing._cuminc.variance import sum_influence
 from competing._typing import FloatArray
@@ -114,8 +115,8 @@ class _Stratum:
         direct = np.append(0.0, contrast)[last] * (sample.status == curve.cause) - exposure[last]
         if sample.entry is not None:
             direct += exposure[np.searchsorted(self.time, sample.entry, "right")]
-        pull = np.bincount(self.passed[k], expected * self.size[k], len(table.time) + 1)[1:]
-        return sample.mass * direct + sum_influence(curve, 1.0 * pull, -1.0 * pull)
+        pull = bin_sums(self.passed[k], expected * self.size[k], len(table.time) + 1)[1:]
+        return sample.mass * direct + sum_influence(curve, pull, -pull)
 
 
 def gray_score(

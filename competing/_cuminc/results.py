@@ -18,7 +18,7 @@ from competing._cuminc.time_lost import TimeLost
 from competing._options import check_flag
 from competing._plots import incidence as plots
 from competing._report import HypothesisTest, Summary, critical_value
-from competing._report.numbers import pvalue_clause
+from competing._text.numbers import pvalue_clause
 from competing._typing import FloatArray, Seed
 from competing.errors import EstimationError, OptionError
 

@@ -14,8 +14,8 @@ from competing._marginal.estimation import Endpoint
 from competing._regression.options import FitOptions
 from competing._regression.parts import Part
 from competing._report import Estimate, RegressionResults, format_number, quadratic_form
-from competing._report.table import wrap
 from competing._resampling import resample
+from competing._text.table import wrap
 from competing._typing import BoolArray, FloatArray
 from competing.errors import EstimationError
 
@@ -46,7 +46,7 @@ def combine(estimates: pd.Series, covariance: FloatArray, name: str) -> GlobalEf
     ones = np.ones(len(estimates))
     precision = quadratic_form(ones, covariance)
     weights = pd.Series(newton.solve(covariance, ones) / precision, estimates.index, name="weight")
-    estimate = weights.to_numpy() @ estimates.to_numpy()
+    estimate = float(weights.to_numpy() @ estimates.to_numpy())
     return GlobalEffect(estimate, precision**-0.5, f"Global effect of {name}", weights=weights)
 
 

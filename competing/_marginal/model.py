@@ -202,7 +202,8 @@ class MarginalCox:
     def _censoring(self, design: Design, own: Design, keys: Sequence[str]) -> Censoring:
         withdrawal = Withdrawal(read_history(design, own), keys, proportional=self._proportional)
         groups = None if own.strata is None else own.strata.labels.to_flat_index()
-        units = design.cluster and independent_units(design.cluster, np.arange(len(design.index)))
+        rows = np.arange(len(design.index))
+        units = None if design.cluster is None else independent_units(design.cluster, rows)
         return Censoring(withdrawal, own.formula, groups, units)
 
     def _weight_faults(self, censoring: Censoring, parts: Sequence[Part]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from competing._crr.incidence import SubdistributionIncidence
+from competing._core.single_hazard import SingleHazardIncidence
 from competing._design.messages import listing, show
 from competing._marginal.across import CommonResults, GlobalEffect, combine, common_fit
 from competing._marginal.baseline import cumulative_hazard
@@ -187,7 +187,7 @@ class MarginalCoxResults(HazardResults):
         """Return the curves of `predict` with standard errors, limits and bands."""
         part = self._part(cause)
         hazards, index, ends = new_hazards([part], newdata)
-        incidence, times = SubdistributionIncidence(hazards), report_times([part], times)
+        incidence, times = SingleHazardIncidence(hazards), report_times([part], times)
         return Prediction(incidence, index, ends, times, time_label(part.design))
 
     def censoring_hazard(

@@ -11,7 +11,7 @@ from competing._marginal.history import History
 from competing._options import check_alpha
 from competing._regression.facts import cautions, row_facts, strata_fact
 from competing._report import Estimate, HypothesisTest, Summary, Table
-from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
+from competing._text.numbers import format_level, format_number, format_pvalue, format_ratios
 from competing.errors import EstimationError
 
 if TYPE_CHECKING:

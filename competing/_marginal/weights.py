@@ -9,15 +9,13 @@ import numpy as np
 
 from competing._core.cohort import Cohort, pick
 from competing._core.grid import Grid
-from competing._core.segments import Events, Segments
+from competing._core.segments import Events, Segments, assign_families
 from competing._core.spans import Spans
 from competing._marginal.truncation import truncate
 from competing._marginal.withdrawal import Withdrawal
 from competing._typing import FloatArray, IntArray
-from competing.errors import DataError, EstimationError
+from competing.errors import EstimationError
 
-MAX_FAMILIES = 2000
-MAX_CURVE_VALUES = 2 * 10**8
 _MAX_LOG_WEIGHT = 300.0  # of either factor of a weight, so that sums and products stay finite
 
 
@@ -53,11 +51,12 @@ class Weighting:
         position[self.order] = np.arange(len(cohort))
         rows = position[stays.subject]
         kept = np.flatnonzero(stays.start < cohort.time[rows])
-        family, table = _assign(
+        family, table = assign_families(
             withdrawal.cells.codes[kept],
             pick(cohort.strata, rows[kept]),
-            len(withdrawal.cells),
             grid,
+            what="withdrawal curves, one for each state in each stratum of censoring=",
+            mend="Use fewer endpoints or censoring strata, or round the times.",
         )
         ranked = np.argsort(family * len(cohort) + rows[kept])
         stabiliser = withdrawal.crude.before(grid.time) if self.stabilized else 0.0
@@ -74,29 +73,6 @@ class Weighting:
                 curve = stabiliser - withdrawal.log_survival(grid.time, cells[grid.stratum])
                 factors = _exponentiate(-withdrawal.level[members[used]], curve)
                 yield Segments(spans.take(used), own[used], *factors)
-
-
-def _assign(
-    cells: IntArray, strata: IntArray | None, n_cells: int, grid: Grid
-) -> tuple[IntArray, IntArray]:
-    """Number the cells of each stratum. Returns each stay's number, and (numbers, strata) cells."""
-    if strata is None:
-        used = np.bincount(cells) > 0
-        pairs, pair_of = np.flatnonzero(used), (np.cumsum(used) - 1)[cells]
-    else:
-        pairs, pair_of = np.unique(strata * n_cells + cells, return_inverse=True)
-    stratum, cell = np.divmod(pairs, n_cells)
-    rank = np.arange(len(pairs)) - np.searchsorted(stratum, stratum)
-    count = int(rank.max()) + 1
-    if count > MAX_FAMILIES or count * len(grid) > MAX_CURVE_VALUES:
-        raise DataError(
-            f"The weights need {count:,} withdrawal curves, one for each state of the event "
-            f"history in each stratum of censoring=, at {len(grid):,} event times. That is past "
-            "the limit: use fewer endpoints or censoring strata, or round the times."
-        )
-    table = np.zeros((count, grid.n_strata), np.intp)
-    table[rank, stratum] = cell
-    return rank[pair_of], table
 
 
 def _exponentiate(log_weight: FloatArray, log_curve: FloatArray) -> tuple[FloatArray, FloatArray]:

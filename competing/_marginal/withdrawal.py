@@ -180,7 +180,7 @@ def _fit_proportional(
         raise EstimationError(
             f"Nobody is followed after an event, so withdrawal cannot depend on one. {advice}"
         )
-    names = [names[k] for k in endpoints]
+    names = [names[k] for k in endpoints.tolist()]
     strata, n_strata = pick(history.groups, stays.subject), history.n_groups
     covariates = Covariates.standardise(matrix[:, endpoints], strata=strata, n_strata=n_strata)
     status = stays.withdrew.astype(np.intp)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from competing._plots.style import COLORS, GUIDE, get_axes, literal, ratio_axis
-from competing._report.numbers import format_number, format_ratios
+from competing._text.numbers import format_number, format_ratios
 from competing.errors import OptionError
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ from competing._plots.style import (
     line_style,
     literal,
 )
-from competing._report.numbers import format_level
+from competing._text.numbers import format_level
 from competing._typing import FloatArray, IntArray
 from competing.errors import OptionError
 

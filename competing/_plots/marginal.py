@@ -26,7 +26,7 @@ def plot_baselines(
     ax = get_axes(ax)
     keys = [key for key in ("endpoint", "stratum") if key in frame]
     first = frame.drop_duplicates(keys)
-    origin = first.assign(**{column: 0.0 for column in frame if column not in keys})
+    origin = first.assign(**{str(column): 0.0 for column in frame if column not in keys})
     drawn = len(ax.lines)
     plot_curves(pd.concat([origin, frame]), keys=keys, ax=ax, xlabel=xlabel, ylabel=ylabel)
     if len(first) > MAX_LABELLED:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from competing._report.escape import escape_latex
-from competing._report.table import wrap
+from competing._text.escape import escape_latex
+from competing._text.table import wrap
 from competing.errors import OptionError
 
 if TYPE_CHECKING:

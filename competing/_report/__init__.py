@@ -8,11 +8,11 @@ from competing._report.curves import (
     survival_limits,
 )
 from competing._report.inference import Estimate, HypothesisTest
-from competing._report.numbers import format_level, format_number, format_pvalue
 from competing._report.regression import RegressionResults
 from competing._report.summary import Summary
-from competing._report.table import Table
 from competing._report.wald import quadratic_form
+from competing._text.numbers import format_level, format_number, format_pvalue
+from competing._text.table import Table
 
 __all__ = [
     "Estimate",

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from competing._options import check_flag
-from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
 from competing._report.regression import RegressionResults
 from competing._report.summary import Summary
-from competing._report.table import Table
+from competing._text.numbers import format_level, format_number, format_pvalue, format_ratios
+from competing._text.table import Table
 from competing.errors import OptionError
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import special
 
 from competing._report.curves import critical_value
-from competing._report.escape import escape_html
-from competing._report.numbers import format_number, pvalue_clause
-from competing._report.table import WIDTH, Table, wrap
+from competing._text.escape import escape_html
+from competing._text.numbers import format_number, pvalue_clause
+from competing._text.table import WIDTH, Table, wrap
 from competing.errors import OptionError
 
 

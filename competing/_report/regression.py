@@ -13,10 +13,10 @@ from competing._options import check_flag, suggest
 from competing._report.constraints import Constraints, flat_name, read_constraints
 from competing._report.curves import critical_value
 from competing._report.inference import HypothesisTest
-from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
 from competing._report.summary import Summary
-from competing._report.table import Table
 from competing._report.wald import singular_error, wald_statistic
+from competing._text.numbers import format_level, format_number, format_pvalue, format_ratios
+from competing._text.table import Table
 from competing._typing import FloatArray
 from competing.errors import EstimationError, OptionError
 

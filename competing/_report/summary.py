@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from competing._report.escape import escape_html, escape_latex, one_line
-from competing._report.numbers import format_value
-from competing._report.table import WIDTH, Table, wrap
+from competing._text.escape import escape_html, escape_latex, one_line
+from competing._text.numbers import format_value
+from competing._text.table import WIDTH, Table, wrap
 
 if TYPE_CHECKING:
     from competing._report.inference import HypothesisTest

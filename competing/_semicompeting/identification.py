@@ -7,10 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from competing._core.newton import dependent_columns
+from competing._core.newton import dependence_error, dependent_columns
 from competing._semicompeting.sample import Sample
 from competing._typing import BoolArray, FloatArray
-from competing.errors import EstimationError
 
 
 def standardise(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -37,20 +36,8 @@ def check_rank(sample: Sample, names: Sequence[str]) -> None:
         (sample.alive.reach > 0, " among those at risk at the first terminal event"),
     ):
         x = sample.x[rows] - sample.x[rows].mean(axis=0)
-        groups = dependent_columns(x.T @ x / len(x), np.ones(len(names)))
-        faults = [
-            f"{names[group[-1]]!r} is constant"
-            if len(group) == 1
-            else f"{names[group[-1]]!r} is collinear with "
-            + ", ".join(repr(names[j]) for j in group[:-1][:8])
-            for group in groups[:5]
-        ]
-        if faults:
-            more = f"; and {len(groups) - 5} more columns" if len(groups) > 5 else ""
-            raise EstimationError(
-                f"Some coefficients cannot be estimated{where}: {'; '.join(faults)}{more}. "
-                "Remove such terms from the formula, or merge rare levels."
-            )
+        if groups := dependent_columns(x.T @ x / len(x), np.ones(len(names))):
+            raise dependence_error([[names[j] for j in group] for group in groups], where=where)
 
 
 def separating_columns(x: FloatArray, time: FloatArray, event: BoolArray) -> list[int]:

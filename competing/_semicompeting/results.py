@@ -11,6 +11,8 @@ import pandas as pd
 
 from competing._design import Design, as_times
 from competing._options import check_choice, check_count, check_flag, check_seed
+from competing._regression.facts import time_label
+from competing._regression.times import thin
 from competing._report import (
     RegressionResults,
     Summary,
@@ -34,7 +36,6 @@ if TYPE_CHECKING:
 
 ENDPOINTS = ("nonterminal", "terminal")
 _TITLES = ("Non-terminal event", "Terminal event")
-_DEFAULT_TIMES = 200
 
 
 @dataclass(frozen=True)
@@ -193,7 +194,7 @@ class SemiCompetingResults(RegressionResults):
         origin = analysis.centre / analysis.scale * (not check_flag("centered", centered))
         frames = []
         for k, function in enumerate((fitted.h1, fitted.h2)):
-            at = _thin(function.times) if times is None else self._times(times)
+            at = thin(function.times) if times is None else self._times(times)
             shift = np.zeros(fitted.theta.size)
             shift[k * origin.size : (k + 1) * origin.size] = origin
             steps = function.steps(at)
@@ -288,7 +289,9 @@ class SemiCompetingResults(RegressionResults):
             It has ``summary_frame(alpha)`` and ``plot()``.
         """
         curve, (x, index) = self._curve(times, kind, given), self._encode(newdata)
-        return SemiCompetingPrediction(curve, x, index, self._analysis.variation, self._xlabel)
+        return SemiCompetingPrediction(
+            curve, x, index, self._analysis.variation, time_label(self._analysis.design)
+        )
 
     def prediction_error(self, folds: int = 5, *, seed: Seed = None) -> pd.DataFrame:
         """Return each subject's cross-validated prediction errors.
@@ -369,7 +372,7 @@ class SemiCompetingResults(RegressionResults):
             for k, outcome in enumerate(self._analysis.design.outcomes)
             if endpoint in (None, ENDPOINTS[k])
         }
-        return plot_transformations(curves, xlabel=self._xlabel, ax=ax)
+        return plot_transformations(curves, xlabel=time_label(self._analysis.design), ax=ax)
 
     def plot_prediction_error(
         self,
@@ -416,11 +419,6 @@ class SemiCompetingResults(RegressionResults):
             ylabel=f"Prediction error, {kind.removesuffix('_event')} event",
             ax=ax,
         )
-
-    @property
-    def _xlabel(self) -> str:
-        unit = self._analysis.design.outcomes[0].time_unit
-        return f"Time ({unit})" if unit else "Time"
 
     def _side_by_side(self, alpha: float) -> list[Table]:
         """Lay out the endpoints next to each other: the estimates, and then their limits."""
@@ -498,7 +496,7 @@ class SemiCompetingResults(RegressionResults):
                 h1.times, h2.times[h2.times <= h1.end] if kind == "event-free" else []
             )
             grid = np.union1d(grid, [min(0.0, grid[0]), h1.end])
-        return Curve(fitted, kind, _thin(grid), given)
+        return Curve(fitted, kind, thin(grid), given)
 
     def _level_errors(self, function: StepFunction, shift: FloatArray, steps: Any) -> FloatArray:
         """Return the standard error of H + shift'theta by number of steps, filled at ``steps``."""
@@ -511,11 +509,6 @@ class SemiCompetingResults(RegressionResults):
             deviations = variation.deviations(np.tile(shift[:, None], some.size), on_levels)
             std_err[some] = np.linalg.norm(deviations, axis=0)
         return std_err
-
-
-def _thin(times: FloatArray) -> FloatArray:
-    ranks = np.linspace(0, times.size - 1, min(times.size, _DEFAULT_TIMES))
-    return times[np.rint(ranks).astype(np.intp)]
 
 
 def _count(number: int, noun: str) -> str:

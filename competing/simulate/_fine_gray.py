@@ -1,6 +1,6 @@
 """The designs of Fine and Gray (1999), section 6, and Zhou et al. (2011), section 6."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from competing._options import check_choice, check_count, check_seed
 from competing._typing import FloatArray, Seed
 from competing.errors import OptionError
+from competing.simulate._arguments import censoring_times, finite_numbers, given_covariates
 
 _Distribution = Literal["normal", "bernoulli"]
 
@@ -64,15 +65,13 @@ def fine_gray(
     shape = (n, effects.shape[1])
     if isinstance(covariates, str):
         check_choice("covariates", covariates, ("normal", "bernoulli"))
-        z = rng.normal(size=shape) if covariates == "normal" else 1.0 * (rng.random(shape) < 0.5)
+        z = (
+            rng.normal(size=shape)
+            if covariates == "normal"
+            else (rng.random(shape) < 0.5).astype(float)
+        )
     else:
-        z = _numbers(covariates, "covariates")
-        z = z[:, None] if z.ndim == 1 else z
-        if z.shape != shape:
-            raise OptionError(
-                f"covariates has shape {z.shape}; it needs n = {n} rows and a column for each of "
-                f"the {shape[1]} coefficients in beta1."
-            )
+        z = given_covariates(covariates, shape)
     return _draw(rng, z, effects, p, censoring)
 
 
@@ -172,7 +171,7 @@ def _draw(
     gamma: FloatArray | float = 1.0,
 ) -> pd.DataFrame:
     """Draw outcomes by inverting the subdistribution of cause 1."""
-    if _numbers(p, "p").ndim or not 0 < float(p) < 1:
+    if finite_numbers("p", p).ndim or not 0 < float(p) < 1:
         raise OptionError(f"p must be a number between 0 and 1, not {p!r}.")
     n = len(z)
     predictor = effects @ z.T
@@ -184,7 +183,7 @@ def _draw(
     first = share < 1
     first_time = (-np.log1p(-np.where(first, share, 0)) / rho) ** (1 / gamma)
     time = np.where(first, first_time, second_time)
-    end = _censoring_times(rng, censoring, n)
+    end = censoring_times(rng, censoring, n)
     return pd.DataFrame(
         {
             "time": np.minimum(time, end),
@@ -195,35 +194,12 @@ def _draw(
     )
 
 
-def _censoring_times(
-    rng: np.random.Generator, censoring: tuple[float, float] | None, n: int
-) -> FloatArray:
-    if censoring is None:
-        return np.full(n, np.inf)
-    limits = _numbers(censoring, "censoring")
-    if limits.shape != (2,) or not 0 <= limits[0] <= limits[1]:
-        raise OptionError(
-            f"censoring must be None or limits (a, b) with 0 <= a <= b, not {censoring!r}."
-        )
-    return rng.uniform(limits[0], limits[1], n)
-
-
 def _effects(beta1: ArrayLike, beta2: ArrayLike) -> FloatArray:
     """The two causes' coefficients, a row each."""
-    first, second = _numbers(beta1, "beta1").ravel(), _numbers(beta2, "beta2").ravel()
+    first, second = finite_numbers("beta1", beta1).ravel(), finite_numbers("beta2", beta2).ravel()
     if first.size != second.size or not first.size:
         raise OptionError(
             "beta1 and beta2 each need one coefficient per covariate, but have "
             f"{first.size} and {second.size}. Pass both, with the same length."
         )
     return np.stack([first, second])
-
-
-def _numbers(values: Any, name: str) -> FloatArray:
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        array = np.array(np.nan)
-    if not np.isfinite(array).all():
-        raise OptionError(f"{name} must hold finite numbers only.")
-    return array

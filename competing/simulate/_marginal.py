@@ -81,7 +81,7 @@ def marginal(
     times = _clayton_exponentials(rng, n, size, tau) / (hazards * np.exp(np.outer(z, effects)))
     withdrawal = _withdrawal_times(rng, times, withdrawal_rate, raises)
     end = np.minimum(withdrawal, follow_up)
-    columns = {}
+    columns: dict[str, Any] = {}
     for k, time in enumerate(times.T, start=1):
         columns |= {f"t{k}": np.minimum(time, end), f"d{k}": (time <= end).astype(int)}
     return pd.DataFrame(

@@ -11,6 +11,7 @@ from scipy import special
 from competing._options import check_choice, check_count, check_positive, check_seed
 from competing._typing import FloatArray, Seed
 from competing.errors import OptionError
+from competing.simulate._arguments import censoring_times, finite_numbers, given_covariates
 
 
 def semicompeting(
@@ -62,19 +63,14 @@ def semicompeting(
     (['ttp', 'progressed', 'os', 'died', 'z1'], 200)
     """
     n, rng = check_count("n", n), np.random.default_rng(check_seed(seed))
-    first, second = (np.atleast_1d(_numbers(*pair)) for pair in (("beta", beta), ("alpha", alpha)))
+    first, second = (
+        np.atleast_1d(finite_numbers(*pair)) for pair in (("beta", beta), ("alpha", alpha))
+    )
     if first.ndim > 1 or first.shape != second.shape:
         raise OptionError("beta and alpha must be of one length, with a number per covariate.")
     z = _covariates(covariates, (n, first.size), rng)
     errors = _errors(n, rho, gamma, rng)
-    end = np.full(n, np.inf)
-    if censoring is not None:
-        limits = _numbers("censoring", censoring)
-        if limits.shape != (2,) or not 0 <= limits[0] <= limits[1]:
-            raise OptionError(
-                f"censoring must be None or (low, high) with 0 <= low <= high; got {censoring!r}."
-            )
-        end = rng.uniform(limits[0], limits[1], n)
+    end = censoring_times(rng, censoring, n)
     progression, log_death = z @ first + errors[0], z @ second + errors[1]
     if log_death.max() > 700:
         raise OptionError("The terminal times overflow. Make alpha or the covariates smaller.")
@@ -91,30 +87,13 @@ def semicompeting(
     )
 
 
-def _numbers(name: str, value: ArrayLike) -> FloatArray:
-    try:
-        numbers = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        numbers = np.array(np.nan)
-    if not np.isfinite(numbers).all():
-        raise OptionError(f"{name} must hold finite numbers only.")
-    return numbers
-
-
 def _covariates(kind: ArrayLike, shape: tuple[int, int], rng: np.random.Generator) -> FloatArray:
     if isinstance(kind, str):
         if check_choice("covariates", kind, ("binary", "normal")) == "normal":
             return rng.normal(size=shape)
         halves = np.arange(shape[0]) % 2
         return rng.permuted(np.outer(halves, np.ones(shape[1])), axis=0)
-    z = _numbers("covariates", kind)
-    z = z[:, None] if z.ndim == 1 else z
-    if z.shape != shape:
-        raise OptionError(
-            f"covariates must have a row per subject and a column per effect, {shape}; "
-            f"got {z.shape}."
-        )
-    return z
+    return given_covariates(kind, shape)
 
 
 def _errors(n: int, rho: float | None, gamma: float | None, rng: np.random.Generator) -> FloatArray:

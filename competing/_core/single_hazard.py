@@ -1,16 +1,24 @@
-"""The incidence under Fine and Gray's model: F(t) = 1 - exp(-Λ(t)) (their section 5)."""
+"""The incidence that one hazard implies: F(t) = 1 - exp(-Λ(t)) (Fine and Gray, section 5)."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from competing._core.arrays import scale_rows
 from competing._core.curves import Incidence, Path, batches, equal_rows, relative_risk
-from competing._crr.baseline_variance import baseline_variance
 from competing._typing import FloatArray, IntArray
 
 
-class SubdistributionIncidence(Incidence):
+@dataclass(frozen=True)
+class BaselineVariance:
+    """At each grid point, and then 0: the variance of Λ, and its covariance with β."""
+
+    variance: FloatArray
+    with_params: FloatArray
+
+
+class SingleHazardIncidence(Incidence):
     """Rows that share a stratum and their ``tt`` variables differ only by a factor on Λ."""
 
     def estimate(self, times: FloatArray) -> FloatArray:
@@ -33,7 +41,7 @@ class SubdistributionIncidence(Incidence):
         influence, matrix = hazard.fit.influence, hazard.covariates.matrix
         on_params = hazard.units.total(influence.on_params())
         covariance = on_params.T @ on_params
-        known = baseline_variance(influence) if hazard.units.codes is None else None
+        known = self._baseline_variance()
         result = np.empty((self.n_rows, len(times)))
         for rows, varying, level in self._profiles(times):
             if known is None:
@@ -50,6 +58,10 @@ class SubdistributionIncidence(Incidence):
             slope = scale_rows(np.exp(-np.outer(risk, level)), risk)
             result[rows] = slope * np.sqrt(np.maximum(variance, 0.0))
         return result
+
+    def _baseline_variance(self) -> BaselineVariance | None:
+        """A model may know this at all times at once. Otherwise each time takes a pass."""
+        return None
 
     def _moments(
         self, row: int, varying: FloatArray, times: FloatArray, on_params: FloatArray

@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from competing._report.escape import escape_html, escape_latex, one_line
-from competing._report.numbers import format_pvalue, format_value
+from competing._text.escape import escape_html, escape_latex, one_line
+from competing._text.numbers import format_pvalue, format_value
 
 WIDTH = 80
 _GAP = 2

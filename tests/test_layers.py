@@ -1,0 +1,64 @@
+"""Imports point one way: see docs/architecture.rst."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import competing
+
+ROOT = Path(competing.__file__).parent
+# A part may import only from earlier lines.
+LAYERS = [
+    {"errors", "_typing"},
+    {"_warn", "_options", "_text"},
+    {"_core", "_design", "_resampling", "_bands", "_plots", "datasets", "simulate"},
+    {"_report"},
+    {"_regression"},
+    {"_crr", "_cause_specific", "_cuminc", "_marginal", "_semicompeting"},
+    {"__init__"},
+]
+LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+FILES = sorted(path.relative_to(ROOT) for path in ROOT.rglob("*.py"))
+
+
+def imported(path):
+    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_each_part_imports_only_lower_ones():
+    upward = [
+        (path.as_posix(), name[1])
+        for path in FILES
+        for name in imported(path)
+        if name[0] == "competing"
+        and name[1] != (own := Path(path.parts[0]).stem)
+        and LEVEL[name[1]] >= LEVEL[own]
+    ]
+    assert upward == []
+
+
+def users(library):
+    return {path.as_posix() for path in FILES if any(n[0] == library for n in imported(path))}
+
+
+def test_the_core_knows_no_pandas():
+    assert not [path for path in users("pandas") if path.startswith("_core/")]
+
+
+def test_one_module_uses_formulaic():
+    assert users("formulaic") == {"_design/_formulaic.py"}
+
+
+def test_a_fit_and_its_summary_do_not_load_matplotlib():
+    code = (
+        "import sys; from competing import Crr, datasets; "
+        "str(Crr('Surv(time, cause) ~ age', datasets.load_mgus2()).fit().summary()); "
+        "print('matplotlib' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "False"
