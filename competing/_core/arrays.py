@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from competing._typing import FloatArray, IntArray
+from competing._typing import BoolArray, FloatArray, IntArray
 
 _CHUNK_CELLS = 2**15
 
@@ -19,6 +19,15 @@ def chunks(values: FloatArray) -> Iterator[slice]:
 def scale_rows(values: FloatArray, factor: FloatArray, out: FloatArray | None = None) -> FloatArray:
     """Return diag(factor)·values, for a vector or a matrix."""
     return np.multiply(values, factor if values.ndim == 1 else factor[:, None], out=out)
+
+
+def as_slice(rows: IntArray | None) -> slice | None:
+    """Return the slice that picks the same rows, if there is one. None means all rows."""
+    if rows is None:
+        return slice(None)
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1 and np.all(rows[1:] > rows[:-1]):
+        return slice(rows[0], rows[-1] + 1)
+    return None
 
 
 def add_rows(total: FloatArray, rows: IntArray | None, values: FloatArray) -> None:
@@ -57,10 +66,14 @@ def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
     return scale_rows(top, np.divide(1.0, bottom, out=np.zeros(len(bottom)), where=bottom != 0))
 
 
-def sort_order(time: FloatArray, strata: IntArray | None) -> IntArray:
-    """Return the permutation that sorts by stratum and then by time."""
-    order = np.argsort(time)
-    if strata is None:
+def sort_order(
+    time: FloatArray, strata: IntArray | None, last: BoolArray | None = None
+) -> IntArray:
+    """Return the permutation that sorts by stratum and time, but puts the ``last`` rows last."""
+    order, n = np.argsort(time), len(time)
+    if strata is not None:
+        order = order[np.sort(strata[order].astype(np.int64) * n + np.arange(n)) % n]
+    if last is None:
         return order
-    n = len(order)
-    return order[np.sort(strata[order].astype(np.int64) * n + np.arange(n)) % n]
+    last = last[order]
+    return np.concatenate([order.compress(~last), order.compress(last)])

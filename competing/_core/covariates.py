@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from competing._core.arrays import chunks
+from competing._core.arrays import as_slice, chunks
 from competing._core.grid import Grid
 from competing._typing import FloatArray, IntArray
 
@@ -97,8 +97,11 @@ class Covariates:
         return replace(self, matrix=matrix, offset=offset)
 
     def take(self, rows: IntArray) -> Covariates:
+        """Keep some rows. If they are adjacent, the matrix is shared and not copied."""
         offset = None if self.offset is None else self.offset[rows]
-        return replace(self, matrix=self.matrix.take(rows, axis=0), offset=offset)
+        run = as_slice(rows)
+        matrix = self.matrix.take(rows, axis=0) if run is None else self.matrix[run]
+        return replace(self, matrix=matrix, offset=offset)
 
 
 @dataclass(frozen=True)

@@ -59,8 +59,10 @@ class Family:
             factors, shift = expansion
             cells = self._cut(factors)
             if self.method != "auto" or self._worthwhile(factors, cells):
+                if factors:
+                    predictor += shift
                 # The cap matters only to a subject who is never at risk: inf·0 would be NaN.
-                risk = np.exp(np.minimum(predictor + shift if factors else predictor, _MAX_LOG))
+                risk = np.exp(np.minimum(predictor, _MAX_LOG, out=predictor), out=predictor)
                 if self.segments.weight is not None:
                     risk *= self.segments.weight
                 layers = [(cell, [f.layers(cell.members) for f in factors]) for cell in cells]

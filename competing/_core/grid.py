@@ -35,9 +35,10 @@ class Grid:
         keys = keys[distinct]
         if np.iscomplexobj(keys):
             time, stratum = keys.imag.copy(), keys.real.astype(np.intp)
-        else:
-            time, stratum = keys, np.zeros(len(keys), np.intp)
-        return cls(time, stratum, np.searchsorted(stratum, np.arange(n_strata + 1)))
+            return cls(time, stratum, np.searchsorted(stratum, np.arange(n_strata + 1)))
+        starts = np.full(n_strata + 1, len(keys))
+        starts[0] = 0
+        return cls(keys, np.broadcast_to(np.intp(0), len(keys)), starts)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -61,14 +62,9 @@ class Grid:
         keys: NDArray[Any] = time
         if strata is not None and self.n_strata > 1:
             points, keys = _keys(self.time, self.stratum), _keys(time, strata)
-        if len(keys) < _MERGE_FROM or np.any(keys[1:] < keys[:-1]):
+        if len(keys) < _MERGE_FROM or len(falls := np.flatnonzero(keys[1:] < keys[:-1])) > 1:
             return np.searchsorted(points, keys, side)
-        # Both are sorted, and a stable sort merges two sorted runs in linear time.
-        if side == "right":
-            is_key = np.argsort(np.concatenate([points, keys]), kind="stable") >= len(points)
-        else:
-            is_key = np.argsort(np.concatenate([keys, points]), kind="stable") < len(keys)
-        return np.flatnonzero(is_key) - np.arange(len(keys))
+        return np.concatenate([_merge(points, run, side) for run in np.split(keys, falls + 1)])
 
     def accumulate(self, values: FloatArray, *, backward: bool = False) -> FloatArray:
         """Replace ``values`` by its cumulative sums within strata, and return it.
@@ -120,6 +116,15 @@ class Grid:
             step = np.arange(lengths[members].max())[:, None]
             tables.append(np.where(step < lengths[members], self.starts[members] + step, len(self)))
         return tables
+
+
+def _merge(points: NDArray[Any], keys: NDArray[Any], side: str) -> IntArray:
+    """Search for sorted keys in linear time, which a stable sort takes to merge two sorted runs."""
+    if side == "right":
+        is_key = np.argsort(np.concatenate([points, keys]), kind="stable") >= len(points)
+    else:
+        is_key = np.argsort(np.concatenate([keys, points]), kind="stable") < len(keys)
+    return np.flatnonzero(is_key) - np.arange(len(keys))
 
 
 def _keys(time: FloatArray, strata: IntArray) -> NDArray[Any]:

@@ -14,11 +14,11 @@ from typing import Protocol
 
 import numpy as np
 
-from competing._core.arrays import add_rows, bin_sums, chunks, scale_rows
+from competing._core.arrays import add_rows, as_slice, bin_sums, chunks, scale_rows
 from competing._core.likelihood import Evaluation, Likelihood
 from competing._core.newton import solve
 from competing._core.risk import Risk
-from competing._typing import FloatArray
+from competing._typing import FloatArray, IntArray
 
 
 class Sensitivity(Protocol):
@@ -70,8 +70,13 @@ class EstimatedWeights(ABC):
     """The weights of the families after the first, when they come from the same subjects."""
 
     @abstractmethod
-    def pull(self, families: Sequence[Sensitivity], rows: Sequence[FloatArray]) -> FloatArray:
-        """Each subject's influence through these weights, ψ, given each family's ``rows()``."""
+    def pull(
+        self, families: Sequence[Sensitivity], rows: Sequence[FloatArray], out: FloatArray
+    ) -> None:
+        """Add to ``out`` each subject's influence through these weights, ψ.
+
+        ``rows`` has each family's ``rows()``. They may be views of ``out``, so read them first.
+        """
 
     @abstractmethod
     def push(self, risks: Sequence[Risk], multipliers: FloatArray) -> FloatArray:
@@ -120,7 +125,8 @@ class Influence:
         """η, and ψ as well if the estimated ``weights`` are given."""
         at, events, efron = self.at, self.likelihood.events, self.at.efron
         hazard, mean = (at.hazard, at.mean) if efron is None else (efron.hazard, efron.hazard_mean)
-        total = self._compensators([_OfScore(risk, hazard, mean) for risk in at.risks], weights)
+        total = np.zeros((self.likelihood.n_subjects, len(at.params)))
+        self._add_compensators([_OfScore(risk, hazard, mean) for risk in at.risks], weights, total)
         for which in chunks(total[: len(events.rows)]):
             own = scale_rows(self.schoenfeld(which), events.weight[which])
             if efron is not None:
@@ -129,15 +135,20 @@ class Influence:
             add_rows(total, events.rows[which], own)
         return total
 
-    def on_hazard(self, loads: FloatArray, direct: FloatArray | None = None) -> FloatArray:
+    def on_hazard(
+        self, loads: FloatArray, direct: FloatArray | None = None, out: FloatArray | None = None
+    ) -> FloatArray:
         """Influence on Σ_k loads(k)·hazard(k), a column for each column of ``loads``.
 
         ``direct`` is (coefficients, columns): the estimate's derivative by β at fixed hazard.
-        These are the three terms of Fine and Gray's J1.
+        These are the three terms of Fine and Gray's J1. Without estimated weights, the result can
+        be added to ``out``.
         """
         at, events = self.at, self.likelihood.events
         factor = -at.hazard / at.at_risk
-        total = self._compensators([_OfHazard(r, factor, loads) for r in at.risks], self.weights)
+        assert out is None or self.weights is None
+        total = np.zeros((self.likelihood.n_subjects, loads.shape[1])) if out is None else out
+        self._add_compensators([_OfHazard(r, factor, loads) for r in at.risks], self.weights, total)
         for which in chunks(total[: len(events.rows)]):
             points = events.points[which]
             own = scale_rows(loads.take(points, axis=0), events.weight[which] / at.at_risk[points])
@@ -169,23 +180,23 @@ class Influence:
         params = self.inverse_information @ (self.on_score.T @ multipliers)
         return hazard - scale_rows(at.mean @ params, at.hazard), params
 
-    def _compensators(
-        self, families: Sequence[Sensitivity], weights: EstimatedWeights | None
-    ) -> FloatArray:
+    def _add_compensators(
+        self, families: Sequence[Sensitivity], weights: EstimatedWeights | None, total: FloatArray
+    ) -> None:
         """Add up by subject every family's rows and the term for estimated weights.
 
-        All are added into one array, since each may be as large as the design matrix.
+        Each may be as large as the design matrix, so adjacent subjects' rows go straight into
+        ``total``. The weighted families share no subject and come first, while it still holds 0.
         """
+
+        def add(family: Sensitivity, subjects: IntArray | None) -> FloatArray:
+            if (run := as_slice(subjects)) is not None:
+                return family.rows(out=total[run])
+            add_rows(total, subjects, own := family.rows())
+            return own
+
         subjects = [family.segments.rows for family in self.likelihood.families]
-        later = [family.rows() for family in families[1:]]
-        total = None if weights is None else weights.pull(families[1:], later)
-        if subjects[0] is None:
-            total = families[0].rows(out=total)
-        else:
-            first = families[0].rows()
-            if total is None:
-                total = np.zeros((self.likelihood.n_subjects, first.shape[1]))
-            add_rows(total, subjects[0], first)
-        for rows, values in zip(subjects[1:], later, strict=True):
-            add_rows(total, rows, values)
-        return total
+        later = [add(*pair) for pair in zip(families[1:], subjects[1:], strict=True)]
+        if weights is not None:
+            weights.pull(families[1:], later, total)
+        add(families[0], subjects[0])

@@ -117,6 +117,7 @@ class Likelihood:
                 zeroth, first = risk.moments()
                 at_risk += zeroth
                 mean += first
+                del zeroth, first
             mean /= at_risk[:, None]
             hazard = self.failures / at_risk
             efron = None

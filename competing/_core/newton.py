@@ -79,10 +79,15 @@ def maximise(
             return Solution((current.params + step) / scale, current, True, iteration, ())
         if not settling and gain < min(negligible_gain, _COLLAPSED * length):
             break
-        trial = _line_search(likelihood, current, step, index) if iteration < maxiter else None
-        if trial is None:
+        if iteration == maxiter:
             break
-        current = trial
+        params, loglik = current.params, current.loglik
+        del current  # or its sums at every event time would be held beside the trial's
+        trial = _line_search(likelihood, params, loglik, step, index)
+        if trial is None:
+            current = likelihood.evaluate(params)
+            break
+        current, trial = trial, None
         step[index] = solve(current.information[block], current.score[index])
 
     separated: tuple[int, ...] = ()
@@ -164,13 +169,13 @@ def dependence_error(
 
 
 def _line_search(
-    likelihood: Objective, current: Evaluation, step: FloatArray, index: IntArray
+    likelihood: Objective, params: FloatArray, loglik: float, step: FloatArray, index: IntArray
 ) -> Evaluation | None:
     """Halve the step until the likelihood does not fall and its curvature is still usable."""
-    rounding = 1e-12 * (abs(current.loglik) + likelihood.failures.sum())
+    rounding = 1e-12 * (abs(loglik) + likelihood.failures.sum())
     for halvings in range(_MAX_HALVINGS):
-        trial = likelihood.evaluate(current.params + step / 2**halvings)
-        if trial.finite and trial.loglik >= current.loglik - rounding:
+        trial = likelihood.evaluate(params + step / 2**halvings)
+        if trial.finite and trial.loglik >= loglik - rounding:
             if _positive_definite(trial.information[np.ix_(index, index)]):
                 return trial
             if halvings >= 8:

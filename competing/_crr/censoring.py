@@ -95,7 +95,9 @@ class CensoringWeights(EstimatedWeights):
     def _covariates(self, rows: IntArray) -> FloatArray:
         return self.fit.likelihood.covariates.matrix[rows]
 
-    def pull(self, families: Sequence[Sensitivity], rows: Sequence[FloatArray]) -> FloatArray:
+    def pull(
+        self, families: Sequence[Sensitivity], rows: Sequence[FloatArray], out: FloatArray
+    ) -> None:
         loads: FloatArray | None = None  # q(u)
         direct = np.zeros((self.fit.likelihood.n_params, rows[0].shape[1]))
         for link, family, own in zip(self._links, families, rows, strict=True):
@@ -107,7 +109,7 @@ class CensoringWeights(EstimatedWeights):
                 elapsed = family.rows(decay.hazard) - scale_rows(own, decay.start)
                 direct -= self._covariates(link.rows).T @ scale_rows(elapsed, decay.rate)
         assert loads is not None
-        return self.fit.influence.on_hazard(loads, direct)
+        self.fit.influence.on_hazard(loads, direct, out)
 
     def push(self, risks: Sequence[Risk], multipliers: FloatArray) -> FloatArray:
         hazard, params = self.fit.influence.perturb(multipliers)

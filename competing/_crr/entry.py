@@ -66,7 +66,9 @@ class EntryWeights(EstimatedWeights):
         """Sums over the group's points strictly before each point."""
         return self._grid.cumulative(values)[:-1] - values
 
-    def pull(self, families: Sequence[Sensitivity], rows: Sequence[FloatArray]) -> FloatArray:
+    def pull(
+        self, families: Sequence[Sensitivity], rows: Sequence[FloatArray], out: FloatArray
+    ) -> None:
         size = len(self._grid)
         by_log_curve = np.zeros((size, rows[0].shape[1]))
         for family, own, exits, points in zip(
@@ -79,7 +81,7 @@ class EntryWeights(EstimatedWeights):
         per_risk = ratio(by_log_curve, self._at_risk) - scale_rows(per_failure, self._hazard)
         total = self._followed.integrate(per_risk)
         total[self._failed] += per_failure[self._failure_points]
-        return scale_rows(total, self._weights)
+        out += scale_rows(total, self._weights, out=total)
 
     def push(self, risks: Sequence[Risk], multipliers: FloatArray) -> FloatArray:
         at_risk = self._followed.collect(self._weights, multipliers)

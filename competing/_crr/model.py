@@ -164,7 +164,8 @@ class Crr:
         )
         cause = resolve_cause(design.outcomes[0], self._cause)
         regime = choose_regime(design, self._stratification)
-        cohort, order = sorted_cohort(design)
+        status = design.outcomes[0].status
+        cohort, order = sorted_cohort(design, last=(status > 0) & (status != cause))
         cohort = _without_idle_entry(cohort)
         censoring: CensoringModel | FloatArray
         if known is not None:

@@ -13,7 +13,7 @@ from competing._core.covariates import Covariates
 from competing._core.fit import Fit
 from competing._core.units import Units
 from competing._design.types import Design, Grouping
-from competing._typing import FloatArray, IntArray
+from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import DataError
 
 
@@ -34,10 +34,16 @@ class Part:
     outcome: int = 0
 
 
-def sorted_cohort(design: Design, outcome: int = 0) -> tuple[Cohort, IntArray]:
-    """Sort a design's rows by stratum and time, and return them with that order."""
+def sorted_cohort(
+    design: Design, outcome: int = 0, *, last: BoolArray | None = None
+) -> tuple[Cohort, IntArray]:
+    """Sort a design's rows by stratum and time, and return them with that order.
+
+    The rows marked in ``last`` come after the others, so that a family of segments for just those
+    needs no copy of their covariates.
+    """
     exits = design.outcomes[outcome]
-    order = sort_order(exits.time, None if design.strata is None else design.strata.codes)
+    order = sort_order(exits.time, None if design.strata is None else design.strata.codes, last)
     strata, n_strata = sorted_groups(design.strata, order)
     covariates = Covariates.standardise(
         design.matrix,
@@ -49,7 +55,7 @@ def sorted_cohort(design: Design, outcome: int = 0) -> tuple[Cohort, IntArray]:
     )
     cohort = Cohort(
         exits.time[order],
-        exits.status[order],
+        exits.status.astype(np.int8)[order],
         pick(exits.entry, order),
         pick(design.weights, order),
         strata,
