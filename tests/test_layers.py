@@ -11,7 +11,7 @@ ROOT = Path(competing.__file__).parent
 # A part may import only from earlier lines.
 LAYERS = [
     {"errors", "_typing"},
-    {"_warn", "_options", "_text"},
+    {"_warn", "_hints", "_options", "_text"},
     {"_core", "_design", "_resampling", "_bands", "_plots", "datasets", "simulate"},
     {"_report"},
     {"_regression"},

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from competing.errors import ConvergenceWarning, EstimationError
+from competing.errors import ConvergenceWarning, EstimationError, ResamplingWarning
 from validation._figures import Figure, Published, Row, Target
 
 FOLDER = Path(__file__).parent
@@ -65,6 +65,7 @@ def _attempt(
 ) -> Mapping[str, Any] | None:
     with warnings.catch_warnings():
         warnings.simplefilter("error", ConvergenceWarning)
+        warnings.simplefilter("ignore", ResamplingWarning)
         try:
             return draw(np.random.default_rng(seed), **settings)
         except (ConvergenceWarning, EstimationError):

@@ -47,6 +47,14 @@ TABLE_3 = {
 }
 BOOTSTRAP = "1.037 1.034 .132 .307 .165 .320 .964 .941"
 
+BASELINES = """The paper's baselines cannot be recovered: its printed ρ and γ miss its own
+censoring rates, and ``simulate.stratified`` uses the closest reading. The fit that ignores the
+strata is biased by how the baselines differ, so it is the most sensitive to that. Variances depend
+on them through the number of events."""
+NOMINAL = """Our coverage is within Monte Carlo error of 93% to 97%, as the paper's is."""
+RESAMPLED = """Both bootstraps overstate the variance of the estimates, and ours by less. The paper
+does not say what it did with resamples that have no finite estimate; we leave them out."""
+
 
 def models(data, terms, regime):
     plain = f"Surv(time, cause) ~ {terms}"
@@ -94,7 +102,7 @@ def figures(draws, name, j):
     }
 
 
-@study("zhou-1", "Zhou et al. (2011), Table 1")
+@study("zhou-1", "Zhou et al. (2011), Table 1", explain={("*", "CC"): BASELINES})
 def table_1(run):
     """The size of 5% score tests in 1,000 samples with three equal strata, by the covariate's law
     and the censoring range. CC ignores the strata and is censoring-complete, CCS is stratified and
@@ -115,7 +123,11 @@ def regular_estimates(rng, covariates, censoring):
     return summarise(regular(rng, 250, covariates, censoring, beta), [beta])
 
 
-@study("zhou-2", "Zhou et al. (2011), Table 2")
+@study(
+    "zhou-2",
+    "Zhou et al. (2011), Table 2",
+    explain={("*, CC", "Mean"): BASELINES, ("*", "Estimated variance"): BASELINES},
+)
 def table_2(run):
     """1,000 samples of 250 in the design of Table 1. The coefficient is 0.5 for the normal
     covariate and 1 for the Bernoulli one.
@@ -148,7 +160,15 @@ def high_rows(draws, setting, name, line):
             yield Row(f"{setting}, {name}, β1{j}", quantity, ours[quantity], published)
 
 
-@study("zhou-3", "Zhou et al. (2011), Table 3")
+@study(
+    "zhou-3",
+    "Zhou et al. (2011), Table 3",
+    explain={
+        ("*, CC, *", "Estimated variance"): BASELINES,
+        ("*WSb*", "Estimated variance"): RESAMPLED,
+        ("*S*", "Coverage"): NOMINAL,
+    },
+)
 def table_3(run):
     """1,000 samples with 50 strata of 3 to 5. β12 is 1; β11 is 0 in the first and third designs
     and 1 in the others. WS has the plug-in variance. WSb has the bootstrap over strata, in 300

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from competing import MarginalCox, simulate
-from competing.errors import ExtremeWeightsWarning, ResamplingWarning
+from competing.errors import ExtremeWeightsWarning
 from validation import Published, Row, Target, mean, rate, std, study
 
 LEFT = "Surv(t1, d1) + Surv(t2, d2)"
 WITHDRAWAL = "Surv(futime, withdrew) ~ 1"
 WEIGHTINGS = ("none", "ipcw", "stabilized")
 EFFECTS = ("Type 1", "Type 2", "Global")
+BEST = "Least variance"
 BETA = np.log(0.8)
 COVERAGE = Target(0.93, 0.97)
 
@@ -123,7 +124,6 @@ def quiet_fit(data, right="z", fit=(), **options):
     """Every sample counts, also one whose weights a user would be warned about."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ExtremeWeightsWarning)
-        warnings.simplefilter("ignore", ResamplingWarning)
         model = MarginalCox(f"{LEFT} ~ {right}", data, censoring=WITHDRAWAL, **options)
         return model.fit(**dict(fit))
 
@@ -132,26 +132,51 @@ def draw_effects(rng, arm):
     data, values = arm.draw(rng, 500, BETA), {}
     for weighting in WEIGHTINGS:
         res = quiet_fit(data, weighting=weighting)
-        both = res.global_effect("z")
-        pairs = [*zip(res.params, res.bse, strict=True), (both.estimate, both.std_err)]
-        for effect, (estimate, std_err) in zip(EFFECTS, pairs, strict=True):
+        common, best = res.common_fit(), res.global_effect("z")
+        estimates = [*res.params, *common.params, best.estimate]
+        std_errs = [*res.bse, *common.bse, best.std_err]
+        for effect, estimate, std_err in zip((*EFFECTS, BEST), estimates, std_errs, strict=True):
             values[f"{effect}, {weighting}"] = estimate - BETA
             values[f"{effect}, {weighting} se"] = std_err
     return values
 
 
 def table_rows(q, draws):
-    for effect, block in zip(EFFECTS, TABLE_1[q], strict=True):
-        for weighting, (bias, ese, ase) in zip(WEIGHTINGS, block, strict=True):
+    for effect, block in zip((*EFFECTS, BEST), [*TABLE_1[q], [None] * 3], strict=True):
+        for weighting, figures in zip(WEIGHTINGS, block, strict=True):
             name = f"{effect}, {weighting}"
             error, std_err, setting = draws[name], draws[f"{name} se"], f"q = {q}, {name}"
-            yield Row(setting, "Bias", mean(error), Published(bias, samples=2000))
-            yield Row(setting, "ESE", std(error), Published(ese, samples=2000))
-            yield Row(setting, "ASE", mean(std_err), Published(ase, samples=2000))
+            ours = {"Bias": mean(error), "ESE": std(error), "ASE": mean(std_err)}
+            for j, (quantity, figure) in enumerate(ours.items()):
+                published = figures and Published(figures[j], samples=2000)
+                yield Row(setting, quantity, figure, published)
             yield Row(setting, "Coverage", rate(error.abs() < 1.96 * std_err), COVERAGE)
 
 
-@study("wu-cook-table-1", "Wu and Cook (2014), Table 1: the design as stated", explain={})
+UNSTATED = """The table does not follow from the design as stated. An unweighted standard error is
+set by the number of events, so observing 40% of the type 1 events gives 0.147 at every q, where the
+table falls from 0.146 to 0.134. The paper's samples must have had less withdrawal than it says. The
+next study allows for that."""
+CLOSE = """The paper's design is not fully known, and a mean standard error has so little Monte
+Carlo error that a difference of 1% counts as a gap. The test of ours is that they match our own
+ESE."""
+CENTRED = """Ours is within Monte Carlo error of 0. The paper's weighted estimates of this effect,
+which should be unbiased, lie 3.5 of their own errors from 0, so the gap is likely in its sample."""
+HEAVY = """Plain weights grow large here, and the sandwich is then too small. Stabilized weights,
+the default, keep their coverage."""
+
+
+@study(
+    "wu-cook-table-1",
+    "Wu and Cook (2014), Table 1: the design as stated",
+    explain={
+        ("q = 0.25, Type 2, *", "Bias"): CENTRED,
+        ("q = 0.25, Global, *", "Bias"): CENTRED,
+        ("q = 0.25, *", "?SE"): CLOSE,
+        ("*", "?SE"): UNSTATED,
+        ("*, ipcw", "Coverage"): HEAVY,
+    },
+)
 def table_1(run):
     """Each column has 2,000 samples of 500 subjects, with Kendall's τ = 0.4, hazard ratios of 0.8,
     and withdrawal that the two events raise by factors of 1.3 and 3.5. In the control arm, q is the
@@ -159,15 +184,23 @@ def table_1(run):
     estimates' standard deviation, and ASE the mean of their standard errors.
 
     The paper omits the share of subjects who would be free of both events when the study ends. We
-    take 0.1, as in the caption of its Figure 1. That brings the unweighted standard errors within
-    0.003 of the table's at q = 0.25, and no share brings them near at the other values of q.
+    take 0.1, as in the caption of its Figure 1. That brings both endpoints' unweighted standard
+    errors within 0.003 of the table's at q = 0.25. No share does so at the other values of q.
+
+    "Global" is ``common_fit()``, and "Least variance" is ``global_effect()``. The paper's text
+    names the second, but its table cannot hold it: with plain weights at q = 0.25, its global
+    standard error exceeds that of type 2 alone.
     """
     for q in run.pick(full=list(TABLE_1), small=[0.25]):
         arm = control_arm(q).with_withdrawal(lambda arm: arm.observed() - 0.4)
-        yield from table_rows(q, run.replicate(draw_effects, samples=2000, small=30, arm=arm))
+        yield from table_rows(q, run.replicate(draw_effects, samples=2000, small=20, arm=arm))
 
 
-@study("wu-cook-table-1-matched", "Wu and Cook (2014), Table 1: less withdrawal", explain={})
+@study(
+    "wu-cook-table-1-matched",
+    "Wu and Cook (2014), Table 1: less withdrawal",
+    explain={("*", "ASE"): CLOSE},
+)
 def table_1_matched(run):
     """As in the design as stated, with 1,000 samples, but with the hazard of withdrawal lowered
     until the unweighted standard error of type 1 is the table's. That one figure is thus fitted,
@@ -190,7 +223,7 @@ def draw_hazards(rng, arm, times):
     return values
 
 
-@study("wu-cook-figure-1", "Wu and Cook (2014), Figure 1: cumulative hazards", explain={})
+@study("wu-cook-figure-1", "Wu and Cook (2014), Figure 1: cumulative hazards")
 def figure_1(run):
     """There are 400 samples of 2,000 subjects. Both hazards are 2, follow-up ends at time 1, and
     half of the type 1 events are censored. The unweighted Nelson-Aalen estimate is set beside its

@@ -52,7 +52,15 @@ SCENARIOS = {
 }
 
 
-@study("crr-regimes", "Crr: the two regimes of stratification")
+SMALL = """With strata both few and small, neither regime has the numbers that it needs. The summary
+of such a fit says that its standard errors tend to be too small."""
+
+
+@study(
+    "crr-regimes",
+    "Crr: the two regimes of stratification",
+    explain={("*, 20 × 5: *", "Coverage*"): SMALL, ("*, 15 × 10: *", "Coverage*"): SMALL},
+)
 def regimes(run):
     """500 samples from Zhou et al.'s regular design, with its three kinds of stratum repeated and
     one normal covariate whose coefficient is 0.5. A setting gives the number of strata times their

@@ -1,10 +1,13 @@
 """Lin, Zhou, Li and Li (2014): Tables 1 to 3 and Figure 1, and what the paper leaves out."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import integrate, optimize, special, stats
 
 from competing import SemiCompeting, datasets, simulate
+from competing.errors import DataWarning
 from validation import Figure, Published, Row, Target, mean, rate, std, study
 
 OUTCOMES = "Surv(ttp, progressed) + Surv(os, died)"
@@ -63,12 +66,14 @@ def draw_simulation_1(rng):
 
 SMALLER = """Our bias is the smaller. The fit solves the exact equations (4) and (5) for centred
 covariates, where the paper solves the linearised (6) and (7)."""
+TIGHTER = """Our estimates are the closer to the truth. Their spread is within 15% of the paper's,
+agrees with our mean standard error, and gives the nominal coverage."""
 
 
 @study(
     "semicompeting-table-1",
     "Semicompeting risks: Lin et al. (2014), Table 1",
-    explain={("[βα]", "Bias"): SMALLER},
+    explain={("[βα]", "Bias"): SMALLER, ("*", "RMSE"): TIGHTER, ("*", "SD"): TIGHTER},
 )
 def table_1(run):
     """Simulation 1: 400 subjects, one binary covariate, β = α = 1 and ρ = 0.5. The paper drew 500
@@ -203,7 +208,9 @@ def draw_continuous(rng, rho, unit):
             "died": death <= last,
         }
         data = pd.DataFrame(events).assign(z1=z[:, 0], z2=z[:, 1])
-    result = fit(data)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The times in .* are coarse", DataWarning)
+        result = fit(data)
     truth = dict(zip(("β1", "β2", "α1", "α2", "ρ"), (*BETA, *ALPHA, rho), strict=True))
     values = record(result.tidy(), truth)
     ratio, explained = result.surrogacy("z1").proportion_explained, rho * BETA[0] / ALPHA[0]
@@ -213,7 +220,15 @@ def draw_continuous(rng, rho, unit):
     return values
 
 
-@study("semicompeting-continuous", "Semicompeting risks: continuous covariates and tied times")
+COARSE = """The likelihood takes times as exact, and here an event is tied with 6% of those at risk.
+That biases the estimates, and the fit warns of it."""
+
+
+@study(
+    "semicompeting-continuous",
+    "Semicompeting risks: continuous covariates and tied times",
+    explain={("Months*", "Coverage"): COARSE},
+)
 def continuous(run):
     """400 subjects and two standard normal covariates, with β = (0.5, -0.5) and α = (0.4, 0.3).
     The first design is otherwise Simulation 1. In the others both times are log-normal, with

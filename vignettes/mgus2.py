@@ -39,7 +39,7 @@ print(curves.summary([5, 10, 20]))
 # By 20 years fewer of the older patients have progressed, and far more of them have died.
 fig, axes = plt.subplots(1, 2, figsize=(10, 4.5), layout="constrained")
 for ax, cause in zip(axes, ["progression", "death"], strict=True):
-    curves.plot(cause, times=[0, 5, 10, 15, 20], ax=ax).set_xlabel("Years from diagnosis")
+    curves.plot(cause, times=[0, 10, 20, 30], ax=ax).set_xlabel("Years from diagnosis")
 
 # %%
 # Fit both models

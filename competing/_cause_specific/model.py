@@ -20,6 +20,7 @@ from competing._design import (
     resolve_cause,
 )
 from competing._design.messages import listing, show
+from competing._hints import Model
 from competing._options import check_choice
 from competing._regression.fitting import covariance, solve, warn_if_unsolved
 from competing._regression.options import FitOptions
@@ -38,7 +39,7 @@ _GRAMMAR = Grammar("CauseSpecificCox", entry=True, tt=True, strata=True, cluster
 MAX_CAUSES = 50
 
 
-class CauseSpecificCox:
+class CauseSpecificCox(Model):
     """A Cox model for the hazard of each cause, and the cumulative incidence that they imply.
 
     Parameters

@@ -66,11 +66,26 @@ def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
     return scale_rows(top, np.divide(1.0, bottom, out=np.zeros(len(bottom)), where=bottom != 0))
 
 
+def stable_order(time: FloatArray) -> IntArray:
+    """Return ``np.argsort(time, kind="stable")``, several times faster on long inputs.
+
+    Ties keep their order so that a seed gives each row the same draw on every processor.
+    Non-negative floats sort as their bits do. So the row numbers replace the lowest bits, one plain
+    sort nearly orders them, and a stable sort mends the few that the lost bits would have parted.
+    """
+    mask = (1 << len(time).bit_length()) - 1
+    order = time.view(np.int64) & ~mask
+    order |= np.arange(len(time))
+    order.sort()
+    order &= mask
+    return order.take(np.argsort(time.take(order), kind="stable"))
+
+
 def sort_order(
     time: FloatArray, strata: IntArray | None, last: BoolArray | None = None
 ) -> IntArray:
     """Return the permutation that sorts by stratum and time, but puts the ``last`` rows last."""
-    order, n = np.argsort(time), len(time)
+    order, n = stable_order(time), len(time)
     if strata is not None:
         order = order[np.sort(strata[order].astype(np.int64) * n + np.arange(n)) % n]
     if last is None:

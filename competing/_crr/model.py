@@ -12,7 +12,7 @@ from competing._core import newton
 from competing._core.cohort import Cohort
 from competing._core.covariates import Covariates
 from competing._crr.estimation import CensoringModel, Subdistribution
-from competing._crr.regime import choose_regime, independent_grouping
+from competing._crr.regime import choose_regime, independent_grouping, regime_notes
 from competing._crr.results import CrrResults, Setting
 from competing._design import (
     Design,
@@ -23,6 +23,7 @@ from competing._design import (
     parse,
     resolve_cause,
 )
+from competing._hints import Model
 from competing._options import check_choice
 from competing._regression.fitting import covariance, solve, warn_if_unsolved
 from competing._regression.options import FitOptions
@@ -41,7 +42,7 @@ _GRAMMAR = Grammar("Crr", entry=True, tt=True, strata=True, cluster=True, offset
 _CENSORING = Grammar("censoring=", outcomes=(0, 0), strata=True)
 
 
-class Crr:
+class Crr(Model):
     """Fine-Gray regression: proportional hazards for the subdistribution of one cause.
 
     Parameters
@@ -179,7 +180,7 @@ class Crr:
             no_likelihood = "with weights or cluster()"
         else:
             no_likelihood = None
-        notes = tuple(note for other in others for note in other.notes)
+        notes = (*regime_notes(design, regime), *(note for d in others for note in d.notes))
         setting = Setting(regime, self._stratification == "auto", description, no_likelihood, notes)
         return Subdistribution(cohort, cause, censoring), without_matrix(design), order, setting
 

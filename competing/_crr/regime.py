@@ -27,6 +27,18 @@ def choose_regime(design: Design, stratification: str) -> str | None:
     return "high" if len(sizes) >= MANY_STRATA and np.median(sizes) < SMALL_STRATUM else "regular"
 
 
+def regime_notes(design: Design, regime: str | None) -> tuple[str, ...]:
+    """Caution against a regular fit to small strata, whose limits cover about 90%."""
+    if regime != "regular" or design.strata is None:
+        return ()
+    if np.median(np.bincount(design.strata.codes)) >= SMALL_STRATUM:
+        return ()
+    return (
+        f"Most strata have under {SMALL_STRATUM} subjects, so the standard errors tend to be too "
+        "small. Consider merging strata.",
+    )
+
+
 def independent_grouping(design: Design, regime: str | None) -> Grouping | None:
     """The independent units: the clusters, and in the high regime at least whole strata."""
     strata, cluster = design.strata, design.cluster

@@ -59,7 +59,8 @@ class CrrResults(HazardResults):
         """Return the table of coefficients and hazard ratios, with the counts and overall tests."""
         (part,), setting = self._parts, self._setting
         n_events = len(part.fit.likelihood.events.rows)
-        n_censored = int(np.count_nonzero(part.design.outcomes[0].status == 0))
+        outcome = part.design.outcomes[0]
+        n_censored, *counts = np.bincount(outcome.status).tolist()
         facts: list[tuple[str, Any]] = [
             ("Formula", part.design.formula),
             ("Cause", str(part.key)),
@@ -69,6 +70,9 @@ class CrrResults(HazardResults):
             *row_facts(part.design),
             ("Censoring", setting.censoring),
         ]
+        others = [(c, n) for c, n in zip(outcome.causes, counts, strict=True) if c != part.key]
+        if len(others) > 1:
+            facts.append(("Competing causes", ", ".join(f"{c} ({n:,})" for c, n in others)))
         if setting.regime is not None:
             regime = setting.regime + " (auto)" * setting.automatic
             facts += [("Strata", strata_fact(part)), ("Stratification", regime)]

@@ -15,6 +15,8 @@ from competing._typing import FloatArray, IntArray
 
 Pair = tuple[FloatArray, FloatArray]
 
+_ENOUGH_EVENTS = 5
+
 
 @dataclass(frozen=True)
 class BandPlan:
@@ -71,6 +73,12 @@ class Probability:
     @property
     def jump_times(self) -> FloatArray:
         return self.table.time[self._jumps]
+
+    @property
+    def settled(self) -> float:
+        """The time of the cause's fifth event, before which the variance is often far too small."""
+        counts = np.cumsum(self.table.count_events(self.curve.cause))
+        return float(self.table.time[counts >= _ENOUGH_EVENTS].min(initial=np.inf))
 
     def trace(self) -> tuple[FloatArray, IntArray]:
         """Return `own_times` and their positions in the life table, with no long search."""
@@ -192,6 +200,8 @@ class Difference:
             return _plan(self, grid, _bands.BandShape(covered, np.ones(covered.sum())))
         # Lin's weights, for the mean of the two curves and the size that a difference is worth.
         mean = (self.first.estimate(grid) + self.second.estimate(grid)) / 2
+        if kind == "equal-precision":
+            std_err = std_err * (grid >= max(self.first.settled, self.second.settled))
         size = 1 / sum(1 / len(part.table.sample) for part in (self.first, self.second))
         return _plan(self, grid, _bands.band_shape(kind, mean, std_err, size))
 

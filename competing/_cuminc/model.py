@@ -12,6 +12,7 @@ from competing._cuminc.results import CumIncResults
 from competing._cuminc.table import LifeTable, Sample
 from competing._design import Grammar, build, choose_data, parse
 from competing._design.types import Design, Grouping
+from competing._hints import Model
 from competing._options import check_choice
 from competing._warn import warn
 from competing.errors import DataError, DataWarning, OptionError
@@ -22,7 +23,7 @@ _GRAMMAR = Grammar(
 )
 
 
-class CumInc:
+class CumInc(Model):
     """Aalen-Johansen curves of cumulative incidence, for every cause and group.
 
     Parameters

@@ -36,6 +36,7 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
         raise DataError(
             f"{name} must be a pandas or Polars DataFrame or a dict of arrays, not {kind.__name__}."
             + (" Call .collect() on it first." if kind.__name__ == "LazyFrame" else "")
+            + (" Read a file first, as with pandas.read_csv." if isinstance(data, str) else "")
         )
     try:
         return pd.DataFrame(dict(data) if isinstance(data, Mapping) else data, copy=False)

@@ -21,6 +21,7 @@ Column: TypeAlias = "np.ndarray[Any, Any] | pd.Categorical"
 
 _NUMBER = re.compile(r"[-+\u2212]?[$€£]? ?(\d[\d,.' ]*|[.,]\d+)(e[-+]?\d+)? ?[%$€£]?")
 _BOUND = re.compile(r"[<>≤≥~]=? ?" + _NUMBER.pattern)
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?(b|i|u|em|strong|span)>|\*\*")
 _PLACEHOLDERS = frozenset(
     ("", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "nan", "null", "<na>")
 ) | {"#n/a", "#null!", "#value!", "#div/0!", "#ref!", "#num!"}
@@ -234,7 +235,7 @@ def check_labels(levels: pd.Index, name: str, *, strict: bool = False) -> None:
 
 
 def _label_key(label: Any) -> str:
-    text = fold(str(label))
+    text = fold(_MARKUP.sub("", str(label))) or fold(str(label))
     text = text.rstrip(".,;") or text
     return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
 

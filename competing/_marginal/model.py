@@ -9,6 +9,7 @@ import numpy as np
 
 from competing._core import newton
 from competing._design import Design, Grammar, Outcome, ParsedFormula, build, choose_data, parse
+from competing._hints import Model
 from competing._marginal.censoring import Censoring, early_censoring, read_history
 from competing._marginal.estimation import Endpoint
 from competing._marginal.results import MarginalCoxResults, Setup
@@ -44,7 +45,7 @@ _CENSORING_EXAMPLE = 'censoring="Surv(futime, withdrew) ~ 1"'
 _EXTREME_WEIGHT = 20.0
 
 
-class MarginalCox:
+class MarginalCox(Model):
     """A Cox model for each of several endpoints, with weights for event-dependent withdrawal.
 
     This is the analysis of Wei, Lin and Weissfeld (1989). It is biased if one event makes a

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from competing._hints import Hinting
 from competing._options import check_flag, suggest
 from competing._report.constraints import Constraints, flat_name, read_constraints
 from competing._report.curves import critical_value
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class RegressionResults:
+class RegressionResults(Hinting):
     """Estimates, standard errors and Wald inference, as every regression model reports them.
 
     Attributes
@@ -51,6 +52,15 @@ class RegressionResults:
     _model_name: str = "Regression"
     _ratio_name: str | None = "Hazard ratio"
     _ratio_header: str = "HR"
+    _hints: ClassVar[Mapping[str, str]] = {
+        "coef": "The coefficients are params.",
+        "se": "The standard errors are bse.",
+        "vcov": "The covariance matrix is cov_params().",
+        "confint": "The limits are conf_int().",
+        "loglik": "The log likelihood is llf.",
+        "aic": "Compare nested models with wald_test(...) or wald_test_terms().",
+        "plot": "Use plot_forest(), or get_prediction(newdata).plot() for curves.",
+    }
 
     def __init__(
         self,

@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from competing._design import Design, Grammar, build, choose_data, describe_rows, parse
+from competing._design import Design, Grammar, Outcome, build, choose_data, describe_rows, parse
+from competing._hints import Model
 from competing._options import check_choice
 from competing._regression.options import FitOptions
 from competing._resampling import resample
@@ -33,11 +34,12 @@ _GRAMMAR = Grammar("SemiCompeting", outcomes=(2, 2), cluster=True, binary=True, 
 _COV_TYPES = ("sandwich", "perturbation")
 _MAX_ROWS = 1_000_000
 _MAX_COLUMNS = 200
+_COARSE = 0.02  # a tied share of the risk sets that shrinks coefficients by about 4%
 
 _Fault = tuple[str, type[ConvergenceWarning]]
 
 
-class SemiCompeting:
+class SemiCompeting(Model):
     """The transformation model for a non-terminal event that a terminal one can prevent.
 
     With S the time of the non-terminal event, such as progression, and T that of death, the
@@ -121,6 +123,8 @@ class SemiCompeting:
         ConvergenceWarning
             If the equations were not solved, or a covariate separates the events
             (``SeparationWarning``). The results then have ``converged`` false.
+        DataWarning
+            If the times are so coarse that their ties bias the estimates.
         """
         check_choice("cov_type", cov_type, _COV_TYPES)
         options = FitOptions.checked(
@@ -200,12 +204,27 @@ def _check_data(design: Design) -> list[str]:
             f"{second.time_name!r} in those rows."
         )
         warn(notes[-1], DataWarning)
+    share, name = max((_tied_share(outcome), outcome.time_name) for outcome in design.outcomes)
+    if share > _COARSE:
+        notes.append(
+            f"The times in {name!r} are coarse: an event is tied with {share:.0%} of those at "
+            "risk, on average. That pulls the coefficients toward 0, by up to twice that share, "
+            "and biases rho. Use a finer unit of time, such as days, if the records have one."
+        )
+        warn(notes[-1], DataWarning)
     if n_negative := np.count_nonzero(first.time < 0):
         notes.append(
             f"{first.time_name} is negative in {n_negative:,} of the rows. This model allows that, "
             "since it uses only the order of the times."
         )
     return notes
+
+
+def _tied_share(outcome: Outcome) -> float:
+    """Of the pairs of an event and a subject at risk then, the share in which both fail then."""
+    times, counts = np.unique(outcome.time[outcome.status > 0], return_counts=True)
+    at_risk = len(outcome.time) - np.searchsorted(np.sort(outcome.time), times)
+    return float(counts @ (counts - 1) / (counts @ at_risk))
 
 
 def _start(options: FitOptions, design: Design, scale: FloatArray) -> FloatArray | None:

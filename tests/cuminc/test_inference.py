@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
 
-from competing import CumInc, SemiCompeting, _bands
+from competing import CumInc, SemiCompeting, _bands, datasets
 
 
 def loglog(values):
@@ -124,3 +124,10 @@ def test_draws_come_in_blocks_whatever_the_workers():
     assert peaks[1] < 1.1 * peaks[0]
     with parallel_config(backend="threading"):
         assert_frame_equal(fit.bands(seed=1, n_jobs=2), serial)
+
+
+def test_equal_precision_difference_waits_for_five_events_in_each_group():
+    data = datasets.load_aids_pcp()
+    band = CumInc("Surv(time, cause) ~ arm", data).fit().difference(1).bands(seed=0)
+    fifth = data[data["cause"] == 1].sort_values("time").groupby("arm")["time"].nth(4)
+    assert band["time"].min() == fifth.max()

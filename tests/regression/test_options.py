@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from competing import CauseSpecificCox, Crr
+from competing import CauseSpecificCox, Crr, simulate
 from competing.errors import (
     ConvergenceWarning,
     DataError,
@@ -187,3 +187,24 @@ def test_a_formula_per_cause_uses_the_same_rows():
         CauseSpecificCox({1: PLAIN}, frame).fit()
     with pytest.raises(FormulaError, match="same cluster"):
         CauseSpecificCox({1: PLAIN, 2: PLAIN + " + cluster(id)"})
+
+
+def test_few_small_strata_get_a_caution():
+    formula = "Surv(time, cause) ~ z1 + strata(stratum)"
+    for n_strata, cautioned in [(3, False), (20, True), (50, False)]:
+        result = Crr(formula, simulate.stratified(200, n_strata=n_strata, seed=0)).fit()
+        assert ("Most strata have under 20" in str(result.summary())) == cautioned
+
+
+def test_summary_lists_several_competing_causes():
+    data = simulate.fine_gray(100, seed=0)
+    data.loc[data.index[data["cause"] == 2][0], "cause"] = 9
+    text = str(Crr("Surv(time, cause) ~ z1", data).fit().summary())
+    assert f"Competing causes: 2 ({(data['cause'] == 2).sum()}), 9 (1)" in text
+
+
+@pytest.mark.parametrize("label", ["<b>ill</b>", "**ill**", "\x1b[31mill\x1b[0m"])
+def test_markup_around_a_cause_makes_no_new_cause(label):
+    data = {"time": [1, 2, 3, 4], "cause": ["ill", label, "well", "ill"], "x": [0, 1, 1, 0]}
+    with pytest.raises(DataError, match="look alike"):
+        Crr("Surv(time, cause, censored='well') ~ x", data, cause="ill").fit()

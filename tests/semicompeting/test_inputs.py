@@ -246,3 +246,10 @@ def test_simulation_2_has_chi_square_margins_and_claytons_copula(gamma):
 def test_simulation_options(options):
     with pytest.raises(OptionError):
         simulate.semicompeting(**options)
+
+
+def test_coarse_times_warn_and_fine_ones_do_not():
+    with pytest.warns(DataWarning, match="'ttp' are coarse.*finer unit"):
+        result = fit(trial(300, unit=0.25))
+    assert "are coarse" in str(result.summary())
+    assert "coarse" not in str(fit(trial(300, unit=0.01)).summary())
