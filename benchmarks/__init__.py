@@ -26,7 +26,7 @@ To add benchmarks, put a module in this folder. It is found without being listed
         yield at_most("Memory over 1 GB", peak_memory(fit), 1e9, target=1, unit="B")
 """
 
-from benchmarks._measure import installed, peak_memory, r_seconds, seconds
+from benchmarks._measure import installed, peak_memory, r_seconds, seconds, user_clock
 from benchmarks._ratios import Ratio, at_most, benchmark, faster
 
 __all__ = [
@@ -38,4 +38,5 @@ __all__ = [
     "peak_memory",
     "r_seconds",
     "seconds",
+    "user_clock",
 ]

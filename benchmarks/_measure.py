@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import os
 import shutil
 import subprocess
 import sys
@@ -23,14 +24,21 @@ def installed(module: str) -> bool:
     return find_spec(module) is not None
 
 
-def seconds(call: Callable[[], object], *, repeat: int = 3) -> float:
-    """The least wall time of ``repeat`` calls."""
+def user_clock() -> float:
+    """Processor time outside the kernel, which leaves out the cost of fresh memory pages."""
+    return os.times().user
+
+
+def seconds(
+    call: Callable[[], object], *, repeat: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> float:
+    """The least time of ``repeat`` calls: by default, wall time."""
     best = np.inf
     gc.collect()
     for _ in range(repeat):
-        start = time.perf_counter()
+        start = clock()
         call()
-        best = min(best, time.perf_counter() - start)
+        best = min(best, clock() - start)
     return best
 
 

@@ -6,7 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import at_most, benchmark, faster, installed, peak_memory, r_seconds, seconds
+from benchmarks import (
+    at_most,
+    benchmark,
+    faster,
+    installed,
+    peak_memory,
+    r_seconds,
+    seconds,
+    user_clock,
+)
 from competing import CauseSpecificCox, Crr, simulate
 
 NAMES = [f"z{j}" for j in range(1, 11)]
@@ -85,8 +94,12 @@ def against_cmprsk(small):
 @benchmark("crr-growth")
 def growth(small):
     n = 2_000 if small else 1_000_000
-    base, large = (seconds(partial(fit, sample(size))) for size in (n, 10 * n))
+    fits = [partial(fit, sample(size)) for size in (n, 10 * n)]
+    base, large = map(seconds, fits)
     yield at_most(f"{10 * n:,} rows over {n:,}", large, base, target=14)
+    if not small:
+        base, large = (seconds(call, clock=user_clock) for call in fits)
+        yield at_most("The same, without time in the kernel", large, base)
 
 
 @benchmark("crr-strata")

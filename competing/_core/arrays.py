@@ -74,7 +74,7 @@ def stable_order(time: FloatArray) -> IntArray:
     sort nearly orders them, and a stable sort mends the few that the lost bits would have parted.
     """
     mask = (1 << len(time).bit_length()) - 1
-    order = time.view(np.int64) & ~mask
+    order = np.asarray(time, np.float64).view(np.int64) & ~mask
     order |= np.arange(len(time))
     order.sort()
     order &= mask

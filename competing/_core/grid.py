@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from competing._core.arrays import scale_rows
+from competing._core.arrays import scale_rows, sort_order
 from competing._typing import FloatArray, IntArray
 
 _MERGE_FROM = 5000
@@ -60,11 +60,17 @@ class Grid:
     ) -> IntArray:
         points: NDArray[Any] = self.time
         keys: NDArray[Any] = time
-        if strata is not None and self.n_strata > 1:
+        strata = strata if self.n_strata > 1 else None
+        if strata is not None:
             points, keys = _keys(self.time, self.stratum), _keys(time, strata)
-        if len(keys) < _MERGE_FROM or len(falls := np.flatnonzero(keys[1:] < keys[:-1])) > 1:
+        if len(keys) < _MERGE_FROM:
             return np.searchsorted(points, keys, side)
-        return np.concatenate([_merge(points, run, side) for run in np.split(keys, falls + 1)])
+        if len(falls := np.flatnonzero(keys[1:] < keys[:-1])) <= 1:
+            return np.concatenate([_merge(points, run, side) for run in np.split(keys, falls + 1)])
+        # Searches in no order miss the cache at every step, which costs more than a sort.
+        order, found = sort_order(time, strata), np.empty(len(keys), np.intp)
+        found[order] = _merge(points, keys[order], side)
+        return found
 
     def accumulate(self, values: FloatArray, *, backward: bool = False) -> FloatArray:
         """Replace ``values`` by its cumulative sums within strata, and return it.

@@ -33,3 +33,13 @@ def test_long_searches_of_sorted_runs():
         keys = np.sort(rng.random((n_runs, 6000)).round(3), axis=1).ravel()
         assert np.array_equal(grid.before(keys), np.searchsorted(grid.time, keys, "left"))
         assert np.array_equal(grid.through(keys), np.searchsorted(grid.time, keys, "right"))
+
+
+def test_long_unsorted_searches_within_strata():
+    rng = np.random.default_rng(0)
+    grid = Grid.of(rng.random(500).round(2), rng.integers(3, size=500), 4)
+    keys, strata = rng.uniform(-1, 2, 6000).round(2), rng.integers(4, size=6000)
+    keys[:9] = [-np.inf, np.inf, -0.0] * 3
+    earlier, same = grid.stratum < strata[:, None], grid.stratum == strata[:, None]
+    expected = (earlier | (same & (grid.time <= keys[:, None]))).sum(axis=1)
+    assert np.array_equal(grid.through(keys, strata), expected)
