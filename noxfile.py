@@ -37,7 +37,9 @@ def lowest(session: nox.Session) -> None:
     """Run the tests with the lowest declared version of every dependency."""
     project = PROJECT["project"]
     floors = project["dependencies"] + project["optional-dependencies"]["plot"]
-    install(session, "test", pins=tuple(floor.replace(">=", "==") for floor in floors))
+    # Later releases of these two no longer work with the lowest NumPy and matplotlib.
+    companions = ("pyarrow<18", "pyparsing<3.3")
+    install(session, "test", pins=(*(floor.replace(">=", "==") for floor in floors), *companions))
     run_tests(session)
 
 

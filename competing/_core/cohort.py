@@ -29,7 +29,7 @@ class Cohort:
     """A row per subject, at risk on (entry, time]. Sums run fastest on rows sorted by time."""
 
     time: FloatArray
-    status: IntArray
+    status: NDArray[np.signedinteger[Any]]
     entry: FloatArray | None
     weights: FloatArray | None
     strata: IntArray | None

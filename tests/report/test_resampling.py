@@ -101,7 +101,8 @@ def test_dask_equals_serial_and_gets_the_data_once_per_worker():
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     )
-    with cluster, distributed.Client(cluster), joblib.parallel_config(backend="dask"):
+    with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        client.amm.stop()  # It would drop the copy of a worker that happens to be idle.
         draws, pids, copies, _ = resample(whereabouts, data, 200, seed=5).values.T
         local = resample(whereabouts, data, 2, seed=5, n_jobs=1).values
         with pytest.raises(ZeroDivisionError):
