@@ -87,6 +87,8 @@ def _squares(
     spans: Spans, a: FloatArray, b: FloatArray, f: FloatArray, g: FloatArray
 ) -> FloatArray:
     """Σ (a·f + b·g)² over the spans that hold each point: a, b per span and f, g per point."""
+    start, stop = spans.bounds()
+    a, b = np.where(start < stop, [a, b], 0.0)  # a subject who is never at risk may have any risk
     return np.asarray(
         spans.collect(a * a) * f * f
         + 2 * spans.collect(a * b) * f * g

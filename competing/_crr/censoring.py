@@ -9,6 +9,7 @@ import numpy as np
 
 from competing._core.arrays import scale_rows
 from competing._core.cohort import Cohort
+from competing._core.curves import relative_risk
 from competing._core.fit import Fit
 from competing._core.grid import Grid
 from competing._core.influence import EstimatedWeights, Sensitivity
@@ -88,7 +89,7 @@ class CensoringWeights(EstimatedWeights):
             Spans.between(own, groups, None, own.before(time, groups))
             for time, groups in ((tail.time, tail.groups), (grid.time, tail.point_groups))
         )
-        rate = np.exp(self._covariates(tail.rows) @ at.params)
+        rate = relative_risk(self._covariates(tail.rows) @ at.params)
         decay = Decay(rate, to_exit.integrate(at.hazard), to_point.integrate(at.hazard))
         return _Link(to_exit, to_point, tail.rows, decay), np.ones(len(rate)), np.ones(len(grid))
 

@@ -79,6 +79,11 @@ def frames(draw):
     return complete(columns)
 
 
+def followed(frame):
+    """Leave out the closing times that are past the follow-up in the row's stratum."""
+    return frame[frame["estimate"][::-1].notna().cummax()[::-1]]
+
+
 def calls(model, data):
     """The calls to try on a result, less the values that are documented to be NaN.
 
@@ -117,7 +122,9 @@ def calls(model, data):
             "schoenfeld": lambda r: r.residuals("scaled_schoenfeld", **cause),
             "predict": lambda r: r.predict(new, early, **cause),
             "limits": lambda r: r.get_prediction(new, early, **cause).summary_frame(),
-            "bands": lambda r: r.get_prediction(new[:1], **cause).bands(**draws).iloc[:, :-2],
+            "bands": lambda r: (
+                r.get_prediction(new[:1], **cause).bands(**draws).pipe(followed).iloc[:, :-2]
+            ),
         }
     if model == "SemiCompeting":
         return shared | {

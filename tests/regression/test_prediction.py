@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from competing import CauseSpecificCox, Crr
+from competing import CauseSpecificCox, Crr, simulate
 from competing._core import curves
 from competing.errors import EstimationError, OptionError
 from tests.regression.samples import SEEDS, sample
@@ -156,3 +156,23 @@ def test_plots_draw_the_tables(model):
         assert np.isin(table["estimate"].dropna(), drawn).all()
     assert "x" in res.plot_schoenfeld("x").get_ylabel()
     plt.close("all")
+
+
+def test_a_wild_value_that_is_never_at_risk_changes_no_limit():
+    data = simulate.fine_gray(100, seed=0)
+    wild = pd.concat([data, data[:1].assign(time=0.0, cause=0, z1=1e6)])
+    frames = [
+        Crr("Surv(time, cause) ~ z1", d).fit().get_prediction({"z1": [0]}, 1).summary_frame()
+        for d in (data, wild)
+    ]
+    pd.testing.assert_frame_equal(*frames, rtol=1e-6)
+
+
+def test_a_wild_censoring_rate_does_not_overflow():
+    data = simulate.fine_gray(100, seed=0).assign(v=lambda d: d["censoring_time"] + d["z2"])
+    first = data[:1].assign(time=0.0, cause=2)
+    fits = [
+        Crr("Surv(time, cause) ~ z1", pd.concat([data, first.assign(v=v)]), censoring="~ v").fit()
+        for v in (-1e3, -1e6)
+    ]
+    pd.testing.assert_frame_equal(*(fit.tidy() for fit in fits), rtol=1e-6)
