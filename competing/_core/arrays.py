@@ -61,6 +61,14 @@ def bin_sums(
     return np.asarray(sparse.csc_array((weights, bins, np.arange(n + 1)), (size, n)) @ values)
 
 
+def renumber(keys: IntArray) -> tuple[IntArray, IntArray]:
+    """Return the distinct non-negative keys in order, and each key's position among them."""
+    if keys.max() >= 4 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    used = np.bincount(keys) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[keys]
+
+
 def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
     """Divide each row of ``top`` by ``bottom``, counting a ratio over 0 as 0."""
     return scale_rows(top, np.divide(1.0, bottom, out=np.zeros(len(bottom)), where=bottom != 0))

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from competing._core.arrays import renumber
 from competing._core.covariates import Covariates, TimeCourse, position_in
 from competing._core.direct import DirectRisk
 from competing._core.expansion import Decayed, Factor, Grouped, Interpolated
@@ -147,4 +148,4 @@ class Family:
 
 
 def _combine(a: IntArray, b: IntArray) -> IntArray:
-    return np.unique(a * (b.max() + 1) + b, return_inverse=True)[1]
+    return renumber(a * (b.max() + 1) + b)[1]

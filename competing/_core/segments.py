@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from competing._core.arrays import renumber
 from competing._core.grid import Grid
 from competing._core.spans import Spans
 from competing._typing import FloatArray, IntArray
@@ -56,11 +57,7 @@ def assign_families(
     word the error for too many.
     """
     n_curves = int(curves.max()) + 1
-    if strata is None:
-        used = np.bincount(curves) > 0
-        pairs, pair_of = np.flatnonzero(used), (np.cumsum(used) - 1)[curves]
-    else:
-        pairs, pair_of = np.unique(strata * n_curves + curves, return_inverse=True)
+    pairs, pair_of = renumber(curves if strata is None else strata * n_curves + curves)
     stratum, curve = np.divmod(pairs, n_curves)
     rank = np.arange(len(pairs)) - np.searchsorted(stratum, stratum)
     count = int(rank.max()) + 1

@@ -41,7 +41,7 @@ class SingleHazardIncidence(Incidence):
         influence, matrix = hazard.fit.influence, hazard.covariates.matrix
         on_params = hazard.units.total(influence.on_params())
         covariance = on_params.T @ on_params
-        known = self._baseline_variance()
+        known = self._baseline_variance(on_params, covariance)
         result = np.empty((self.n_rows, len(times)))
         for rows, varying, level in self._profiles(times):
             if known is None:
@@ -59,7 +59,9 @@ class SingleHazardIncidence(Incidence):
             result[rows] = slope * np.sqrt(np.maximum(variance, 0.0))
         return result
 
-    def _baseline_variance(self) -> BaselineVariance | None:
+    def _baseline_variance(
+        self, on_params: FloatArray, covariance: FloatArray
+    ) -> BaselineVariance | None:
         """A model may know this at all times at once. Otherwise each time takes a pass."""
         return None
 

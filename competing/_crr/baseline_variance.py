@@ -26,24 +26,21 @@ from competing._typing import FloatArray
 class SubdistributionIncidence(SingleHazardIncidence):
     """Fine and Gray's incidence, with the quick variance where it applies."""
 
-    def _baseline_variance(self) -> BaselineVariance | None:
+    def _baseline_variance(
+        self, on_params: FloatArray, covariance: FloatArray
+    ) -> BaselineVariance | None:
         (hazard,) = self.hazards
-        return baseline_variance(hazard.fit.influence) if hazard.units.codes is None else None
-
-
-def baseline_variance(influence: Influence) -> BaselineVariance | None:
-    """Return None for a model that lacks the structure. The subjects must be independent."""
-    weights, likelihood, at = influence.weights, influence.likelihood, influence.at
-    if not isinstance(weights, CensoringWeights) or weights.fit.names or likelihood.course.varies:
-        return None
-    if not weights.by_stratum:
-        return None
-    grid, on_params = likelihood.grid, influence.on_params()
-    with_params = grid.cumulative(influence.perturb(on_params)[0])
-    slope = grid.cumulative(at.mean, -at.hazard)
-    through_params = np.sum(slope * (2 * with_params - slope @ (on_params.T @ on_params)), axis=1)
-    variance = np.append(_at_fixed_params(influence, weights), 0.0) + through_params
-    return BaselineVariance(variance, with_params)
+        influence = hazard.fit.influence
+        weights, likelihood, at = influence.weights, influence.likelihood, influence.at
+        if hazard.units.codes is not None or likelihood.course.varies:
+            return None
+        if not isinstance(weights, CensoringWeights) or weights.fit.names or not weights.by_stratum:
+            return None
+        with_params = likelihood.grid.cumulative(influence.perturb(on_params)[0])
+        slope = likelihood.grid.cumulative(at.mean, -at.hazard)
+        through_params = np.sum(slope * (2 * with_params - slope @ covariance), axis=1)
+        variance = np.append(_at_fixed_params(influence, weights), 0.0) + through_params
+        return BaselineVariance(variance, with_params)
 
 
 def _at_fixed_params(influence: Influence, weights: CensoringWeights) -> FloatArray:

@@ -23,15 +23,13 @@ def choose_regime(design: Design, stratification: str) -> str | None:
         return None
     if stratification != "auto":
         return stratification
-    sizes = np.bincount(design.strata.codes)
-    return "high" if len(sizes) >= MANY_STRATA and np.median(sizes) < SMALL_STRATUM else "regular"
+    many = len(design.strata.labels) >= MANY_STRATA
+    return "high" if many and _mostly_small(design.strata) else "regular"
 
 
 def regime_notes(design: Design, regime: str | None) -> tuple[str, ...]:
     """Caution against a regular fit to small strata, whose limits cover about 90%."""
-    if regime != "regular" or design.strata is None:
-        return ()
-    if np.median(np.bincount(design.strata.codes)) >= SMALL_STRATUM:
+    if regime != "regular" or design.strata is None or not _mostly_small(design.strata):
         return ()
     return (
         f"Most strata have under {SMALL_STRATUM} subjects, so the standard errors tend to be too "
@@ -53,6 +51,10 @@ def independent_grouping(design: Design, regime: str | None) -> Grouping | None:
         f"{cluster.name!r} cut across the strata of {strata.name!r}. Cluster on a variable that "
         'holds whole strata, or use stratification="regular".'
     )
+
+
+def _mostly_small(strata: Grouping) -> bool:
+    return bool(np.median(np.bincount(strata.codes)) < SMALL_STRATUM)
 
 
 def _within(inner: Grouping, outer: Grouping) -> bool:

@@ -203,8 +203,9 @@ class MarginalCox(Model):
     def _censoring(self, design: Design, own: Design, keys: Sequence[str]) -> Censoring:
         withdrawal = Withdrawal(read_history(design, own), keys, proportional=self._proportional)
         groups = None if own.strata is None else own.strata.labels.to_flat_index()
-        rows = np.arange(len(design.index))
-        units = None if design.cluster is None else independent_units(design.cluster, rows)
+        units = None
+        if design.cluster is not None:
+            units = independent_units(design.cluster, np.arange(len(design.index)))
         return Censoring(withdrawal, own.formula, groups, units)
 
     def _weight_faults(self, censoring: Censoring, parts: Sequence[Part]) -> list[str]:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from competing._core.arrays import bin_sums
+from competing._core.arrays import bin_sums, renumber
 from competing._core.cohort import Cohort, pick
 from competing._core.covariates import Covariates
 from competing._core.fit import Fit
@@ -91,12 +91,7 @@ class Cells:
         """``mask`` has the bits of the endpoints that tell states apart."""
         state = stays.state & mask
         width = int(state.max()) + 1
-        keys = stays.group * width + state
-        if keys.max() < 4 * len(keys):
-            used = np.bincount(keys) > 0
-            pairs, codes = np.flatnonzero(used), (np.cumsum(used) - 1)[keys]
-        else:
-            pairs, codes = np.unique(keys, return_inverse=True)
+        pairs, codes = renumber(stays.group * width + state)
         return cls(codes, *np.divmod(pairs, width))
 
     def __len__(self) -> int:
