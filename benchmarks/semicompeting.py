@@ -5,7 +5,7 @@ from scipy import optimize
 
 from benchmarks import at_most, benchmark, faster, peak_memory, seconds
 from competing import SemiCompeting, simulate
-from competing._semicompeting.likelihood import likelihood_terms
+from competing._semicompeting.exact.likelihood import likelihood_terms
 from competing._semicompeting.normal import FAR_BELOW, hazard, joint_tail, log_tail
 
 COLUMNS = [f"z{j}" for j in range(1, 7)]

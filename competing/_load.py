@@ -11,9 +11,9 @@ import pandas as pd
 
 from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._crr.results import subdistribution_incidence
-from competing._hazards.loop import coefficient_index
-from competing._hazards.origin import Origin
+from competing._hazards.fit import coefficient_index
 from competing._hints import Hinting
+from competing._model.predictor import Origin
 from competing._saved import file
 from competing._saved.model import FINE_GRAY, SavedModel, read_model
 from competing.errors import CompetingError, ModelFileError

@@ -10,17 +10,20 @@ from competing._crr.results import CrrResults
 from competing._cuminc.derived import CumIncCurves
 from competing._cuminc.results import CumIncResults
 from competing._cuminc.time_lost import TimeLost
-from competing._hazards.prediction import Prediction
+from competing._hazards.predict.prediction import Prediction
 from competing._hazards.results import HazardResults
+from competing._inference.results import Estimate, HypothesisTest
 from competing._load import LoadedModel
 from competing._marginal.across import CommonResults, GlobalEffect
 from competing._marginal.results import MarginalCoxResults
-from competing._marginal.withdrawal_fit import WithdrawalResults
+from competing._marginal.withdrawal_results import WithdrawalResults
+from competing._model.results import RegressionResults
+from competing._model.subgroups import Subgroups
 from competing._penalized.results import RegularizedResults
 from competing._pooled import PooledPrediction, PooledResults
-from competing._report import Estimate, HypothesisTest, RegressionResults, Summary, Table
-from competing._report.subgroups import Subgroups
-from competing._semicompeting.predicted_curves import SemiCompetingPrediction
+from competing._report.summary import Summary
+from competing._report.table import Table
+from competing._semicompeting.curves import SemiCompetingPrediction
 from competing._semicompeting.results import SemiCompetingResults
 from competing._semicompeting.surrogacy import Correlation, Ratio, Surrogacy
 from competing._validate import ValidationResults

@@ -11,9 +11,12 @@ ROOT = Path(competing.__file__).parent
 # A part may import only from earlier lines.
 LAYERS = [
     {"errors", "_typing"},
-    {"_warn", "_hints", "_options", "_text"},
-    {"_core", "_design", "_resampling", "_bands", "_plots", "datasets", "simulate"},
+    {"_warn", "_hints", "_options", "_sorting"},
     {"_report"},
+    {"_core", "_design", "_resampling", "_plots", "datasets", "simulate"},
+    {"_inference"},
+    {"_model"},
+    {"_curves"},
     {"_hazards"},
     {"_saved"},
     {"_penalized"},
@@ -55,7 +58,7 @@ def test_the_core_knows_no_pandas():
 
 
 def test_one_module_uses_formulaic():
-    assert users("formulaic") == {"_design/_formulaic.py"}
+    assert users("formulaic") == {"_design/formula/library.py"}
 
 
 def test_a_fit_and_its_summary_do_not_load_matplotlib():

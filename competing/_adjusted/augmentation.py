@@ -23,13 +23,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from competing._adjusted.cells import Cells, Exits, Integral, Steps
+from competing._adjusted.censoring_integral import Cells, Exits, Integral, Steps
 from competing._adjusted.measures import Measure
 from competing._adjusted.study import Study
 from competing._core.arrays import bin_sums, equal_rows, ratio, scale_rows
 from competing._core.censoring import CensoringFit, CensoringModel
 from competing._core.steps import StepFunction
-from competing._hazards.new_rows import RowHazards
+from competing._hazards.predict.new_rows import RowHazards
 from competing._typing import FloatArray, IntArray
 
 MAX_CELLS = 2_000_000  # rows times steps, beyond which steps are merged

@@ -14,7 +14,8 @@ from competing._adjusted.propensity import Propensity
 from competing._adjusted.summary import population
 from competing._design import Design, Grouping
 from competing._options import check_choice
-from competing._report import Summary, Table
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._typing import FloatArray
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from competing._adjusted.propensity import Propensity
 from competing._adjusted.study import Study
 from competing._core.arrays import ratio
 from competing._design import Grouping, describe_rows
-from competing._design.labels import fold
+from competing._design.data.labels import fold
 from competing._design.messages import listing, show
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.problem import censoring_model

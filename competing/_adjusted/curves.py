@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from competing import _bands
 from competing._adjusted.uncertainty import Estimates, Uncertain
 from competing._core.covariance import covariance_of_totals, satterthwaite_df
 from competing._cuminc.curve import BandPlan, Curve, DifferenceCurve, Pair, RatioCurve
-from competing._report.distributions import widened
-from competing._report.maxima import GaussianMaximum
+from competing._inference import bands
+from competing._inference.bands import GaussianMaximum
+from competing._inference.limits import widened
 from competing._typing import FloatArray
 
 MAX_TIMES = 250  # in a whole curve or a band: a standard error takes a pass over the rows
@@ -90,14 +90,14 @@ class _Adjusted(Curve):
         risks = [risk.take(columns) for risk in self._risks(self._grid)]
         values = self._combine(*risks)
         std_err = np.nan_to_num(values.std_err)
-        shape = _bands.BandShape(std_err > 0, std_err[std_err > 0])
+        shape = bands.BandShape(std_err > 0, std_err[std_err > 0])
         if kind == "equal-width":
-            shape = _bands.BandShape(shape.covered, np.ones(len(shape.scale)))
+            shape = bands.BandShape(shape.covered, np.ones(len(shape.scale)))
         elif kind == "hall-wellner":
             # Lin's weights, for the mean of the curves and the size that their contrast is worth.
             sizes = np.bincount(self._estimates.study.arms)[list(self._arms)]
             mean = np.mean([risk.estimate for risk in risks], axis=0)
-            shape = _bands.band_shape(kind, mean, std_err, 1 / np.sum(1 / sizes))
+            shape = bands.band_shape(kind, mean, std_err, 1 / np.sum(1 / sizes))
         if not shape.covered.any():
             return None
         covariance = covariance_of_totals(values.totals)[np.ix_(shape.covered, shape.covered)]

@@ -26,9 +26,9 @@ from competing._adjusted.study import Study
 from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._core.arrays import scale_rows
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.incidence import Incidence
-from competing._hazards.new_rows import RowHazards
-from competing._hazards.single_hazard import SingleHazardIncidence
+from competing._hazards.predict.incidence import Incidence
+from competing._hazards.predict.new_rows import RowHazards
+from competing._hazards.predict.single_hazard import SingleHazardIncidence
 from competing._typing import FloatArray
 
 _WEIGHTLESS = 1e-6  # of the arm's mean weight: what is left where a covariate rules out a level

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from competing._design import Design, Grammar, Grouping, NewRows, ParsedFormula, parse
-from competing._design.encoder import Spec
-from competing._design.formula import Strata, Term
+from competing._design.formula.parser import Strata, Term
+from competing._design.formula.syntax import Expression
 from competing._design.messages import show
-from competing._design.syntax import Expression
+from competing._design.terms.encoder import Spec
 from competing.errors import DataError, FormulaError, OptionError
 
 _OUTCOME = Grammar("AdjustedCumInc", entry=True, tt=True, strata=True, cluster=True, offset=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from competing._hazards.incidence import Incidence
+from competing._hazards.predict.incidence import Incidence
 from competing._typing import FloatArray
 
 

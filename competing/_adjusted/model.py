@@ -25,11 +25,11 @@ from competing._crr import setup as fine_gray
 from competing._cuminc.model import fit_design
 from competing._design import Design, Grouping, NewRows, build, choose_data
 from competing._design.messages import listing, show
-from competing._hazards.loop import fit_hazards
+from competing._hazards.fit import fit_hazards
 from competing._hazards.problem import HazardSetup, censoring_model
 from competing._hints import Model
+from competing._model.options import FitOptions
 from competing._options import check_choice, check_positive
-from competing._report.options import FitOptions
 from competing._typing import FloatArray, Seed
 from competing._warn import held_warnings, warn
 from competing.errors import DataError, DataWarning, EstimationError, FormulaError, OptionError

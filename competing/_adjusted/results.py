@@ -20,8 +20,9 @@ from competing._cuminc.presentation import CurveResults
 from competing._cuminc.results import CumIncResults
 from competing._cuminc.summary import curve_tables
 from competing._options import check_flag
-from competing._report import Summary, Table, format_level
-from competing._text.numbers import format_interval, format_pvalue
+from competing._report.numbers import format_interval, format_level, format_pvalue
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._typing import FloatArray, Seed
 from competing._warn import held_warnings
 from competing.errors import EstimationError, OptionError

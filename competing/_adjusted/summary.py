@@ -8,7 +8,7 @@ from typing import Any
 
 from competing._adjusted.study import Study
 from competing._design import Design, Grouping
-from competing._report.facts import SampleFacts
+from competing._model.facts import SampleFacts
 
 _METHODS = {
     "standardized": "standardisation",

@@ -14,7 +14,7 @@ from competing._core.arrays import batches
 from competing._core.covariance import Units, std_err_of_totals
 from competing._core.steps import StepFunction
 from competing._hazards.fitted import FittedHazard
-from competing._report.options import FitOptions
+from competing._model.options import FitOptions
 from competing._resampling import resample
 from competing._typing import FloatArray, IntArray
 from competing.errors import EstimationError, OptionError

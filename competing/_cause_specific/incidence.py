@@ -9,10 +9,10 @@ import numpy as np
 from competing._cause_specific.series import CERTAIN, SeriesCurves
 from competing._cause_specific.series_errors import bulk_variances
 from competing._core.product_limit import product_limit
-from competing._hazards.bulk_curves import Curves
-from competing._hazards.cox_errors import CoxErrors
-from competing._hazards.incidence import ErrorProcesses, Incidence, Path
-from competing._hazards.new_rows import RowHazards
+from competing._hazards.predict.fast.bulk_curves import Curves
+from competing._hazards.predict.fast.cox_errors import CoxErrors
+from competing._hazards.predict.incidence import ErrorProcesses, Incidence, Path
+from competing._hazards.predict.new_rows import RowHazards
 from competing._typing import FloatArray, IntArray
 
 

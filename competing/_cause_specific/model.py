@@ -21,16 +21,16 @@ from competing._design import (
     parse,
     resolve_cause,
 )
-from competing._design.formula import Term
-from competing._design.labels import match_levels
+from competing._design.data.labels import match_levels
+from competing._design.formula.parser import Term
 from competing._design.messages import listing
-from competing._design.subjects import id_columns, with_subjects
+from competing._design.rows.subjects import id_columns, with_subjects
 from competing._hazards.covariance import covariance
-from competing._hazards.loop import fit_hazards
+from competing._hazards.fit import fit_hazards
+from competing._model.model import refittable
+from competing._model.options import FitOptions
 from competing._options import check_choice
 from competing._penalized.model import Regularizable, Unfitted
-from competing._report.options import FitOptions
-from competing._report.refit import refittable
 from competing._typing import Seed
 from competing.errors import FormulaError, OptionError
 

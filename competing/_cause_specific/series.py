@@ -23,7 +23,7 @@ import numpy as np
 
 from competing._core.arrays import equal_rows, scale_rows
 from competing._core.grid import Grid
-from competing._hazards.bulk_curves import Curves, Target
+from competing._hazards.predict.fast.bulk_curves import Curves, Target
 from competing._typing import FloatArray, IntArray
 
 CERTAIN = 1 - 1e-9  # a step this large ends the curve

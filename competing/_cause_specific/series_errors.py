@@ -19,8 +19,8 @@ import numpy as np
 
 from competing._cause_specific.series import Blocks, Terms, degree_for, terms_to
 from competing._core.arrays import batches, relative_risk
-from competing._hazards.cox_errors import CoxErrors
-from competing._hazards.error_process import Moments
+from competing._hazards.predict.fast.cox_errors import CoxErrors
+from competing._hazards.predict.fast.error_process import Moments
 from competing._typing import FloatArray, IntArray
 
 _MAX_HAZARD = 100.0  # rows with more would cut everyone's blocks short

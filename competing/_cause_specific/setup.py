@@ -1,8 +1,15 @@
-"""From designs to a Cox problem for each cause."""
+"""From designs to a Cox problem for each cause.
+
+A cause-specific hazard: a Cox model in which the other causes censor.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from competing._cause_specific.estimation import CauseSpecific
+from competing._core.cohort import Cohort
+from competing._core.likelihood import Likelihood
 from competing._design import Design
 from competing._hazards.problem import (
     HazardSetup,
@@ -11,7 +18,22 @@ from competing._hazards.problem import (
     sorted_units,
     without_matrix,
 )
+from competing._typing import FloatArray, IntArray
 from competing.errors import DataError
+
+
+@dataclass(frozen=True)
+class CauseSpecific:
+    cohort: Cohort
+    cause: int
+    efron: bool
+
+    def resample(self, rows: IntArray, counts: FloatArray) -> CauseSpecific:
+        return replace(self, cohort=self.cohort.resample(rows, counts))
+
+    def likelihood(self) -> tuple[Likelihood, None]:
+        return self.cohort.cox(self.cohort.status == self.cause, efron=self.efron), None
+
 
 MAX_CAUSES = 50
 

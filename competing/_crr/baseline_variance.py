@@ -23,9 +23,9 @@ from competing._core.influence import Influence
 from competing._core.spans import Spans
 from competing._core.sums.layered import LayeredRisk
 from competing._crr.weights import CensoringWeights
-from competing._hazards.error_process import ErrorProcess, Exits
-from competing._hazards.incidence import ErrorProcesses, Path
-from competing._hazards.single_hazard import BaselineVariance, SingleHazardIncidence
+from competing._hazards.predict.fast.error_process import ErrorProcess, Exits
+from competing._hazards.predict.incidence import ErrorProcesses, Path
+from competing._hazards.predict.single_hazard import BaselineVariance, SingleHazardIncidence
 from competing._typing import FloatArray, IntArray
 
 

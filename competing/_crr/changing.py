@@ -11,7 +11,7 @@ import numpy as np
 
 from competing._crr.tails import Afterwards
 from competing._design.messages import listing
-from competing._design.subjects import looks_like_subjects, name_subjects, require_constant
+from competing._design.rows.subjects import looks_like_subjects, name_subjects, require_constant
 from competing._design.types import Design, Subjects
 from competing._typing import BoolArray, FloatArray
 from competing._warn import warn

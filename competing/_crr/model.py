@@ -16,18 +16,18 @@ from competing._design import (
     choose_data,
     parse,
 )
-from competing._design.subjects import id_columns, with_subjects
+from competing._design.rows.subjects import id_columns, with_subjects
 from competing._hazards.covariance import covariance
+from competing._hazards.fit import fit_hazards
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.loop import fit_hazards
-from competing._hazards.predictor import Predictor
+from competing._hazards.predict.predictor import Predictor
 from competing._hazards.problem import (
     HazardSetup,
 )
+from competing._model.model import refittable
+from competing._model.options import FitOptions
 from competing._options import check_choice, check_flag
 from competing._penalized.model import Regularizable, Unfitted
-from competing._report.options import FitOptions
-from competing._report.refit import refittable
 from competing._typing import Seed
 from competing._warn import warn
 from competing.errors import ExtremeWeightsWarning, OptionError

@@ -11,14 +11,14 @@ import pandas as pd
 from competing._crr.baseline_variance import SubdistributionIncidence
 from competing._crr.setup import Setting
 from competing._hazards.covariance import Covariance
-from competing._hazards.facts import strata_fact
+from competing._hazards.fit import strata_fact
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.new_rows import RowHazards
-from competing._hazards.prediction import Prediction
-from competing._hazards.predictor import Predictor
+from competing._hazards.predict.new_rows import RowHazards
+from competing._hazards.predict.prediction import Prediction
+from competing._hazards.predict.predictor import Predictor
 from competing._hazards.results import HazardResults
-from competing._report import Summary
-from competing._report.facts import SampleFacts
+from competing._model.facts import SampleFacts
+from competing._report.summary import Summary
 from competing._saved.model import Savable
 
 

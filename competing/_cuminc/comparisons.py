@@ -12,7 +12,7 @@ from competing._cuminc import area, small_groups
 from competing._cuminc.draws import joint_std_err, maximum_sampler
 from competing._cuminc.estimands import Difference
 from competing._cuminc.fit import Fit
-from competing._report import HypothesisTest
+from competing._inference.results import HypothesisTest
 from competing._resampling import resampled_pvalue
 from competing._typing import FloatArray, Seed
 from competing.errors import EstimationError, OptionError

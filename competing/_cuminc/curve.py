@@ -9,8 +9,8 @@ from typing import Protocol, Self
 import numpy as np
 from scipy import special
 
-from competing import _bands
-from competing._report.limits import SCALES, hazard_limits, probability_limits
+from competing._inference import bands
+from competing._inference.limits import SCALES, hazard_limits, probability_limits
 from competing._typing import FloatArray, Seed
 
 Pair = tuple[FloatArray, FloatArray]
@@ -49,7 +49,7 @@ class Curve(ABC):
 
     last_time: float
     jump_times: FloatArray
-    band_kinds: tuple[str, ...] = _bands.KINDS
+    band_kinds: tuple[str, ...] = bands.KINDS
     scales: tuple[str, ...] = SCALES
     null_value: float | None = None
 
@@ -92,7 +92,7 @@ class Curve(ABC):
 class DifferenceCurve(Curve):
     """One probability minus another."""
 
-    band_kinds = (*_bands.KINDS, "equal-width")
+    band_kinds = (*bands.KINDS, "equal-width")
     scales = ("linear",)
     null_value = 0.0
 

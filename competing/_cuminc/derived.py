@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from competing import _bands
 from competing._cuminc import small_groups
 from competing._cuminc.curve import Curve
 from competing._cuminc.figure import relabel, round_times
 from competing._cuminc.fit import Fit
+from competing._curves.frames import curve_frame
+from competing._inference import bands as _bands
+from competing._inference.limits import normal_quantile
+from competing._model.facts import time_label
 from competing._options import check_alpha, check_choice, check_count, check_flag, check_n_jobs
 from competing._plots.incidence import Drawing, plot_curves
 from competing._plots.style import check_colors
-from competing._report import Summary, Table, curve_frame, normal_quantile
-from competing._report.facts import time_label
 from competing._report.labels import Labels
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._resampling import seed_sequence
 from competing._typing import FloatArray, Seed
 from competing._warn import warn

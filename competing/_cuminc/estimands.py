@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from competing import _bands
 from competing._core.steps import StepFunction
 from competing._cuminc import variance
 from competing._cuminc.curve import BandPlan, Curve, DifferenceCurve, Pair
 from competing._cuminc.draws import joint_std_err, maximum_sampler
 from competing._cuminc.table import Incidence, LifeTable, Sample, before, ratio
-from competing._report.limits import band_limits
+from competing._inference import bands
+from competing._inference.limits import band_limits
 from competing._typing import FloatArray, IntArray
 
 _ENOUGH_EVENTS = 5
@@ -127,7 +127,7 @@ class Probability(Curve):
         last_event = self.table.time[self.curve.events > 0].max(initial=-np.inf)
         grid = self.jump_times[self.jump_times <= last_event]
         std_err = joint_std_err(self.processes(grid))
-        shape = _bands.band_shape(kind, self.estimate(grid), std_err, self.table.sample.n_subjects)
+        shape = bands.band_shape(kind, self.estimate(grid), std_err, self.table.sample.n_subjects)
         return _plan(self, grid, shape)
 
 
@@ -189,17 +189,17 @@ class Difference(DifferenceCurve):
         std_err = joint_std_err(self.processes(grid))
         if kind == "equal-width":
             covered = np.full(len(grid), std_err.any())
-            return _plan(self, grid, _bands.BandShape(covered, np.ones(covered.sum())))
+            return _plan(self, grid, bands.BandShape(covered, np.ones(covered.sum())))
         # Lin's weights, for the mean of the two curves and the size that a difference is worth.
         mean = (self.first.estimate(grid) + self.second.estimate(grid)) / 2
         if kind == "equal-precision":
             std_err = std_err * (grid >= max(self.first.settled, self.second.settled))
         size = 1 / sum(1 / part.table.sample.n_subjects for part in (self.first, self.second))
-        return _plan(self, grid, _bands.band_shape(kind, mean, std_err, size))
+        return _plan(self, grid, bands.band_shape(kind, mean, std_err, size))
 
 
 def _plan(
-    estimand: Probability | Difference, grid: FloatArray, shape: _bands.BandShape
+    estimand: Probability | Difference, grid: FloatArray, shape: bands.BandShape
 ) -> BandPlan | None:
     time = grid[shape.covered]
     if not len(time):

@@ -14,10 +14,10 @@ from competing._core.covariance import Units
 from competing._cuminc.estimands import Probability
 from competing._cuminc.table import Incidence, LifeTable, Sample
 from competing._design import as_times, resolve_cause
-from competing._design.labels import as_level
+from competing._design.data.labels import as_level
 from competing._design.types import Grouping
+from competing._model.facts import SampleFacts
 from competing._options import check_positive, suggest
-from competing._report.facts import SampleFacts
 from competing._typing import FloatArray
 from competing.errors import OptionError
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from competing._cuminc.fit import Fit
-from competing._report import HypothesisTest, Table
+from competing._inference.results import HypothesisTest
 from competing._report.labels import Labels, check_digits
-from competing._text.numbers import format_interval, format_level, format_pvalue
+from competing._report.numbers import format_interval, format_level, format_pvalue
+from competing._report.table import Table
 from competing._typing import FloatArray
 
 

@@ -16,7 +16,8 @@ from competing._cuminc.fit import Fit
 from competing._cuminc.gray import GrayStratum
 from competing._cuminc.logrank import LogRankStratum
 from competing._cuminc.table import Incidence
-from competing._report import HypothesisTest, quadratic_form
+from competing._inference.results import HypothesisTest
+from competing._inference.wald import quadratic_form
 from competing._typing import FloatArray
 from competing.errors import EstimationError, OptionError
 

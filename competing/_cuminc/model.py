@@ -14,11 +14,11 @@ from competing._cuminc.results import CumIncResults
 from competing._cuminc.sample import for_rows, independent_units, sample_of
 from competing._cuminc.table import LifeTable, Sample
 from competing._design import Grammar, build, choose_data, parse
-from competing._design.subjects import id_columns, with_subjects
+from competing._design.rows.subjects import id_columns, with_subjects
 from competing._design.types import Design, Grouping
 from competing._hints import Model
+from competing._model.facts import SampleFacts
 from competing._options import check_choice
-from competing._report.facts import SampleFacts
 from competing._warn import warn
 from competing.errors import DataError, DataWarning, OptionError
 

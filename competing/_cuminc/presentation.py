@@ -17,12 +17,13 @@ from competing._cuminc.fit import Fit
 from competing._cuminc.journal import incidence_table
 from competing._cuminc.summary import incidence_frame
 from competing._cuminc.time_lost import TimeLost
+from competing._inference.limits import SCALES, normal_quantile
+from competing._inference.results import HypothesisTest
+from competing._model.facts import time_label
 from competing._options import check_choice
 from competing._plots import incidence as plots
-from competing._report import HypothesisTest, Table, normal_quantile
-from competing._report.facts import time_label
 from competing._report.labels import Labels
-from competing._report.limits import SCALES
+from competing._report.table import Table
 from competing._typing import FloatArray, Seed
 from competing.errors import OptionError
 

@@ -12,8 +12,8 @@ import pandas as pd
 from competing._cuminc.estimands import Probability, Survival
 from competing._cuminc.fit import Fit
 from competing._cuminc.table import Sample
+from competing._inference.limits import normal_quantile
 from competing._options import check_choice
-from competing._report import normal_quantile
 from competing._typing import FloatArray
 from competing.errors import OptionError
 

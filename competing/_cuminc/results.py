@@ -14,8 +14,9 @@ from competing._cuminc.fit import Fit
 from competing._cuminc.presentation import CurveResults
 from competing._cuminc.quantiles import follow_up_curves, quantile_frame
 from competing._cuminc.summary import gray_tests, summarize
-from competing._report import HypothesisTest, Summary
-from competing._text.numbers import pvalue_clause
+from competing._inference.results import HypothesisTest
+from competing._report.numbers import pvalue_clause
+from competing._report.summary import Summary
 from competing._typing import FloatArray, Seed
 from competing.errors import EstimationError, OptionError
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from competing._core.covariance import Units
 from competing._cuminc.table import Sample
-from competing._design.subjects import require_constant
+from competing._design.rows.subjects import require_constant
 from competing._design.types import Design, Grouping, Subjects
 from competing._typing import IntArray
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from competing._core.steps import StepFunction
 from competing._cuminc.fit import Fit
-from competing._report.few_events import describe_group, few_events_message, too_few_events
+from competing._inference.few_events import describe_group, few_events_message, too_few_events
 from competing._typing import FloatArray
 from competing._warn import warn
 from competing.errors import FewEventsWarning

@@ -13,7 +13,10 @@ from competing._cuminc.curve import Curve
 from competing._cuminc.estimands import Probability
 from competing._cuminc.fit import Fit
 from competing._cuminc.table import LifeTable
-from competing._report import HypothesisTest, Summary, Table, format_level, format_number
+from competing._inference.results import HypothesisTest
+from competing._report.numbers import format_level, format_number
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._typing import FloatArray, IntArray
 from competing.errors import EstimationError, OptionError
 

@@ -10,7 +10,9 @@ import pandas as pd
 from competing._cuminc import small_groups
 from competing._cuminc.curve import Area
 from competing._cuminc.fit import Fit
-from competing._report import Estimate, Summary, Table
+from competing._inference.results import Estimate
+from competing._report.summary import Summary
+from competing._report.table import Table
 
 _COLUMNS = ["estimate", "std_err", "lower", "upper"]
 _COMPARISON = "a difference in time lost"

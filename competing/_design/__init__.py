@@ -1,12 +1,12 @@
 """The formula front end: a formula and a frame become checked arrays."""
 
 from competing._design.assemble import build
-from competing._design.columns import ColumnRecord
-from competing._design.containers import as_frame, choose_data
-from competing._design.formula import Grammar, ParsedFormula, parse
+from competing._design.data.columns import ColumnRecord
+from competing._design.data.containers import as_frame, choose_data
+from competing._design.data.times import as_times
+from competing._design.formula.parser import Grammar, ParsedFormula, parse
 from competing._design.messages import describe_rows
-from competing._design.outcome import resolve_cause
-from competing._design.times import as_times
+from competing._design.rows.outcome import resolve_cause
 from competing._design.types import (
     Design,
     Encoder,

@@ -9,32 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from competing._design.columns import as_input, record
-from competing._design.encoder import Spec, sum_offsets
-from competing._design.evaluate import Bound
-from competing._design.formula import ParsedFormula, Strata, Term
-from competing._design.frame import Kept, Table
+from competing._design.data.columns import as_input, record
+from competing._design.data.source import DataSource, Kept
+from competing._design.data.times import snap_ties
+from competing._design.data.values import as_numbers, require_finite
+from competing._design.expressions.evaluate import Bound
+from competing._design.expressions.names import bind
+from competing._design.expressions.probes import filled_from_other_rows, is_in_days
+from competing._design.formula.parser import ParsedFormula, Strata, Term
+from competing._design.formula.syntax import Expression
 from competing._design.limits import MAX_GROUPS, bytes_needed, check_memory, check_width
-from competing._design.lost_events import check_lost_events
-from competing._design.matrix import Key, Product, fill, plan_terms
 from competing._design.messages import listing, show
-from competing._design.names import bind
-from competing._design.outcome import (
+from competing._design.rows.outcome import (
     check_entry,
     read_outcome,
     read_times,
     require_one_unit,
     resolve_cause,
 )
-from competing._design.rows import Selection, select_rows
-from competing._design.syntax import Expression
-from competing._design.term_info import describe_term
-from competing._design.time_terms import learn_basis, learn_function
-from competing._design.times import snap_ties
-from competing._design.trials import filled_from_other_rows, is_in_days
-from competing._design.types import Design, Grouping, Outcome, TimeTerm
-from competing._design.values import as_numbers, require_finite
-from competing._design.variables import (
+from competing._design.rows.selection import Selection, check_lost_events, select_rows
+from competing._design.terms.encoder import Spec, describe_term, sum_offsets
+from competing._design.terms.matrix import Key, Product, fill, plan_terms
+from competing._design.terms.time_terms import learn_basis, learn_function
+from competing._design.terms.variables import (
     Crossing,
     Factor,
     Numeric,
@@ -46,6 +43,7 @@ from competing._design.variables import (
     learn_covariate,
     learn_partition,
 )
+from competing._design.types import Design, Grouping, Outcome, TimeTerm
 from competing._typing import FloatArray, IntArray
 from competing.errors import DataError, FormulaError, OptionError
 
@@ -74,7 +72,7 @@ def build(
     for name in extra_groups:
         if not isinstance(name, str):
             raise OptionError(f"Give a column's name, not a {type(name).__name__}.")
-    table = Table(data)
+    table = DataSource(data)
     table.warn_if_shifted()
     bounds = [
         {each: bind(each, formula.context, table) for each in formula.variables()}
@@ -120,7 +118,7 @@ def build(
     )
 
 
-def _learn_by_subject(bounds: Sequence[Bound], table: Table, subject: IntArray) -> None:
+def _learn_by_subject(bounds: Sequence[Bound], table: DataSource, subject: IntArray) -> None:
     """Take knots and scaling from one row per subject, for columns that are fixed within each.
 
     Splitting a subject's time into more rows then changes nothing.
@@ -149,7 +147,7 @@ class _Builder:
     """Holds one formula's variables while its design is put together."""
 
     def __init__(
-        self, formula: ParsedFormula, bounds: Mapping[Expression, Bound], table: Table
+        self, formula: ParsedFormula, bounds: Mapping[Expression, Bound], table: DataSource
     ) -> None:
         self.formula = formula
         self.bounds = bounds

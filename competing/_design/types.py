@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from competing._design.columns import ColumnRecord, record
-from competing._design.formula import ParsedFormula
-from competing._design.frame import Kept, Table
+from competing._design.data.columns import ColumnRecord, record
+from competing._design.data.source import DataSource, Kept
+from competing._design.formula.parser import ParsedFormula
 from competing._typing import BoolArray, FloatArray, IntArray
 
 
@@ -185,5 +185,5 @@ class Design:
     def columns(self) -> Mapping[str, ColumnRecord]:
         """The record of each column of ``data``."""
         data = self.data
-        table = Table(data)
+        table = DataSource(data)
         return {name: self.encode.columns.get(name) or record(table, name) for name in data.columns}

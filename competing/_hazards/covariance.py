@@ -1,18 +1,98 @@
-"""The joint covariance of the coefficients of one or more hazards, fitted to the same subjects."""
+"""The joint covariance of the coefficients of one or more hazards, fitted to the same subjects.
+
+Refits of a model's hazards on resamples of the independent units.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from competing._core.covariance import covariance_of_totals
-from competing._hazards.bootstrap import bootstrap, leave_one_out
+from competing._core.covariance import Units, covariance_of_totals
+from competing._core.likelihood import Likelihood
+from competing._core.objective import Solver
 from competing._hazards.fitted import FittedHazard
-from competing._report.options import FitOptions
+from competing._hazards.problem import Problem
+from competing._model.facts import name_unit
+from competing._model.options import FitOptions
+from competing._resampling import Resamples, jackknife, resample
 from competing._typing import FloatArray
+from competing.errors import EstimationError
+
+REFIT_TOL = 1e-5
+
+
+@dataclass(frozen=True)
+class Refit:
+    """What a worker needs to fit one hazard again."""
+
+    problem: Problem
+    units: Units
+    names: tuple[str, ...]
+    start: FloatArray
+    solver: Solver
+
+    @classmethod
+    def of(cls, hazard: FittedHazard) -> Refit:
+        solver = hazard.fit.solver.loosened(REFIT_TOL)
+        return cls(hazard.problem, hazard.sorted_units, hazard.names, hazard.params, solver)
+
+    def likelihood(self, counts: FloatArray) -> Likelihood:
+        """The likelihood with each unit taken ``counts`` times, and any weights estimated anew.
+
+        Counts stand in for repeated rows, so nothing is sorted again.
+        """
+        per_row = self.units.to_rows(counts)
+        rows = np.flatnonzero(per_row)
+        problem = self.problem.resample(rows, per_row[rows])
+        if not np.any(problem.cohort.status == problem.cause):
+            raise EstimationError("A resample had no events.")
+        return problem.likelihood()[0]
+
+
+def refit(jobs: Sequence[Refit], counts: FloatArray) -> FloatArray | None:
+    """Return all coefficients with each unit taken ``counts`` times, or None if a fit fails."""
+    estimates = []
+    for job in (job for job in jobs if job.names):
+        solution = job.solver(job.likelihood(counts), job.names, start=job.start)
+        if not solution.converged:
+            return None
+        estimates.append(solution.params)
+    return np.concatenate(estimates)
+
+
+def bootstrap(hazards: Sequence[FittedHazard], options: FitOptions) -> Resamples:
+    """Draw the units with replacement, and refit."""
+    jobs = _jobs(hazards, "bootstrap")
+    return resample(_draw, jobs, options.n_resamples, seed=options.seed, n_jobs=options.n_jobs)
+
+
+def leave_one_out(hazards: Sequence[FittedHazard], options: FitOptions) -> FloatArray:
+    """Refit without each unit, and return the deviations of `jackknife`."""
+    jobs = _jobs(hazards, "jackknife")
+    params = np.concatenate([hazard.params for hazard in hazards])
+    name = partial(name_unit, hazards[0].design, hazards[0].units)
+    return jackknife(
+        refit, jobs, params, jobs[0].units.count, name_unit=name, n_jobs=options.n_jobs
+    )
+
+
+def _jobs(hazards: Sequence[FittedHazard], kind: str) -> list[Refit]:
+    if not all(hazard.converged for hazard in hazards):
+        raise EstimationError(
+            f"The fit did not converge, so it has no {kind}. Mend what its warning names."
+        )
+    if not any(hazard.names for hazard in hazards):
+        raise EstimationError(f"The model has no coefficients to {kind}. Leave out cov_type.")
+    return [Refit.of(hazard) for hazard in hazards]
+
+
+def _draw(jobs: Sequence[Refit], rng: np.random.Generator) -> FloatArray | None:
+    return refit(jobs, jobs[0].units.draw(rng))
 
 
 @dataclass(frozen=True)

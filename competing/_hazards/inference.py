@@ -11,24 +11,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._hazards.convergence import offers_firth
 from competing._hazards.covariance import Covariance
-from competing._hazards.facts import cautions
-from competing._hazards.firth_inference import ProfileCombinations, is_firth, penalised_test
+from competing._hazards.equations import event_rows
+from competing._hazards.firth import ProfileCombinations, is_firth, penalised_test
+from competing._hazards.fit import cautions, coefficient_index, offers_firth
 from competing._hazards.fitted import FittedHazard, choose_hazard
-from competing._hazards.for_reports import event_rows
-from competing._hazards.loop import coefficient_index
 from competing._hazards.problem import formula_of, term_columns
-from competing._hazards.score_tests import (
+from competing._hazards.tests import (
     Transform,
     likelihood_ratio_test,
     proportionality_test,
     zero_test,
 )
+from competing._inference.combinations import Combinations
+from competing._inference.results import HypothesisTest
+from competing._model.results import RegressionResults
+from competing._model.small_groups import EventRows
 from competing._options import check_alpha, check_flag
-from competing._report import HypothesisTest, RegressionResults, Summary
-from competing._report.combinations import Combinations
-from competing._report.small_groups import EventRows
+from competing._report.summary import Summary
 from competing._typing import FloatArray
 from competing._warn import warn
 from competing.errors import EstimationError, FewEventsWarning, OptionError

@@ -15,7 +15,7 @@ from competing._core.covariance import Units
 from competing._core.covariates import Covariates
 from competing._core.influence import EstimatedWeights
 from competing._core.likelihood import Likelihood
-from competing._design.subjects import subjects_per_stratum
+from competing._design.rows.subjects import subjects_per_stratum
 from competing._design.types import Design, Grouping, Subjects
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import DataError

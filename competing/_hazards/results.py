@@ -8,22 +8,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from competing._bands import KINDS
-from competing._design.subjects import warn_if_paths
-from competing._hazards.baseline import baseline, baseline_ratio
-from competing._hazards.cumulative import baseline_curves, row_curves, with_band
-from competing._hazards.for_reports import equation_of
+from competing._design.rows.subjects import warn_if_paths
+from competing._hazards.diagnostics import hazard_ratio, residuals
+from competing._hazards.equations import equation_of
 from competing._hazards.inference import HazardInference
-from competing._hazards.prediction import Prediction, new_hazards
-from competing._hazards.residuals import residuals
-from competing._hazards.single_hazard import SingleHazardIncidence
-from competing._hazards.time_effects import hazard_ratio
-from competing._hazards.times import report_times
+from competing._hazards.predict.cumulative_hazard import (
+    baseline,
+    baseline_curves,
+    baseline_ratio,
+    row_curves,
+    with_band,
+)
+from competing._hazards.predict.prediction import Prediction, new_hazards
+from competing._hazards.predict.predictor import report_times
+from competing._hazards.predict.single_hazard import SingleHazardIncidence
+from competing._inference.bands import KINDS
+from competing._model.equations import Equation
+from competing._model.facts import time_label
+from competing._model.table_rows import TermNames
 from competing._options import check_alpha, check_choice, check_flag
-from competing._report.equations import Equation
-from competing._report.facts import time_label
 from competing._report.labels import Labels
-from competing._report.rows import TermNames
 from competing._typing import FloatArray, Seed
 from competing.errors import OptionError
 

@@ -14,12 +14,12 @@ from competing._design.messages import listing, show
 from competing._hazards.covariance import Covariance
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.results import HazardResults
+from competing._inference.constraints import Constraints
 from competing._marginal.across import GlobalEffect, combine
 from competing._marginal.weight_summary import WeightSummary
-from competing._marginal.withdrawal_fit import WithdrawalFit
+from competing._marginal.withdrawal_results import WithdrawalFit
+from competing._model.options import FitOptions
 from competing._options import suggest
-from competing._report.constraints import Constraints
-from competing._report.options import FitOptions
 from competing._typing import IntArray
 from competing.errors import EstimationError, OptionError
 

@@ -9,8 +9,8 @@ from competing._core import newton
 from competing._core.covariance import Units
 from competing._design import Design, Grammar, Outcome, ParsedFormula, build, choose_data, parse
 from competing._hazards.covariance import covariance
+from competing._hazards.fit import fit_hazards
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.loop import fit_hazards
 from competing._hazards.problem import (
     HazardSetup,
     require_events,
@@ -19,16 +19,15 @@ from competing._hazards.problem import (
     without_matrix,
 )
 from competing._marginal.endpoints import Setup
-from competing._marginal.estimation import Endpoint
-from competing._marginal.follow_up import early_censoring, read_history
+from competing._marginal.estimation import Endpoint, Weighting
+from competing._marginal.history import early_censoring, read_history
 from competing._marginal.results import MarginalCoxResults
 from competing._marginal.weight_summary import largest_weight
-from competing._marginal.weights import Weighting
 from competing._marginal.withdrawal import Withdrawal
-from competing._marginal.withdrawal_fit import WithdrawalFit
+from competing._marginal.withdrawal_results import WithdrawalFit
+from competing._model.model import Regression, refittable
+from competing._model.options import FitOptions
 from competing._options import check_choice, check_positive
-from competing._report.options import FitOptions
-from competing._report.refit import Regression, refittable
 from competing._typing import Seed
 from competing._warn import warn
 from competing.errors import (

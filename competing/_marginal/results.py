@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 
 from competing._design.messages import listing, show
-from competing._hazards.baseline import baseline
-from competing._hazards.cumulative import baseline_curves
-from competing._hazards.prediction import Prediction, new_hazards
-from competing._hazards.single_hazard import SingleHazardIncidence
-from competing._hazards.times import report_times
+from competing._hazards.predict.cumulative_hazard import baseline, baseline_curves
+from competing._hazards.predict.prediction import Prediction, new_hazards
+from competing._hazards.predict.predictor import report_times
+from competing._hazards.predict.single_hazard import SingleHazardIncidence
+from competing._inference.constraints import Constraints
+from competing._inference.results import HypothesisTest
 from competing._marginal.across import CommonResults, GlobalEffect, common_fit
 from competing._marginal.endpoints import EndpointFits
 from competing._marginal.summary import WEIGHTINGS, summarise
-from competing._marginal.withdrawal_curves import withdrawal_hazard
-from competing._marginal.withdrawal_fit import WithdrawalFit, WithdrawalResults
+from competing._marginal.withdrawal_results import (
+    WithdrawalFit,
+    WithdrawalResults,
+    withdrawal_hazard,
+)
 from competing._options import check_flag
-from competing._report import HypothesisTest, Summary
-from competing._report.constraints import Constraints
+from competing._report.summary import Summary
 from competing.errors import OptionError
 
 if TYPE_CHECKING:
@@ -223,7 +226,7 @@ class MarginalCoxResults(EndpointFits):
         The legend names the weighting, or gives ``label``, and keeps the curves of earlier calls:
         draw several fits on one ``ax`` to compare them.
         """
-        from competing._plots.marginal import plot_baselines
+        from competing._plots.regression import plot_baselines
 
         frames = [
             (

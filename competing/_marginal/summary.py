@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from competing._hazards.facts import cautions, strata_fact
+from competing._hazards.fit import cautions, strata_fact
+from competing._inference.results import Estimate
 from competing._marginal.endpoints import EndpointFits
 from competing._marginal.history import History
+from competing._model.facts import SampleFacts
 from competing._options import check_alpha
-from competing._report import Estimate, Summary, Table
-from competing._report.facts import SampleFacts
-from competing._text.numbers import format_level, format_number, format_pvalue, format_ratios
+from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing.errors import EstimationError
 
 WEIGHTINGS = {"none": "Unweighted", "ipcw": "IPCW", "stabilized": "Stabilized"}

@@ -10,7 +10,7 @@ from competing._core.covariates import Covariates, TimeVariation
 from competing._core.likelihood import Likelihood
 from competing._core.segments import Segments
 from competing._core.sums.family import Family
-from competing._marginal import subject_rates
+from competing._marginal import truncation
 from competing._typing import FloatArray
 
 
@@ -50,7 +50,7 @@ def largest_weight(likelihood: Likelihood) -> float:
 
 def _power_sum(family: Segments, power: int) -> float:
     if family.decay is not None and power:
-        return _total_weight(subject_rates.power(family, power))
+        return _total_weight(truncation.power(family, power))
     curve = np.ones(len(family.spans.grid)) if family.curve is None else family.curve
     weight = None if family.weight is None else family.weight**power
     return float(family.spans.integrate(curve**power, weight).sum())
@@ -66,7 +66,7 @@ def _total_weight(family: Segments) -> float:
 
 def _extreme(family: Segments, *, largest: bool) -> float:
     if family.decay is not None:
-        return subject_rates.extreme_weight(family, largest=largest)
+        return truncation.extreme_weight(family, largest=largest)
     better = np.maximum if largest else np.minimum
     return float(better.reduce(_extremes(family, better)))
 

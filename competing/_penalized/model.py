@@ -11,15 +11,15 @@ import numpy as np
 
 from competing._core.newton import MAXITER, TOL
 from competing._design.messages import show
+from competing._hazards.fit import coefficient_index, fit_hazards
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.loop import coefficient_index, fit_hazards
-from competing._hazards.predictor import Predictor
+from competing._hazards.predict.predictor import Predictor
 from competing._hazards.problem import HazardSetup, term_columns
+from competing._inference.constraints import find_terms
+from competing._model.model import Regression
+from competing._model.options import FitOptions
 from competing._penalized.path import PenaltyOptions, PenaltyPath, penalty_path
 from competing._penalized.results import RegularizedResults
-from competing._report.options import FitOptions
-from competing._report.refit import Regression
-from competing._report.terms import find_terms
 from competing._typing import BoolArray, Seed
 from competing.errors import EstimationError
 

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from competing._hazards.fit import coefficient_index
 from competing._hazards.fitted import FittedHazard, choose_hazard
-from competing._hazards.loop import coefficient_index
-from competing._hazards.predictor import Predictor
+from competing._hazards.predict.predictor import Predictor
 from competing._hazards.problem import formula_of
 from competing._hints import Hinting
+from competing._model.facts import SampleFacts
 from competing._options import check_flag
 from competing._penalized.path import PenaltyOptions, PenaltyPath
-from competing._report import Summary, Table, format_number
-from competing._report.facts import SampleFacts
+from competing._report.numbers import format_number
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._saved.model import Savable
 
 if TYPE_CHECKING:
@@ -136,7 +138,7 @@ class RegularizedResults(Hinting, Savable):
 
         They are per standard deviation of their columns, so that their sizes can be compared.
         """
-        from competing._plots.path import plot_path
+        from competing._plots.regression import plot_path
 
         path = self._paths[choose_hazard(self._hazards, cause).key]
         return plot_path(self.path(cause=cause) * path.net.std_dev, path.chosen, ax)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from competing._plots.measure import fit_text, points, room
 from competing._plots.style import (
     COLORS,
     FIGURE_SIZE,
@@ -18,6 +17,7 @@ from competing._plots.style import (
     label_axes,
     line_style,
 )
+from competing._plots.text import fit_text, points, room
 from competing._typing import FloatArray
 from competing.errors import OptionError
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from competing._plots.measure import fit_text, points, room, text_width
 from competing._plots.style import COLORS, GUIDE, get_axes, literal, ratio_axis
-from competing._text.effects import Row, bold_rows
+from competing._plots.text import fit_text, points, room, text_width
+from competing._report.effect_rows import Row, bold_rows
 from competing.errors import OptionError
 
 if TYPE_CHECKING:

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from competing._plots.lines import MAX_LABELLED, draw_curve, thin_marks
-from competing._plots.measure import fit_text, points, room
 from competing._plots.style import (
     COLORS,
     DASHES,
@@ -23,7 +22,8 @@ from competing._plots.style import (
     line_style,
     literal,
 )
-from competing._text.numbers import format_level
+from competing._plots.text import fit_text, points, room
+from competing._report.numbers import format_level
 from competing._typing import FloatArray, IntArray
 from competing.errors import OptionError
 

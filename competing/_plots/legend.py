@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from competing._plots.escape import literal
-from competing._plots.measure import fit_text, points, room, text_width
+from competing._plots.text import fit_text, literal, points, room, text_width
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

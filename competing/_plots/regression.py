@@ -1,22 +1,129 @@
-"""The regression models' curves and diagnostics, as functions of frames and arrays."""
+"""The regression models' curves and diagnostics, as functions of frames and arrays.
+
+An effect along one variable, such as a spline's curve.
+
+Baseline hazards of marginal models, which several fits may draw on the same axes.
+
+The coefficients of a penalised fit, along its path.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from competing._options import check_flag, check_positive
-from competing._plots.lines import draw_curves
+from competing._plots.lines import MAX_LABELLED, draw_curves, thin_marks
 from competing._plots.smooth import local_linear
-from competing._plots.style import GUIDE, add_legend, get_axes, label_axes, line_style, ratio_axis
+from competing._plots.style import (
+    COLORS,
+    GUIDE,
+    add_legend,
+    get_axes,
+    label_axes,
+    line_style,
+    literal,
+    ratio_axis,
+)
+from competing._typing import FloatArray
 from competing.errors import EstimationError, OptionError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+
+def plot_effect(
+    frame: pd.DataFrame,
+    reference: float,
+    observed: FloatArray,
+    *,
+    ratio: bool,
+    xlabel: str,
+    ylabel: str,
+    ax: Axes | None,
+) -> Axes:
+    """Draw each ``curve`` of the frame against ``x``, with a dot at the reference and a rug."""
+    if frame["curve"].nunique() > MAX_LABELLED:
+        raise OptionError(
+            f"A plot can tell {MAX_LABELLED} curves apart. Give fewer values or times."
+        )
+    ax = get_axes(ax)
+    low, high = frame["x"].min(), frame["x"].max()
+    if ratio:
+        frame = prepare_ratios(ax, frame)
+    else:
+        ax.axhline(0, **GUIDE)
+    marks = thin_marks(observed[(observed >= low) & (observed <= high)])
+    if len(marks):
+        ax.vlines(marks, 0, 0.025, "0.25", linewidth=0.5, transform=ax.get_xaxis_transform())
+    if low <= reference <= high:
+        ax.scatter([reference], [float(ratio)], s=14, c="black", zorder=3)
+    label_axes(ax, xlabel, ylabel)
+    draw_curves(ax, frame.rename(columns={"x": "time"}), ["curve"], step=False, title="")
+    return ax
+
+
+# The labels as typed: a line's own is already escaped, and the legend would escape it again.
+_LABELS: WeakKeyDictionary[Line2D, str] = WeakKeyDictionary()
+
+
+def plot_baselines(
+    frame: pd.DataFrame, label: str, *, xlabel: str, ylabel: str, ax: Axes | None
+) -> Axes:
+    """Draw the curves from the origin, and list them in the legend with those already there."""
+    ax = get_axes(ax)
+    keys = [key for key in ("endpoint", "stratum") if key in frame]
+    first = frame.drop_duplicates(keys)
+    origin = first.assign(**{str(column): 0.0 for column in frame if column not in keys})
+    drawn = len(ax.lines)
+    plot_curves(pd.concat([origin, frame]), keys=keys, ax=ax, xlabel=xlabel, ylabel=ylabel)
+    if len(first) > MAX_LABELLED:
+        return ax
+    varying = [key for key in keys if first[key].nunique() > 1]
+    for j, line in enumerate(ax.lines[drawn:]):
+        _LABELS[line] = ", ".join([*(str(first[key].iloc[j]) for key in varying), str(label)])
+        line.set_label(literal(_LABELS[line]))
+    lines = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
+    add_legend(ax, lines, [_LABELS.get(line, line.get_label()) for line in lines])
+    return ax
+
+
+def plot_path(path: pd.DataFrame, chosen: int, ax: Axes | None) -> Axes:
+    """Draw a line for each column, and name those that are largest in the ``chosen`` row."""
+    ax = get_axes(ax)
+    alphas, sizes = path.index.to_numpy(), np.nan_to_num(np.abs(path.to_numpy()))
+    ranked = np.lexsort([-sizes.max(axis=0), -sizes[chosen]])
+    named, others = ranked[: len(COLORS)], ranked[len(COLORS) :]
+    marker = "o" if len(alphas) == 1 else ""
+    rest = ax.plot(alphas, path.iloc[:, others].to_numpy(), color="0.75", linewidth=0.8)
+    lines = [
+        ax.plot(alphas, path.iloc[:, j].to_numpy(), marker=marker, **line_style(k))[0]
+        for k, j in enumerate(named)
+    ]
+    labels = list(path.columns[named])
+    if rest:
+        lines, labels = [*lines, rest[0]], [*labels, f"{len(rest):,} more"]
+    ax.axhline(0, **GUIDE)
+    lines.append(ax.axvline(alphas[chosen], linestyle="--", **GUIDE))
+    ax.set_xscale("log")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    label_axes(ax, "Penalty (alpha)", "Coefficient per standard deviation")
+    add_legend(
+        ax,
+        lines,
+        [*labels, "alpha in use"],
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        borderaxespad=0,
+    )
+    return ax
+
 
 _MAX_POINTS = 5_000
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox, IdentityTransform
 
-from competing._plots.measure import fit_text, points, room, text_width
+from competing._plots.text import fit_text, points, room, text_width
 from competing._typing import FloatArray
 
 _SHORT_LABEL = 14  # characters; if a label is longer, each goes above its counts

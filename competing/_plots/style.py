@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from competing._plots.escape import literal
 from competing._plots.legend import add_legend
-from competing._plots.measure import fit_text, room
+from competing._plots.text import fit_text, literal, room
 from competing.errors import OptionError
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ def check_colors(colors: Any, keys: Sequence[Any]) -> list[Any] | None:
 
 def label_axes(ax: Axes, xlabel: str, ylabel: str) -> None:
     """Label both axes literally, wrapped to fit."""
-    from competing._plots.axis_label import LabelFitter
+    from competing._plots.axes import LabelFitter
 
     size, (width, height) = float(ax.xaxis.label.get_fontsize()), room(ax)
     ax.set_xlabel(fit_text(xlabel, width - 7 * size, size))
@@ -86,7 +85,7 @@ def ratio_axis(ax: Axes, which: str, values: Any, *, least_side: float = 0.0) ->
     """
     from matplotlib import ticker
 
-    from competing._plots.ticks import RatioLocator
+    from competing._plots.axes import RatioLocator
 
     shown = np.append(np.asarray(values, dtype=float), 1.0)
     logs = np.log10(shown[(shown > 1e-30) & (shown < 1e30)])

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from competing._design.messages import listing
-from competing._design.variables import Crossing, Factor, Numeric
-from competing._report import RegressionResults
-from competing._report.equations import Equation
+from competing._design.terms.variables import Crossing, Factor, Numeric
+from competing._model.equations import Equation
+from competing._model.results import RegressionResults
 from competing.errors import OptionError
 
 _FIXED_NUMBERS = (

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from competing._hazards.prediction import Prediction
+from competing._curves.predicted import PredictedCurves
+from competing._hazards.predict.prediction import Prediction
+from competing._inference.limits import incidence_limits
 from competing._pooled.rules import Rubin
-from competing._report.limits import incidence_limits
-from competing._report.predictions import PredictedCurves
 from competing._typing import FloatArray
 from competing.errors import OptionError
 

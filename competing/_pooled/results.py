@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._hazards.prediction import Prediction
+from competing._hazards.predict.prediction import Prediction
+from competing._inference.combinations import Combinations, combine
+from competing._inference.constraints import Constraints
+from competing._inference.results import HypothesisTest
+from competing._inference.wald import wald_statistic
+from competing._model.results import RegressionResults
 from competing._pooled.checks import checked_fits
 from competing._pooled.prediction import PooledPrediction
 from competing._pooled.rules import Rubin, joint_df
-from competing._report import HypothesisTest, RegressionResults, Summary, Table
-from competing._report.combinations import Combinations, combine
-from competing._report.constraints import Constraints
-from competing._report.wald import wald_statistic
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._typing import BoolArray, FloatArray
 from competing._warn import warn
 from competing.errors import DataWarning, OptionError

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from competing._text import files
-from competing._text.escape import escape_html, escape_latex, one_line
-from competing._text.markup import PADDING
-from competing._text.numbers import format_value
-from competing._text.table import WIDTH, Table, wrap
+from competing._report.formats import files
+from competing._report.formats.escape import escape_html, escape_latex, one_line
+from competing._report.formats.markup import PADDING
+from competing._report.numbers import format_value
+from competing._report.table import WIDTH, Table, wrap
 from competing.errors import OptionError
 
 if TYPE_CHECKING:
-    from competing._report.inference import HypothesisTest
+    from competing._inference.results import HypothesisTest
 
 _HALF = WIDTH // 2 - 2
 

@@ -12,9 +12,9 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from competing._design.evaluate import Link
-from competing._design.formula import ParsedFormula
-from competing._design.syntax import Expression, Reference, as_expression, read, write
+from competing._design.expressions.evaluate import Link
+from competing._design.formula.parser import ParsedFormula
+from competing._design.formula.syntax import Expression, Reference, as_expression, read, write
 from competing.errors import FormulaError
 
 MAX_FORMULA = 100_000  # characters

@@ -13,19 +13,19 @@ import numpy as np
 import pandas as pd
 
 from competing._design import Design, Grammar, ParsedFormula, TimeTerm, parse
-from competing._design.caller import Snapshot
-from competing._design.columns import ColumnRecord
-from competing._design.encoder import Spec
-from competing._design.evaluate import Bound
-from competing._design.formula import Strata
-from competing._design.frame import Table
-from competing._design.functions import built_in
+from competing._design.data.columns import ColumnRecord
+from competing._design.data.source import DataSource
+from competing._design.expressions.caller import Snapshot
+from competing._design.expressions.evaluate import Bound
+from competing._design.expressions.functions import built_in
+from competing._design.expressions.names import Confined, bind
+from competing._design.formula.parser import Strata
+from competing._design.formula.syntax import Expression
 from competing._design.limits import MAX_COLUMNS, check_width
-from competing._design.matrix import Key, Product, plan_terms
-from competing._design.names import Confined, bind
-from competing._design.syntax import Expression
-from competing._design.time_terms import Basis
-from competing._design.variables import Coding, Crossing, Factor, Numeric, Variable, cross
+from competing._design.terms.encoder import Spec
+from competing._design.terms.matrix import Key, Product, plan_terms
+from competing._design.terms.time_terms import Basis
+from competing._design.terms.variables import Coding, Crossing, Factor, Numeric, Variable, cross
 from competing._saved.allowed import (
     MAX_FORMULA,
     STATEFUL,
@@ -109,7 +109,7 @@ def read_coding(field: Field) -> SavedCoding:
     needed = [
         each for each in (*keys, *stratifiers, *parsed.offsets) if isinstance(each, Expression)
     ]
-    table = Table(pd.DataFrame(columns=list(columns), index=[0]), "saved model")
+    table = DataSource(pd.DataFrame(columns=list(columns), index=[0]), "saved model")
     bounds = {each: bind(each, parsed.context, table) for each in needed}
     for bound in bounds.values():
         if not bound.expression.is_column:
@@ -169,7 +169,7 @@ def _lay_out(
 
 def _constants(design: Design) -> dict[str, Any]:
     """The caller's values that the formula uses. Of functions, only the allowed ones may stay."""
-    constants, table, censoring = {}, Table(design.data), design.parsed.outcomes[0].censored
+    constants, table, censoring = {}, DataSource(design.data), design.parsed.outcomes[0].censored
     for expression, of_time in expressions(design.parsed):
         columns = None if of_time or expression is censoring else table
         bound = bind(expression, design.parsed.context, columns, time=of_time)

@@ -10,16 +10,15 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from competing._curves.frames import thin
 from competing._design import as_times, resolve_cause
 from competing._design.limits import MAX_CAUSES
 from competing._design.messages import listing, show
-from competing._design.subjects import warn_if_id_repeats
+from competing._design.rows.subjects import warn_if_id_repeats
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.incidence import Incidence
-from competing._hazards.new_rows import RowHazards
-from competing._hazards.predictor import Predictor
-from competing._hazards.times import report_times
-from competing._report.frames import thin
+from competing._hazards.predict.incidence import Incidence
+from competing._hazards.predict.new_rows import RowHazards
+from competing._hazards.predict.predictor import Predictor, report_times
 from competing._saved import file
 from competing._saved.fields import Field, plain_labels
 from competing._saved.hazard import SavedHazard, read_hazard, write_hazard

@@ -11,9 +11,9 @@ import pandas as pd
 
 from competing._core.covariance import Units, std_err_of_totals
 from competing._design import Design, as_times
-from competing._report.facts import time_label
+from competing._model.facts import time_label
 from competing._semicompeting.cross_validation import Refit
-from competing._semicompeting.fitted import Fitted
+from competing._semicompeting.fitted import TransformationModel
 from competing._semicompeting.influence import Draws
 from competing._semicompeting.variance import Variance
 from competing._typing import BoolArray, FloatArray
@@ -29,7 +29,7 @@ class Analysis:
     units: Units
     centre: FloatArray
     scale: FloatArray
-    fitted: Fitted
+    fitted: TransformationModel
     infinite: BoolArray
     variance: Variance
     refit: Refit

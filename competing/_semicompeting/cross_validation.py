@@ -17,14 +17,14 @@ from scipy import special
 
 from competing._core.covariance import Units
 from competing._options import check_count, check_seed
-from competing._semicompeting.estimation import FINE
-from competing._semicompeting.fitted import Fitted
-from competing._semicompeting.identification import check_rank, separating_columns
+from competing._semicompeting.checks import check_rank, separating_columns
+from competing._semicompeting.exact.estimation import FINE
+from competing._semicompeting.exact.risk_sums import Kernel, KernelSums, RiskSets, choose_support
+from competing._semicompeting.exact.transformations import UnsolvedError, death_kernel
+from competing._semicompeting.fitted import TransformationModel
 from competing._semicompeting.methods import Grouped, Method
 from competing._semicompeting.normal import log_joint_tail
-from competing._semicompeting.risk_sums import Kernel, RiskSets, Table, choose_support
-from competing._semicompeting.sample import Sample, pattern_codes
-from competing._semicompeting.transformations import UnsolvedError, death_kernel
+from competing._semicompeting.sample import PairedTimes, pattern_codes
 from competing._typing import BoolArray, FloatArray, Seed
 from competing.errors import EstimationError, OptionError
 
@@ -33,12 +33,12 @@ from competing.errors import EstimationError, OptionError
 class Refit:
     """What is needed to fit the model again on some of the rows."""
 
-    sample: Sample
+    sample: PairedTimes
     names: Sequence[str]
     theta: FloatArray
     method: Method
 
-    def without(self, held_out: BoolArray) -> Fitted:
+    def without(self, held_out: BoolArray) -> TransformationModel:
         """Fit the other rows. The result applies to covariates centred at their means."""
         kept = ~held_out
         if not (self.sample.progressed[kept].any() and self.sample.died[kept].any()):
@@ -76,7 +76,7 @@ class Refit:
                 risk_sets, predictors[used], pattern_codes(x), kernel, path, FINE.interpolation
             )
             weights = counts[:, None].astype(np.float64)
-            expected = Table(risk_sets, support, kernel).over_times(path, weights, 0 * weights)
+            expected = KernelSums(risk_sets, support, kernel).over_times(path, weights, 0 * weights)
             remaining = np.append(np.cumsum(counts[::-1])[::-1], 0)
             at_exit = kernel((levels(exits) - predictors)[used])[0]
             counted = event[held_out].astype(float)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from competing._design import Design
-from competing._report.small_groups import EventRows
+from competing._model.small_groups import EventRows
 from competing._semicompeting.analysis import ENDPOINTS
 from competing._typing import FloatArray
 

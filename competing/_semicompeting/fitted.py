@@ -9,9 +9,9 @@ import numpy as np
 from scipy import optimize
 
 from competing._core.steps import StepFunction
-from competing._semicompeting.estimation import State
+from competing._semicompeting.exact.estimation import State
 from competing._semicompeting.normal import FAR_BELOW
-from competing._semicompeting.sample import Sample
+from competing._semicompeting.sample import PairedTimes
 from competing._typing import FloatArray, IntArray
 
 
@@ -42,7 +42,7 @@ class Transformation:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class TransformationModel:
     """The model that predictions use: theta, with both transformations non-decreasing.
 
     A grouped fit has ``intervals``: the distinct recorded times, each the end of an interval.
@@ -55,7 +55,7 @@ class Fitted:
     intervals: FloatArray | None = None
 
     @classmethod
-    def of(cls, sample: Sample, state: State) -> Fitted:
+    def of(cls, sample: PairedTimes, state: State) -> TransformationModel:
         """Keep H1 at the progression times, and pool neighbours that are out of order."""
         found = state.transformations
         steps = np.flatnonzero(sample.free.leaving(sample.progressed.astype(np.float64)))

@@ -14,11 +14,11 @@ from typing import TypeAlias
 import numpy as np
 
 from competing._core.covariance import Units
-from competing._semicompeting.estimation import State, solve_triangular
-from competing._semicompeting.grouped_likelihood import Point
-from competing._semicompeting.risk_sums import RiskSets, Table
-from competing._semicompeting.sample import Sample
-from competing._semicompeting.transformations import FLOOR_SHARE, after
+from competing._semicompeting.exact.estimation import State, solve_triangular
+from competing._semicompeting.exact.risk_sums import KernelSums, RiskSets
+from competing._semicompeting.exact.transformations import FLOOR_SHARE, after
+from competing._semicompeting.grouped.likelihood import Point
+from competing._semicompeting.sample import PairedTimes
 from competing._typing import FloatArray
 
 
@@ -26,7 +26,7 @@ from competing._typing import FloatArray
 class Sandwich:
     """Influence values: the derivative of the estimate in each subject's weight."""
 
-    sample: Sample
+    sample: PairedTimes
     state: State
     units: Units
 
@@ -98,7 +98,7 @@ def _at_exit(risk_sets: RiskSets, values: FloatArray) -> FloatArray:
 
 
 def _increments(
-    table: Table, levels: FloatArray, now: FloatArray, before: FloatArray
+    table: KernelSums, levels: FloatArray, now: FloatArray, before: FloatArray
 ) -> FloatArray:
     """Sum now[k] f(time k) - before[k] f(time k - 1) over each subject's times at risk."""
     return table.over_times(levels, now, -np.vstack([before[1:], np.zeros(before.shape[1])]))

@@ -8,13 +8,13 @@ from typing import TypeAlias
 import numpy as np
 
 from competing._core.covariance import Units
-from competing._semicompeting.estimation import FINE, RESAMPLE, RESAMPLE_TOL, estimate
-from competing._semicompeting.fitted import Fitted
-from competing._semicompeting.grouped_estimation import maximise
-from competing._semicompeting.grouped_likelihood import GroupedLikelihood
+from competing._semicompeting.exact.estimation import FINE, RESAMPLE, RESAMPLE_TOL, estimate
+from competing._semicompeting.exact.transformations import UnsolvedError
+from competing._semicompeting.fitted import TransformationModel
+from competing._semicompeting.grouped.estimation import maximise
+from competing._semicompeting.grouped.likelihood import GroupedLikelihood
 from competing._semicompeting.influence import GroupedSandwich, Sandwich
-from competing._semicompeting.sample import Sample
-from competing._semicompeting.transformations import UnsolvedError
+from competing._semicompeting.sample import PairedTimes
 from competing._typing import BoolArray, FloatArray
 
 
@@ -22,7 +22,7 @@ from competing._typing import BoolArray, FloatArray
 class Estimates:
     """Where an estimator stopped. ``sandwich`` takes each subject as its own unit."""
 
-    fitted: Fitted
+    fitted: TransformationModel
     levels: FloatArray
     llf: float
     converged: bool
@@ -41,7 +41,7 @@ class Exact:
 
     def fit(
         self,
-        sample: Sample,
+        sample: PairedTimes,
         weights: FloatArray,
         theta: FloatArray | None = None,
         levels: FloatArray | None = None,
@@ -60,7 +60,7 @@ class Exact:
         )
         state = solution.state
         return Estimates(
-            Fitted.of(sample, state),
+            TransformationModel.of(sample, state),
             state.transformations.levels,
             state.llf,
             solution.converged,
@@ -78,13 +78,13 @@ class Grouped:
     tol: float
     ends: FloatArray
 
-    def at_end(self, sample: Sample) -> BoolArray:
+    def at_end(self, sample: PairedTimes) -> BoolArray:
         """Mark those times, (2, subjects)."""
         return np.isin([sample.time1, sample.time2], self.ends)
 
     def fit(
         self,
-        sample: Sample,
+        sample: PairedTimes,
         weights: FloatArray,
         theta: FloatArray | None = None,
         levels: FloatArray | None = None,
@@ -120,7 +120,7 @@ class Perturbation:
     """What the draws of section 3 share."""
 
     method: Method
-    sample: Sample
+    sample: PairedTimes
     theta: FloatArray
     levels: FloatArray
     units: Units

@@ -10,18 +10,17 @@ import numpy as np
 
 from competing._core.covariance import Units
 from competing._design import Design, Grammar, as_times, build, choose_data, parse
+from competing._model.model import Regression, refittable
+from competing._model.options import FitOptions
 from competing._options import check_choice
-from competing._report.options import FitOptions
-from competing._report.refit import Regression, refittable
 from competing._semicompeting.analysis import Analysis, parameter_index
-from competing._semicompeting.checks import check_data
+from competing._semicompeting.checks import check_data, check_rank, separating_columns, standardise
 from competing._semicompeting.cross_validation import Refit
-from competing._semicompeting.estimation import MAX_RHO
-from competing._semicompeting.identification import check_rank, separating_columns, standardise
+from competing._semicompeting.exact.estimation import MAX_RHO
+from competing._semicompeting.exact.transformations import UnsolvedError
 from competing._semicompeting.methods import Estimates, Exact, Grouped, Method
 from competing._semicompeting.results import SemiCompetingResults
-from competing._semicompeting.sample import Sample
-from competing._semicompeting.transformations import UnsolvedError
+from competing._semicompeting.sample import PairedTimes
 from competing._semicompeting.variance import find_variance
 from competing._typing import FloatArray, Seed
 from competing._warn import warn
@@ -175,7 +174,7 @@ class SemiCompeting(Regression):
         units = options.on(Units.of(len(design.index), design.cluster))
         x, centre, scale = standardise(design.matrix)
         first, second = design.outcomes
-        sample = Sample.of(x, first.time, first.status > 0, second.time, second.status > 0)
+        sample = PairedTimes.of(x, first.time, first.status > 0, second.time, second.status > 0)
         check_rank(sample, design.names)
 
         estimator: Method = Exact(options.maxiter, options.tol)
@@ -237,7 +236,7 @@ def _ends(censored_at_end: Any, design: Design) -> FloatArray:
     return ends
 
 
-def _separated(sample: Sample, design: Design) -> list[int]:
+def _separated(sample: PairedTimes, design: Design) -> list[int]:
     """Return the positions in theta of the coefficients that have no finite estimate."""
     return [
         k * len(design.names) + j
@@ -262,7 +261,7 @@ def _separation(separated: list[int], design: Design) -> list[_Fault]:
 
 
 def _estimate(
-    method: Method, sample: Sample, start: FloatArray | None, separated: bool
+    method: Method, sample: PairedTimes, start: FloatArray | None, separated: bool
 ) -> Estimates:
     if separated:  # further steps only walk toward infinity
         method = replace(method, maxiter=min(method.maxiter, 20))

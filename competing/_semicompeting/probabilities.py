@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from competing._semicompeting.fitted import Fitted
+from competing._semicompeting.fitted import TransformationModel
 from competing._semicompeting.normal import FAR_BELOW, hazard, joint_tail, log_tail
 from competing._semicompeting.rectangles import rectangle_terms
 from competing._typing import FloatArray, IntArray
@@ -34,7 +34,7 @@ class _Pieces:
 class Curve:
     """One kind of probability at some times. ``given`` is a time of progression."""
 
-    fitted: Fitted
+    fitted: TransformationModel
     kind: str
     times: FloatArray
     given: float | None = None

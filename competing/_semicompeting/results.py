@@ -8,17 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from competing._model.equations import Equation
+from competing._model.results import RegressionResults
+from competing._model.small_groups import EventRows
 from competing._options import check_choice, check_flag
-from competing._report import RegressionResults, Summary
-from competing._report.equations import Equation
-from competing._report.small_groups import EventRows
+from competing._report.summary import Summary
 from competing._semicompeting.analysis import ENDPOINTS, Analysis, parameter_index
 from competing._semicompeting.cross_validation import prediction_errors
+from competing._semicompeting.curves import (
+    SemiCompetingPrediction,
+    choose_curve,
+    transformation_frame,
+)
 from competing._semicompeting.event_rows import event_rows
-from competing._semicompeting.predicted_curves import SemiCompetingPrediction, choose_curve
 from competing._semicompeting.summary import summarise
 from competing._semicompeting.surrogacy import Correlation, Surrogacy, measure_surrogacy
-from competing._semicompeting.transformation_limits import transformation_frame
 from competing._typing import Seed
 from competing.errors import OptionError
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from competing._semicompeting.risk_sums import RiskSets
+from competing._semicompeting.exact.risk_sums import RiskSets
 from competing._typing import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
-class Sample:
+class PairedTimes:
     """The paper's (U1, delta1, U2, delta2, X), with the risk sets of equations (4) and (5).
 
     The code calls the non-terminal event progression and the terminal one death.
@@ -52,7 +52,7 @@ class Sample:
         progressed: BoolArray,
         time2: FloatArray,
         died: BoolArray,
-    ) -> Sample:
+    ) -> PairedTimes:
         """Lay out data that hold at least one event of each kind."""
         deaths = np.unique(time2[died])
         steps = np.union1d(time1[progressed], deaths)
@@ -70,10 +70,10 @@ class Sample:
             free_at_deaths=RiskSets.at(deaths, time1),
         )
 
-    def subset(self, rows: BoolArray) -> Sample:
+    def subset(self, rows: BoolArray) -> PairedTimes:
         """Return the sample of these rows, centred anew."""
         x = self.x[rows] - self.x[rows].mean(axis=0)
-        return Sample.of(
+        return PairedTimes.of(
             x, self.time1[rows], self.progressed[rows], self.time2[rows], self.died[rows]
         )
 

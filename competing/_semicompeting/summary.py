@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from competing._report import Summary, Table, format_level, format_number, format_pvalue
-from competing._report.facts import SampleFacts
+from competing._model.facts import SampleFacts
+from competing._report.numbers import format_level, format_number, format_pvalue
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._semicompeting.analysis import ENDPOINTS
 
 if TYPE_CHECKING:

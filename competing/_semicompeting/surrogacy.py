@@ -8,15 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from competing._report import (
-    Estimate,
-    Summary,
-    Table,
-    format_level,
-    format_number,
-    format_pvalue,
-)
-from competing._report.distributions import t_quantile
+from competing._inference.limits import t_quantile
+from competing._inference.results import Estimate
+from competing._report.numbers import format_level, format_number, format_pvalue
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._typing import FloatArray
 from competing.errors import EstimationError
 

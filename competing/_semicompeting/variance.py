@@ -9,8 +9,8 @@ import numpy as np
 
 from competing._core.covariance import Units, covariance_of_totals
 from competing._design import Design
-from competing._report.options import FitOptions
-from competing._report.units import name_unit
+from competing._model.facts import name_unit
+from competing._model.options import FitOptions
 from competing._resampling import jackknife, resample
 from competing._semicompeting.cross_validation import Refit
 from competing._semicompeting.influence import Draws, Variation

@@ -6,8 +6,8 @@ import numpy as np
 
 from competing._core.arrays import batches
 from competing._core.covariance import Units
+from competing._core.horizon import Horizon, Score
 from competing._typing import FloatArray
-from competing._validate.follow_up import Horizon, Score
 
 
 def brier(at: Horizon, risk: FloatArray) -> Score:

@@ -14,8 +14,8 @@ import numpy as np
 
 from competing._core.arrays import bin_sums, gram, ratio, scale_rows
 from competing._core.covariance import Units
+from competing._core.horizon import Horizon, Score
 from competing._typing import FloatArray
-from competing._validate.follow_up import Horizon, Score
 
 _MAXITER = 60
 _TOL = 1e-7

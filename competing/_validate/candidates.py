@@ -16,11 +16,11 @@ from competing._cause_specific.model import CauseSpecificCox
 from competing._core.cohort import pick
 from competing._crr.model import Crr
 from competing._design import Grammar, describe_rows, parse
-from competing._design.frame import Table
+from competing._design.data.source import DataSource
+from competing._design.data.values import as_column, as_numbers
 from competing._design.messages import listing, show
-from competing._design.rows import select_rows
-from competing._design.values import as_column, as_numbers
-from competing._hazards.origin import Origin
+from competing._design.rows.selection import select_rows
+from competing._model.predictor import Origin
 from competing._typing import FloatArray, IntArray
 from competing._warn import held_warnings, warn
 from competing.errors import CompetingError, DataError, DataWarning, FewEventsWarning, OptionError
@@ -74,7 +74,7 @@ class Given:
     origin: Origin
     values: Any
 
-    def risks(self, table: Table, times: FloatArray) -> FloatArray:
+    def risks(self, table: DataSource, times: FloatArray) -> FloatArray:
         """Return (times, all of the table's rows), with NaN where a risk is missing."""
         values = table.series(self.values) if isinstance(self.values, str) else self.values
         if isinstance(values, pd.Series | pd.DataFrame):
@@ -135,7 +135,7 @@ class Unfitted:
     model: Any = None
     weights: FloatArray | None = None
 
-    def row_weights(self, table: Table) -> FloatArray | None:
+    def row_weights(self, table: DataSource) -> FloatArray | None:
         """The model's sampling weights for all of the table's rows, with 0 where one is missing."""
         if self.model is None or self.model._weights is None:
             return None
@@ -148,7 +148,7 @@ class Unfitted:
         )
         return weights
 
-    def for_rows(self, table: Table, positions: IntArray, cause: Hashable) -> Unfitted:
+    def for_rows(self, table: DataSource, positions: IntArray, cause: Hashable) -> Unfitted:
         """Keep the weights of these rows, and let go of the data, which workers get apart."""
         if self.model is None:
             return self

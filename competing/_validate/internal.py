@@ -13,13 +13,13 @@ from functools import partial
 import numpy as np
 
 from competing._core.folds import assign_folds
-from competing._design._formulaic import extended_splines
+from competing._core.horizon import Horizon
+from competing._design.formula.library import extended_splines
 from competing._design.messages import show
 from competing._resampling import resample, run_each
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing._validate.accuracy import net_benefit
 from competing._validate.candidates import Unfitted
-from competing._validate.follow_up import Horizon
 from competing._validate.measures import estimates
 from competing._validate.rows import Rows
 from competing._warn import held_warnings, warn

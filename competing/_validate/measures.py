@@ -11,12 +11,12 @@ import numpy as np
 from scipy import special
 
 from competing._core.covariance import Units, std_err_of_totals
+from competing._core.horizon import Horizon, Score
+from competing._core.pseudo_values import pseudo_values
+from competing._inference.limits import hazard_limits
 from competing._options import check_choice
-from competing._report.limits import hazard_limits
 from competing._typing import FloatArray
 from competing._validate import accuracy, calibration, discrimination
-from competing._validate.follow_up import Horizon, Score
-from competing._validate.pseudo import pseudo_values
 from competing.errors import OptionError
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from competing._report import Summary, Table
-from competing._text.numbers import format_interval, format_level, format_number, format_pvalue
+from competing._report.numbers import format_interval, format_level, format_number, format_pvalue
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._validate.measures import MEASURES
 from competing._validate.scored import Kind, Scored
 

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from competing._core.pseudo_values import pseudo_values
 from competing._design import as_times
 from competing._design.messages import listing
+from competing._inference.limits import incidence_limits, normal_quantile
 from competing._options import check_count, suggest
-from competing._report import Summary, Table, incidence_limits, normal_quantile
 from competing._report.labels import Labels, check_digits
+from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._typing import FloatArray
 from competing._validate import calibration, report
 from competing._validate.discrimination import auc, roc_curve
-from competing._validate.pseudo import pseudo_values
 from competing._validate.scored import Kind, Scored
 from competing.errors import OptionError
 

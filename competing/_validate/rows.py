@@ -12,6 +12,7 @@ import pandas as pd
 from competing._core.arrays import stable_order
 from competing._core.cohort import pick
 from competing._core.covariance import Units
+from competing._core.horizon import FollowUp
 from competing._design import (
     Design,
     Grammar,
@@ -23,17 +24,16 @@ from competing._design import (
     parse,
     resolve_cause,
 )
-from competing._design.evaluate import Bound
-from competing._design.frame import Table
+from competing._design.data.source import DataSource
+from competing._design.expressions.evaluate import Bound
+from competing._design.expressions.names import bind
 from competing._design.messages import listing, show
-from competing._design.names import bind
-from competing._design.rows import select_rows
+from competing._design.rows.selection import select_rows
 from competing._design.types import Outcome
 from competing._hazards.problem import censoring_model
-from competing._report.facts import SampleFacts
+from competing._model.facts import SampleFacts
 from competing._typing import FloatArray, IntArray
 from competing._validate.candidates import Candidate, Given, Question, Unfitted
-from competing._validate.follow_up import FollowUp
 from competing.errors import DataError, FormulaError, OptionError
 
 _OUTCOME = Grammar("outcome=", entry=True, cluster=True)
@@ -80,7 +80,7 @@ def read_rows(
 ) -> Rows:
     """Keep the rows for which every model has a risk, and the outcome is known."""
     frame = as_frame(data)
-    table, notes = Table(frame), list[str]()
+    table, notes = DataSource(frame), list[str]()
     _refuse_repeated_subjects(candidates, table)
     named = _outcome_formula(candidates, outcome, context)
     formulas = [replace(named, cluster=None), _censoring_formula(censoring, context)]
@@ -169,7 +169,7 @@ def _rows(
     )
 
 
-def _bounds(formulas: Sequence[ParsedFormula], table: Table) -> list[Bound]:
+def _bounds(formulas: Sequence[ParsedFormula], table: DataSource) -> list[Bound]:
     return [bind(each, one.context, table) for one in formulas for each in one.variables()]
 
 
@@ -207,7 +207,7 @@ def _censoring_formula(censoring: str | None, context: Mapping[str, Any] | None)
 
 
 def _clusters(
-    candidates: Sequence[Candidate], table: Table, notes: list[str]
+    candidates: Sequence[Candidate], table: DataSource, notes: list[str]
 ) -> list[ParsedFormula]:
     """The models' ``cluster()`` as a formula of its own, if they have one and the data do too."""
     own = {f.cluster.text: f for c in candidates for f in c.origin.formulas if f.cluster}
@@ -225,7 +225,7 @@ def _clusters(
     return formulas
 
 
-def _shared_weights(candidates: Sequence[Candidate], table: Table) -> Any:
+def _shared_weights(candidates: Sequence[Candidate], table: DataSource) -> Any:
     """The sampling weights of the models that are yet to be fitted, which describe these rows."""
     own = [(c, c.row_weights(table)) for c in candidates if isinstance(c, Unfitted)]
     weighted: list[tuple[Unfitted, FloatArray]] = [(c, w) for c, w in own if w is not None]
@@ -242,7 +242,7 @@ def _cause(candidates: Sequence[Candidate], cause: Hashable | None) -> Hashable 
     return own[0] if cause is None and own else cause
 
 
-def _refuse_repeated_subjects(candidates: Sequence[Candidate], table: Table) -> None:
+def _refuse_repeated_subjects(candidates: Sequence[Candidate], table: DataSource) -> None:
     for each in candidates:
         design = each.origin.design
         name = None if design is None else next(iter(design.extra_groups), None)

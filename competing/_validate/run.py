@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from competing._design.frame import Table
+from competing._design.data.source import DataSource
 from competing._design.messages import show
 from competing._options import check_count, check_flag, check_n_jobs
 from competing._resampling import seed_sequence
 from competing._typing import Seed
 from competing._validate import checks
 from competing._validate.candidates import Candidate, Fitted, Given, Unfitted, read_candidates
+from competing._validate.checks import share_fitted
 from competing._validate.internal import bootstrap_optimism, cross_validate
 from competing._validate.measures import check_measures, with_errors
-from competing._validate.overlap import share_fitted
 from competing._validate.results import ValidationResults
 from competing._validate.rows import Rows, read_rows
 from competing._validate.scored import Kind, Scored
@@ -127,7 +127,7 @@ def validate(
         missing=missing,
         context=context,
     )
-    question, table = rows.question, Table(data)
+    question, table = rows.question, DataSource(data)
     horizons = [checks.checked_horizon(rows, float(time)) for time in question.times]
     cautions = list(checks.horizon_cautions(horizons))
 

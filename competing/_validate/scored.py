@@ -14,11 +14,11 @@ import pandas as pd
 from scipy import special
 
 from competing._core.covariance import Units
-from competing._report import normal_quantile
-from competing._report.facts import SampleFacts
+from competing._core.horizon import Horizon
+from competing._inference.limits import normal_quantile
+from competing._model.facts import SampleFacts
 from competing._typing import FloatArray
 from competing._validate.accuracy import net_benefit, net_benefit_std_err
-from competing._validate.follow_up import Horizon
 from competing._validate.internal import THRESHOLDS, Optimism
 from competing._validate.measures import MEASURES, Scores
 

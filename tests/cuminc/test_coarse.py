@@ -7,7 +7,7 @@ from scipy import stats
 
 from competing import CumInc
 from competing._cuminc import draws
-from competing._report.maxima import GaussianMaximum, coarse_grid
+from competing._inference.bands import GaussianMaximum, coarse_grid
 
 
 def test_a_brownian_bridge_has_kolmogorovs_maximum():

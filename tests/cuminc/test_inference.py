@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
 
-from competing import CumInc, SemiCompeting, _bands, datasets
+from competing import CumInc, SemiCompeting, datasets
+from competing._inference import bands as _bands
 from tests.marks import FEW_EVENTS
 
 

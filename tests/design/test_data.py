@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from competing._design import Grammar, as_times, build, choose_data, limits, parse, resolve_cause
-from competing._design.containers import copies_on_write
+from competing._design.data.containers import copies_on_write
 from competing.errors import DataError, DataWarning, OptionError
 
 from .common import BINARY, FULL, GROUPS, design, frame

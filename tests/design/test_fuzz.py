@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from competing._design import build, parse
-from competing._report.constraints import read_constraints
+from competing._inference.constraints import read_constraints
 from competing.errors import CompetingError
 
 from .common import FULL, frame

@@ -8,7 +8,8 @@ import pytest
 
 from competing import Crr
 from competing._core.sums import family
-from competing._design import _formulaic, limits
+from competing._design import limits
+from competing._design.formula import library as _formulaic
 from competing.errors import CompetingError, DataError
 
 from .common import design, frame

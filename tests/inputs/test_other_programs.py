@@ -11,7 +11,7 @@ import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
 
-from competing._design import containers
+from competing._design.data import containers
 from competing.errors import DataError, DataWarning
 from tests.marks import FEW_EVENTS
 

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from competing import CauseSpecificCox, Crr
-from competing._hazards import bands, error_process
-from competing._hazards.incidence import Incidence
+from competing._hazards.predict import bands
+from competing._hazards.predict.fast import error_process
+from competing._hazards.predict.incidence import Incidence
 from tests.regression.samples import sample
 
 CASES = {

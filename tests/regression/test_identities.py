@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from competing import CauseSpecificCox, Crr
-from competing._hazards import loop
+from competing._hazards import fit as loop
 from tests.regression import slow
 from tests.regression.samples import SEEDS, sample
 

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from competing import CauseSpecificCox, Crr
 from competing._cause_specific import series, series_errors
 from competing._cause_specific.incidence import CauseSpecificIncidence
-from competing._hazards import like_rows
-from competing._hazards.prediction import new_hazards
-from competing._hazards.single_hazard import SingleHazardIncidence
+from competing._hazards.predict.fast import profiles as like_rows
+from competing._hazards.predict.prediction import new_hazards
+from competing._hazards.predict.single_hazard import SingleHazardIncidence
 from tests.regression.samples import aged, sample  # noqa: F401
 
 MODELS = [

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from competing import CauseSpecificCox, Crr, datasets
-from competing._report import RegressionResults
+from competing._model.results import RegressionResults
 
 AWKWARD = ["C(g)[T.b]", "C(g)[T.a - b, c]", "tt(x, t ** 2)", "`tumour size`", "a", "a:b", "e"]
 MARKUP = r"_a <b>&amp; $5 to $6 100% #1 {x} ~^ \n [1]* `q` | β ≥ 2"

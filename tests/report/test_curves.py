@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from competing._report import curve_frame, hazard_limits, incidence_limits, survival_limits
+from competing._curves.frames import curve_frame
+from competing._inference.limits import hazard_limits, incidence_limits, survival_limits
 
 
 def test_limits_follow_their_definitions():

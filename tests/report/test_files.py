@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from competing._text.escape import escape_latex
+from competing._report.formats.escape import escape_latex
 from competing.errors import OptionError
 from competing.results import Summary, Table
 

@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.nonparametric.smoothers_lowess import lowess
 
+from competing._curves.frames import curve_frame
 from competing._plots.regression import plot_curves, plot_ratio, plot_schoenfeld
 from competing._plots.smooth import local_linear
 from competing._plots.style import line_style
-from competing._report import curve_frame
 from competing.errors import OptionError
 
 from .helpers import MARKUP, results, two_level

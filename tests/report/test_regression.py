@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from competing._report import Estimate, HypothesisTest, quadratic_form
-from competing._report.constraints import read_constraints
+from competing._inference.constraints import read_constraints
+from competing._inference.results import Estimate, HypothesisTest
+from competing._inference.wald import quadratic_form
 from competing.errors import EstimationError, OptionError
 
 from .helpers import AWKWARD, results, two_level

@@ -9,10 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from competing import compare
-from competing._report import Estimate, Summary, Table, format_number, format_pvalue
-from competing._text.escape import escape_latex
-from competing._text.numbers import format_ratios
-from competing._text.table import wrap
+from competing._inference.results import Estimate
+from competing._report.formats.escape import escape_latex
+from competing._report.numbers import format_number, format_pvalue, format_ratios
+from competing._report.summary import Summary
+from competing._report.table import Table, wrap
 from competing.errors import OptionError
 
 from .helpers import LONG, MARKUP, results, two_level

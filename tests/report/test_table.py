@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from competing import CauseSpecificCox, Crr, MarginalCox, SemiCompeting, compare, datasets
-from competing._text.numbers import format_interval
+from competing._report.numbers import format_interval
 from competing.errors import DataWarning, OptionError, SeparationWarning
 
 from .helpers import FROM_R, OUTCOME, cohort, cox, fine_gray, interval

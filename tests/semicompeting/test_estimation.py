@@ -7,11 +7,11 @@ from scipy import special
 
 from competing import datasets, simulate
 from competing._core.covariance import Units
-from competing._semicompeting import risk_sums
-from competing._semicompeting.estimation import FINE, estimate, evaluate
+from competing._semicompeting.exact import risk_sums
+from competing._semicompeting.exact.estimation import FINE, estimate, evaluate
+from competing._semicompeting.exact.transformations import Precision, starting_levels
 from competing._semicompeting.influence import Sandwich
-from competing._semicompeting.sample import Sample
-from competing._semicompeting.transformations import Precision, starting_levels
+from competing._semicompeting.sample import PairedTimes
 from competing.errors import ConvergenceWarning, EstimationError
 from tests.marks import FEW_EVENTS
 from tests.semicompeting import slow
@@ -30,7 +30,7 @@ CASES = {
 
 def sample_of(data):
     e = slow.Equations(data, ["z1", "z2"])
-    return Sample.of(e.x, e.u1, e.d1, e.u2, e.d2)
+    return PairedTimes.of(e.x, e.u1, e.d1, e.u2, e.d2)
 
 
 def solve(sample, weights=None, precision=EXACT, **start):

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from competing import SemiCompeting, datasets
-from competing._semicompeting import grouped_information
+from competing._semicompeting.curves import KINDS
+from competing._semicompeting.grouped import information as grouped_information
 from competing._semicompeting.methods import Grouped
-from competing._semicompeting.predicted_curves import KINDS
 from competing._semicompeting.probabilities import Curve
 from competing._semicompeting.rectangles import rectangle_terms
 from competing.errors import (

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from competing import SemiCompeting, datasets, simulate
-from competing._semicompeting.identification import separating_columns
+from competing._semicompeting.checks import separating_columns
 from competing.errors import (
     CompetingError,
     ConvergenceWarning,

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from competing._semicompeting.likelihood import likelihood_terms
+from competing._semicompeting.exact.likelihood import likelihood_terms
 from competing._semicompeting.normal import FAR_BELOW, joint_tail, log_joint_tail, log_tail
 from tests.semicompeting import slow
 

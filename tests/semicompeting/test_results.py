@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from competing import SemiCompeting, datasets, simulate
-from competing._semicompeting.predicted_curves import KINDS
+from competing._semicompeting.curves import KINDS
 from competing._semicompeting.probabilities import Curve
 from competing._semicompeting.surrogacy import measure_surrogacy
 from competing.errors import EstimationError, OptionError

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from competing import validate
+from competing._core.pseudo_values import pseudo_values
 from competing._validate import calibration, discrimination
-from competing._validate.pairs import pair_sums
-from competing._validate.pseudo import pseudo_values
+from competing._validate.discrimination import pair_sums
 from tests.marks import FEW_EVENTS
 from tests.validate import slow
 from tests.validate.samples import OUTCOME, sample, values

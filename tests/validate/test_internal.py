@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from competing import CauseSpecificCox, Crr, validate
 from competing._core.covariance import Units
 from competing._core.folds import assign_folds
-from competing._design.frame import Table
+from competing._design.data.source import DataSource
 from competing._validate.candidates import read_candidates
 from competing.errors import ConvergenceWarning, DataError, OptionError, ResamplingWarning
 from tests.validate.samples import OUTCOME, sample, values
@@ -205,6 +205,6 @@ def test_a_penalised_refit_counts_both_the_draws_and_the_sampling_weights():
     data, rng = sample(120), np.random.default_rng(0)
     model, counts = Crr(f"{OUTCOME} ~ x + z", weights="w"), rng.integers(3, size=120)
     (recipe,) = read_candidates(partial(model.fit_regularized, alpha=0.02), None)
-    refit = recipe.for_rows(Table(data), np.arange(120), 1).fit(data, counts, rng)
+    refit = recipe.for_rows(DataSource(data), np.arange(120), 1).fit(data, counts, rng)
     expected = model.fit_regularized(data.loc[data.index.repeat(counts)], alpha=0.02)
     assert_allclose(refit.model.params, expected.params, atol=1e-6)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from competing import validate
-from competing._validate.pseudo import pseudo_values
+from competing._core.pseudo_values import pseudo_values
 from tests.validate.samples import OUTCOME, values
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())

@@ -1,0 +1,1 @@
+"""Curves by group and time: their frames, tables, figures and areas."""

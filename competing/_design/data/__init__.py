@@ -1,0 +1,1 @@
+"""The caller's table, and the values, labels and times in its columns."""

@@ -1,0 +1,1 @@
+"""A formula's text: its outcomes, terms and code. No data are read here."""

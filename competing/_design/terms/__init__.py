@@ -1,0 +1,1 @@
+"""The right-hand side: levels, knots, and the columns of the design matrix."""

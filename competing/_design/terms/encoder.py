@@ -1,0 +1,140 @@
+"""The stored spec, which codes new rows as the fitted ones were coded.
+
+What tables and contrasts need to know of each term.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from competing._design.data.columns import ColumnRecord, cast
+from competing._design.data.source import DataSource
+from competing._design.expressions.evaluate import Bound
+from competing._design.formula.parser import Term
+from competing._design.messages import describe_rows, show
+from competing._design.terms.label_checks import check_new_labels, require_known_labels
+from competing._design.terms.matrix import Key, Product, fill
+from competing._design.terms.variables import Crossing, Factor, Numeric, Values, Variable
+from competing._design.types import Grouping, NewRows, TermInfo
+from competing._typing import FloatArray
+from competing.errors import DataError, FormulaError
+
+
+def describe_term(
+    term: Term,
+    columns: tuple[int, ...],
+    variables: Mapping[Key, Variable],
+    products: Sequence[Product],
+) -> TermInfo:
+    """Describe a term, whose design columns are ``columns`` among the ``products``."""
+    own = [variables[key] for key in term.factors]
+    bounds = [
+        factor.bound
+        for each in own
+        for factor in (each.factors if isinstance(each, Crossing) else [each])
+    ]
+    info = TermInfo(
+        name=term.text,
+        columns=columns,
+        variables=tuple(dict.fromkeys(name for bound in bounds for name in bound.columns())),
+        parts=tuple(key.text for key in term.factors),
+        varies=term.time is not None,
+    )
+    if len(own) > 1 or info.varies:
+        return info
+    info = replace(info, column=bounds[0].plain_column())
+    if not isinstance(own[0], Factor):
+        return info
+    levels = tuple(own[0].levels.tolist())
+    codes = [code for j in columns if (code := products[j].parts[0].level) is not None]
+    indicated = {
+        levels[code if isinstance(code, int) else int(np.argmax(code))]: j
+        for j, code in zip(columns, codes, strict=True)
+        if isinstance(code, int) or (np.count_nonzero(code) == 1 and np.sum(code) == 1)
+    }
+    others = [level for level in levels if level not in indicated]
+    if len(indicated) == len(columns) and len(others) == 1:
+        return replace(info, levels=levels, reference=others[0], level_columns=indicated)
+    table = [np.arange(len(levels)) == code if isinstance(code, int) else code for code in codes]
+    return replace(info, levels=levels, coding=tuple(map(tuple, np.array(table, float).T.tolist())))
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Levels, knots and columns, without any of the fitted rows.
+
+    ``inputs`` are the expressions that new rows need, and ``columns`` the records of their
+    columns. ``not_rowwise`` names expressions whose value depends on the other rows. ``imputed``
+    maps a column to an expression that does so only where that column is missing.
+    """
+
+    inputs: tuple[Bound, ...]
+    columns: Mapping[str, ColumnRecord]
+    variables: Mapping[Key, Variable]
+    products: tuple[Product, ...]
+    offsets: tuple[Numeric, ...]
+    strata: Crossing | None
+    not_rowwise: tuple[str, ...]
+    imputed: Mapping[str, str]
+
+    def __call__(self, newdata: Any) -> NewRows:
+        if self.not_rowwise:
+            raise _depends_on_other_rows(self.not_rowwise[0])
+        table = DataSource(_as_rows(newdata), "newdata")
+        if not len(table):
+            raise DataError("newdata has no rows. Give one row for each curve to predict.")
+        for name, fitted in self.columns.items():
+            table = table.with_column(name, cast(table, fitted))
+        for name, text in self.imputed.items():
+            if table.missing(name) is not None:
+                raise _depends_on_other_rows(text)
+        for bound in self.inputs:
+            for name in bound.compared:
+                require_known_labels(table, self.columns[name])
+            for name, missing in bound.missing(table).items():
+                raise DataError(
+                    f"{show(name)} is missing in {describe_rows(table.index, missing)} of newdata. "
+                    "Fill in or remove those rows."
+                )
+        values = {key: variable.encode(table) for key, variable in self.variables.items()}
+        offsets = [offset.encode(table) for offset in self.offsets]
+        strata = None if self.strata is None else self.strata.encode(table).columns[0]
+        check_new_labels(self.inputs, table, self.columns)
+        matrix = fill(self.products, values, table.index)
+        return NewRows(table.index, matrix, sum_offsets(offsets), strata)
+
+    def grouping(self, term: str, data: Any) -> Grouping:
+        """The level of each row in a term that is one factor."""
+        (factor,) = (each for key, each in self.variables.items() if key.text == term)
+        assert isinstance(factor, Factor)
+        return Grouping(term, factor.encode(DataSource(data)).columns[0], factor.levels)
+
+
+def _depends_on_other_rows(text: str) -> FormulaError:
+    return FormulaError(
+        f"Cannot predict with {text}: its value in one row depends on the other rows, so it "
+        "would mean something else in newdata. Compute it as a column before fitting, or use "
+        "fixed numbers, center() or scale()."
+    )
+
+
+def sum_offsets(offsets: Sequence[Values]) -> FloatArray | None:
+    """The total of a formula's offsets, if it has any."""
+    return np.sum([each.columns[0] for each in offsets], axis=0) if offsets else None
+
+
+def _as_rows(newdata: Any) -> Any:
+    """Also takes one subject as a Series or a dict of scalars, and a list of such dicts."""
+    if isinstance(newdata, pd.Series):
+        label = 0 if newdata.name is None else newdata.name
+        return pd.DataFrame([newdata.to_dict()], index=[label])
+    if isinstance(newdata, Mapping) and all(map(pd.api.types.is_scalar, newdata.values())):
+        return pd.DataFrame([dict(newdata)])
+    if isinstance(newdata, list) and all(isinstance(row, dict) for row in newdata):
+        return pd.DataFrame(newdata)
+    return newdata

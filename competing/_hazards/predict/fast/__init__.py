@@ -1,0 +1,1 @@
+"""How many rows' curves and errors are made fast. No statistics is defined here."""

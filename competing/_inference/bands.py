@@ -1,0 +1,134 @@
+"""The shapes and time ranges of Lin's (1997, section 2) simultaneous bands.
+
+A band for an incidence curve F takes three steps:
+
+1. `band_shape` gives the times that the band covers and a scale for each.
+2. The caller draws the error of the estimate, and keeps each draw's largest ``|error| / scale``
+   over those times. `critical_value` turns these maxima into q.
+3. The limits are the pointwise ones, with q and the scale for the quantile and standard error.
+
+The maximum of a Gaussian process over thousands of times, drawn at some hundreds of them.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from competing._resampling import resample_blocks
+from competing._typing import BoolArray, FloatArray, IntArray, Seed
+from competing.errors import OptionError
+
+# Between points of a coarse grid, as shares of the process's largest standard deviation: the
+# standard deviation of its increment, and the change in its own standard deviation.
+_CELL_NOISE = 0.1
+_CELL_DRIFT = 0.02
+_OVERSHOOT = 0.5826  # -ζ(1/2)/√(2π)
+
+
+@dataclass(frozen=True)
+class CoarseGrid:
+    """The positions of the times to draw at, and what to add to ``|error|`` at each."""
+
+    kept: IntArray
+    allowance: FloatArray
+
+
+def coarse_grid(step_variance: FloatArray, std_dev: FloatArray) -> CoarseGrid:
+    """Thin the times of a process, given its jump's variance and its own deviation at each.
+
+    A Gaussian walk with steps of deviation s peaks about β·s below the Brownian motion through it,
+    where β = 0.5826 (Siegmund 1979; Broadie, Glasserman and Kou 1997). So a cell that joins steps
+    of variances v hides β·(√Σv - s) of the maximum, with s = Σv^1.5/Σv their typical size.
+    Both ends of a large step are kept.
+    """
+    top = std_dev.max()
+    length = step_variance / (_CELL_NOISE * top) ** 2
+    length = np.maximum(length, np.abs(np.diff(std_dev, prepend=0.0)) / (_CELL_DRIFT * top))
+    keep = np.diff(np.floor(np.cumsum(length)), prepend=-1.0) > 0
+    keep[:-1] |= length[1:] >= 1
+    keep[-1] = True
+    kept = np.flatnonzero(keep)
+    starts = np.append(0, kept[:-1] + 1)
+    total, cubes = (np.add.reduceat(step_variance**power, starts) for power in (1, 1.5))
+    hidden = _OVERSHOOT * (np.sqrt(total) - cubes / np.where(total > 0, total, 1))
+    return CoarseGrid(kept, (hidden + np.append(hidden[1:], 0)) / 2)
+
+
+@dataclass(frozen=True)
+class GaussianMaximum:
+    """Draws the largest ``|error| + allowance``, where error = ``factor`` · standard normals."""
+
+    factor: FloatArray
+    allowance: FloatArray
+
+    @classmethod
+    def of(cls, covariance: FloatArray, allowance: FloatArray) -> GaussianMaximum:
+        """The covariance may be singular: noise of a relative 1e-4 lets it be factored."""
+        noise = 1e-8 * covariance.diagonal().max() * np.eye(len(covariance))
+        return cls(np.linalg.cholesky(covariance + noise), allowance)
+
+    def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
+        error = rng.standard_normal((count, len(self.factor))) @ self.factor.T
+        np.abs(error, out=error)
+        error += self.allowance
+        return error.max(axis=1)
+
+    def maxima(self, n_resamples: int, seed: Seed, n_jobs: int | None) -> FloatArray:
+        # A width of at least 2^14 keeps a block to 256 draws, which stay in the cache.
+        task, width = GaussianMaximum.draw, max(len(self.factor), 2**14)
+        return resample_blocks(task, self, n_resamples, width=width, seed=seed, n_jobs=n_jobs)
+
+
+KINDS = ("equal-precision", "hall-wellner")
+
+# An equal-precision band leaves out the tails where sigma^2 / (1 + sigma^2) is this near 0 or 1.
+_TAIL = 0.01
+
+
+@dataclass(frozen=True)
+class BandShape:
+    """``covered`` marks the band's times; ``scale`` is positive, with one value for each."""
+
+    covered: BoolArray
+    scale: FloatArray
+
+
+def band_shape(kind: str, estimate: FloatArray, std_err: FloatArray, n: float) -> BandShape:
+    """Shape one curve's band, given at its event times from the first to the last.
+
+    With sigma^2 = n var(F) / (1 - F)^2 for n subjects, the scale is the standard error for an
+    equal-precision band and (1 - F)(1 + sigma^2) / sqrt(n) for a Hall-Wellner band. Times where F
+    is 0 or 1, or has no variance, are never covered; that may leave none.
+    """
+    usable = (estimate > 0) & (estimate < 1) & (std_err > 0)
+    remaining = np.where(usable, 1 - estimate, 1.0)
+    sigma2 = n * (std_err / remaining) ** 2
+    if kind == "hall-wellner":
+        return BandShape(usable, (remaining * (1 + sigma2))[usable] / math.sqrt(n))
+    position = sigma2 / (1 + sigma2)
+    central = usable & (position >= _TAIL) & (position <= 1 - _TAIL)
+    # sigma^2 need not be monotone, and a band covers one unbroken range.
+    started = np.logical_or.accumulate(central)
+    unfinished = np.logical_or.accumulate(central[::-1])[::-1]
+    covered = usable & started & unfinished
+    return BandShape(covered, std_err[covered])
+
+
+def check_enough_draws(n_resamples: int, alpha: float) -> None:
+    """Refuse a number of draws too small to have an upper alpha quantile."""
+    needed = math.ceil(1 / alpha - 1e-9) - 1
+    if n_resamples < needed:
+        raise OptionError(
+            f"A band with alpha={alpha:g} needs at least {needed} draws, but n_resamples is "
+            f"{n_resamples}. Raise n_resamples; {20 * (needed + 1)} gives a stable band."
+        )
+
+
+def critical_value(maxima: FloatArray, alpha: float) -> float:
+    """Return the order statistic that a new draw exceeds with probability at most alpha."""
+    check_enough_draws(len(maxima), alpha)
+    rank = math.ceil((1 - alpha) * (len(maxima) + 1) - 1e-9)
+    return float(np.sort(maxima)[min(max(rank, 1), len(maxima)) - 1])

@@ -1,0 +1,1 @@
+"""What every model shares: the interfaces, options, contrasts, subgroups and tables."""

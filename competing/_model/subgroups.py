@@ -1,0 +1,413 @@
+"""The treatment's effect within subgroups.
+
+For a variable with levels k, the treatment's term x gives way to a column x·1[level k] for each k,
+and the levels get their own effects unless the model has those already. This is the interaction
+model, coded so that each coefficient is one subgroup's effect. The test of interaction is that
+those coefficients are equal: Wald's, or after Firth's method the penalised likelihood ratio.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from competing._design import Grammar, Grouping, ParsedFormula, TermInfo, build, parse
+from competing._design.data.source import DataSource
+from competing._design.formula.parser import Term
+from competing._design.formula.syntax import Expression
+from competing._design.messages import listing, show
+from competing._model import table as journal
+from competing._model.contrasts import check_variable
+from competing._model.equations import Equation
+from competing._model.small_groups import SmallGroup, small_cells
+from competing._model.table_rows import is_logical, nameable
+from competing._options import check_alpha
+from competing._report.effect_rows import Effect, Row, effect_table
+from competing._report.labels import Labels, check_digits
+from competing._report.table import Table
+from competing._typing import BoolArray, FloatArray, IntArray
+from competing._warn import warn
+from competing.errors import (
+    CompetingError,
+    DataError,
+    EstimationError,
+    FewEventsWarning,
+    OptionError,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from competing._model.results import RegressionResults
+
+_MAX_LEVELS = 50
+_GROUPS = Grammar("by=", outcomes=(0, 0), groups=True)
+_OVERALL = "Overall"
+
+
+@dataclass(frozen=True)
+class _Arms:
+    """The treatment's column for each level but the reference; a number has just its own."""
+
+    variable: str
+    columns: Mapping[Hashable, FloatArray]
+    reference: Hashable | None = None
+    is_reference: BoolArray | None = None
+
+    def compared(self, arm: Hashable) -> BoolArray:
+        """The rows of this arm and of the reference."""
+        column = self.columns[arm]
+        everyone = np.ones(len(column), bool)
+        return everyone if self.is_reference is None else self.is_reference | (column == 1)
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """One arm in one level. ``weights`` give its effect, and are NaN if it has none."""
+
+    level: Hashable
+    arm: Hashable
+    counts: tuple[int, int]
+    weights: FloatArray
+
+
+@dataclass(frozen=True)
+class _Split:
+    """The fit for one variable."""
+
+    variable: str
+    fit: RegressionResults
+    cells: list[_Cell]
+    pvalue: float = np.nan
+    n_missing: int = 0
+
+
+class Subgroups:
+    """A treatment's effect in subgroups, as a model's ``subgroups`` returns it.
+
+    Examples
+    --------
+    >>> from competing import Crr, datasets
+    >>> model = Crr("Surv(time, cause) ~ trt + log(nodes)", datasets.load_e1178())
+    >>> model.subgroups("trt", by="I(age > 70)").tidy()["level"].tolist()
+    ['Overall', False, True]
+    """
+
+    def __init__(self, splits: list[_Split], arms: _Arms, key: Hashable) -> None:
+        self._splits, self._key = splits, key
+        self._overall = splits[0].fit
+        self._treatment, self._reference, self._arms = (
+            arms.variable,
+            arms.reference,
+            [*arms.columns],
+        )
+
+    def tidy(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for all subjects, and one for each level of each variable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns variable, level, treatment (the arm compared with the reference), subjects,
+            events, estimate, std_err, lower, upper, pvalue and interaction_pvalue. The estimate is
+            a hazard ratio where the model has one, and ``std_err`` is on its scale. It is NaN in a
+            level that has no events or lacks an arm. The counts are of the two arms compared.
+        """
+        alpha, frames = check_alpha(alpha), []
+        for split in self._splits:
+            facts = pd.DataFrame(
+                [(split.variable, x.level, x.arm, *x.counts) for x in split.cells],
+                columns=["variable", "level", "treatment", "subjects", "events"],
+            ).astype({"level": object})
+            effects = split.fit._effects(np.array([x.weights for x in split.cells]), alpha)
+            frames.append(
+                pd.concat([facts, effects], axis=1).assign(interaction_pvalue=split.pvalue)
+            )
+        return pd.concat(frames, ignore_index=True)
+
+    def table(
+        self,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        digits: int = 2,
+        alpha: float = 0.05,
+        title: str | None = None,
+    ) -> Table:
+        """Return the table for a paper. The arguments are as in a regression's ``table``."""
+        names, fit = self._labels(labels), self._overall
+        notes = journal.method_notes(fit, names, self._key)
+        notes.insert(
+            1,
+            "Each variable has its own fit, with its interaction with the treatment. The p-values "
+            "test that interaction, with no allowance for multiple testing.",
+        )
+        for split in self._splits[1:]:
+            name = names(split.variable)
+            if split.n_missing:
+                notes.append(f"Rows left out of {name} for missing values: {split.n_missing:,}.")
+            notes += [x for x in journal.doubts(split.fit, f"The fit for {name}") if x not in notes]
+        rows = self._rows(names, alpha)
+        if any(row.effect and np.isnan(row.effect.estimate) for row in rows):
+            notes.append(
+                "A dash marks a subgroup without a finite estimate. One that lacks an arm, or has "
+                "no events at all, has no part in the test. If only one of its arms has no events, "
+                "there is no test."
+            )
+        if title is None:
+            title = f"{self._comparison(names)}: effect{journal.event_words(fit, names, self._key)}"
+        headers = ["Subgroup", journal.estimate_header(fit, alpha), "p for interaction"]
+        ratio = fit._ratio_name is not None
+        return effect_table(
+            {"": rows}, headers, check_digits(digits), ratio=ratio, title=str(title), notes=notes
+        )
+
+    def plot(
+        self,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        digits: int = 2,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `table` as a forest plot, with a dotted line at the overall effect."""
+        from competing._plots.forest import plot_forest
+
+        names, fit = self._labels(labels), self._overall
+        rows = self._rows(names, alpha)
+        what = (fit._ratio_name or "Coefficient") + journal.event_words(fit, names, self._key)
+        return plot_forest(
+            rows,
+            ["Subgroup", journal.estimate_header(fit, alpha), "p for interaction"],
+            ratio=fit._ratio_name is not None,
+            digits=check_digits(digits),
+            xlabel=f"{what}. {self._comparison(names)}",
+            mark=rows[0].effect.estimate if rows[0].effect else None,
+            ax=ax,
+        )
+
+    def __repr__(self) -> str:
+        return self.table().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.table().as_html()
+
+    def _labels(self, labels: Mapping[Any, str] | None) -> Labels:
+        own = [name for x in self._splits for cell in x.cells for name in (x.variable, cell.level)]
+        return Labels(labels, [*nameable(self._overall._equations()), *own])
+
+    def _comparison(self, names: Labels) -> str:
+        name = names(self._treatment)
+        if self._reference is None:
+            return f"{name}, per unit"
+        *arms, base = (names.level(self._treatment, x) for x in (*self._arms, self._reference))
+        return f"{name}, {arms[0] if len(arms) == 1 else 'each'} versus {base}"
+
+    def _rows(self, names: Labels, alpha: float) -> list[Row]:
+        estimates = iter(self.tidy(alpha=alpha)[["estimate", "lower", "upper"]].to_numpy().tolist())
+        several, rows = len(self._arms) > 1, []
+        for split in self._splits:
+            whole = split is self._splits[0]
+            if several or not whole:
+                pvalue = None if whole else split.pvalue
+                rows.append(Row(_heading(names, split.variable), pvalue=pvalue, heading=True))
+            for cell in split.cells:
+                words = [names.level(split.variable, cell.level)] * (not (whole and several))
+                words += [names.level(self._treatment, cell.arm)] * several
+                estimate, lower, upper = next(estimates)
+                effect = Effect(estimate, lower, upper, None)
+                rows.append(
+                    Row(", ".join(words), effect, cell.counts, indented=several or not whole)
+                )
+        return rows
+
+
+def find_subgroups(
+    overall: RegressionResults, data: Any, treatment: str, by: Any, cause: Hashable | None
+) -> Subgroups:
+    """Fit the model of ``overall`` again for each variable of ``by``."""
+    equation = overall._equation(cause)
+    info = _treatment_term(equation, treatment)
+    names = list(by) if pd.api.types.is_list_like(by) else [by]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise OptionError(f'by must name columns, as in by=["sex", "stage"]; got {by!r}.')
+    arms, codings = _arms(equation, info)
+    cells = []
+    for arm, coding in codings.items():
+        weights = np.zeros(len(overall._params))
+        weights[equation.positions[list(info.columns)]] = coding
+        cells.append(_Cell(_OVERALL, arm, equation.counts(arms.compared(arm)), weights))
+    splits = [_Split(_OVERALL, overall, cells)]
+    for name in dict.fromkeys(names):
+        grouping = _grouping(equation, data, name, treatment)
+        try:
+            splits.append(_split(overall, equation, info, arms, grouping))
+        except CompetingError as error:
+            raise type(error)(f"The fit for subgroups of {show(name)} failed. {error}") from error
+    return Subgroups(splits, arms, equation.key)
+
+
+def _treatment_term(equation: Equation, treatment: str) -> TermInfo:
+    name = check_variable(equation, treatment)
+    terms = [info for info in equation.design.term_info.values() if name in info.variables]
+    if len(terms) != 1 or terms[0].column != name:
+        found = listing([info.name for info in terms]) if terms else "no term"
+        raise OptionError(
+            f"subgroups needs {show(name)} as one plain term, and adds the interactions itself; "
+            f"the formula has it in {found}. For other models, use contrast(..., at=...)."
+        )
+    return terms[0]
+
+
+def _arms(equation: Equation, info: TermInfo) -> tuple[_Arms, dict[Hashable, Any]]:
+    """The treatment's columns, and each arm's contrast of the term's coefficients."""
+    name = str(info.column)
+    if info.levels is None:
+        values = equation.column(info)
+        if not np.isin(values, (0, 1)).all():
+            return _Arms(name, {1: values}), {1: 1.0}
+        no, yes = (False, True) if is_logical(equation, info) else (0, 1)
+        return _Arms(name, {yes: values}, no, values == 0), {yes: 1.0}
+    codes = equation.design.encode.grouping(info.name, equation.data).codes
+    base = 0 if info.coding is not None else info.levels.index(info.reference)
+    columns, codings = {}, {}
+    for code, level in enumerate(info.levels):
+        if code != base:
+            columns[level] = (codes == code).astype(float)
+            codings[level] = (
+                np.equal(info.columns, info.level_columns[level])
+                if info.coding is None
+                else np.subtract(info.coding[code], info.coding[base])
+            )
+    return _Arms(name, columns, info.levels[base], codes == base), codings
+
+
+def _grouping(equation: Equation, data: Any, name: str, treatment: str) -> Grouping:
+    """The level of each fitted row, or -1 where the variable is missing."""
+    table = DataSource(data)
+    if name in table:
+        formula = replace(parse("~ 1", _GROUPS), terms=(_term(name),))
+    elif "(" in name:
+        formula = parse(f"~ {name}", _GROUPS)
+    else:
+        raise table.no_column(name)
+    (design,) = build([formula], data)
+    if design.groups is None or treatment in design.data:
+        raise OptionError(f"by must name variables other than the treatment; got {name!r}.")
+    codes = np.full(len(table), -1)
+    codes[design.rows] = design.groups.codes
+    codes = codes[equation.design.rows]
+    present = np.unique(codes[codes >= 0])
+    if not 2 <= len(present) <= _MAX_LEVELS:
+        raise DataError(
+            f"Subgroups need 2 to {_MAX_LEVELS} levels, and {show(name)} has {len(present):,} in "
+            'the rows used. Cut a continuous variable into classes, as in by="I(age > 60)".'
+        )
+    codes = np.where(codes < 0, -1, np.searchsorted(present, codes))
+    return Grouping(name, codes, design.groups.labels[present])
+
+
+def _split(
+    overall: RegressionResults, equation: Equation, info: TermInfo, arms: _Arms, grouping: Grouping
+) -> _Split:
+    recipe, kept = overall._recipe, grouping.codes >= 0
+    assert recipe is not None
+    levels = grouping.labels.tolist()
+    added: dict[str, FloatArray] = {}
+    cells: list[tuple[Hashable, Hashable, tuple[int, int], str | None]] = []
+    for code, level in enumerate(levels):
+        inside = grouping.codes == code
+        for arm, column in arms.columns.items():
+            rows = inside & arms.compared(arm)
+            name = f"{arms.variable}[{arm}] in {grouping.name}[{level}]"
+            if equation.events[inside].any() and column[inside].any():
+                added[name] = column * inside
+            estimable = name in added and np.ptp(column[rows]) > 0
+            cells.append((level, arm, equation.counts(rows), name if estimable else None))
+    own = {f"{grouping.name}[{x}]": 1.0 * (grouping.codes == k) for k, x in enumerate(levels) if k}
+    added = {name: column[kept] for name, column in {**own, **added}.items()}
+
+    formula = recipe.model._formula_of(equation.key)
+    others = [term for term in formula.terms if term.text != info.name]
+    data = equation.data[kept]
+    names = list(_independent(replace(formula, terms=tuple(others)), data, added))
+    if lost := [name for *_, name in cells if name is not None and name not in names]:
+        raise DataError(
+            f"{listing(lost)} is constant within strata, or repeats the formula's other terms. "
+            "Merge that level with another, or remove those terms."
+        )
+    terms: dict[Hashable, list[Term]] = {each.key: [] for each in overall._equations()}
+    terms[equation.key] = [*others, *map(_term, names)]
+    weights = equation.design.weights
+    data = data.assign(**{name: added[name] for name in names})
+    fit = recipe.fit(terms, data, None if weights is None else weights[kept])
+
+    fitted = fit._equation(equation.key)
+    identity, blank = np.eye(len(fit._params)), np.full(len(fit._params), np.nan)
+    unit = {x: identity[fitted.positions[fitted.design.terms[x][0]]] for x in names}
+    found = [_Cell(level, arm, n, unit.get(name or "", blank)) for level, arm, n, name in cells]
+    if arms.is_reference is not None and fit.cov_type != "model":
+        labels = [f"{arms.variable}[{arms.reference}] in {grouping.name}[{x}]" for x in levels]
+        codes = np.where(arms.is_reference, grouping.codes, -1)[kept]
+        short = small_cells(fit._event_rows()[equation.key], labels, codes)
+        _doubt_references(fit, found, {levels[k]: text for k, text in short.items()})
+    return _Split(grouping.name, fit, found, _interaction(fit, found), int(np.sum(~kept)))
+
+
+def _doubt_references(
+    fit: RegressionResults, cells: list[_Cell], short: Mapping[Hashable, str]
+) -> None:
+    """Tell the fit of the levels whose reference arm has too few events: no column marks those."""
+    tested = np.zeros(len(fit._params), bool)
+    for cell in (x for x in cells if x.level in short and np.isfinite(x.weights).all()):
+        positions = np.flatnonzero(cell.weights).tolist()
+        fit._small_groups.append(SmallGroup(positions, short[cell.level]))
+        tested[positions] = True
+    if fault := fit._doubt_of_variance(tested & ~fit._infinite):
+        warn(fault, FewEventsWarning)
+
+
+def _independent(
+    formula: ParsedFormula, data: pd.DataFrame, columns: Mapping[str, FloatArray]
+) -> Iterator[str]:
+    """Name the columns that neither the strata, the formula's terms nor earlier columns span."""
+    constant = tuple(term for term in formula.terms if term.time is None)
+    (design,) = build([replace(formula, terms=constant)], data)
+    strata: IntArray = np.zeros(len(data), int) if design.strata is None else design.strata.codes
+    frame = pd.DataFrame(np.column_stack([design.matrix, *columns.values()]))
+    centred = (frame - frame.groupby(strata).transform("mean")).to_numpy()
+    basis = np.linalg.qr(centred[:, : len(design.names)])[0]
+    for name, column in zip(columns, centred.T[len(design.names) :], strict=True):
+        rest = column - basis @ (column @ basis)
+        if (size := np.linalg.norm(rest)) > 1e-7 * np.linalg.norm(columns[name]):
+            basis = np.column_stack([basis, rest / size])
+            yield name
+
+
+def _interaction(fit: RegressionResults, cells: list[_Cell]) -> float:
+    """Test that each arm's effect is the same in all the levels where it has one."""
+    first: dict[Hashable, FloatArray] = {}
+    rows = [
+        cell.weights - first.setdefault(cell.arm, cell.weights)
+        for cell in cells
+        if np.isfinite(cell.weights).all()
+    ]
+    matrix = np.array([row for row in rows if row.any()])
+    if not len(matrix):
+        return np.nan
+    try:
+        return fit._linear_test(matrix).pvalue
+    except EstimationError:
+        return np.nan
+
+
+def _heading(names: Labels, variable: str) -> str:
+    is_condition = variable.startswith("I(") and variable.count("(") == 1
+    return variable[2:-1] if is_condition and variable not in names else names(variable)
+
+
+def _term(column: str) -> Term:
+    return Term(column, (Expression(column, True),), None)

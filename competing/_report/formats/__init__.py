@@ -1,0 +1,1 @@
+"""A table as text, HTML, LaTeX, Markdown, CSV or Word."""

@@ -1,0 +1,1 @@
+"""The paper's estimator, for times that are known exactly."""

@@ -1,0 +1,1 @@
+"""The full likelihood, for times that are known only to an interval."""

@@ -1,1 +1,0 @@
-"""Numbers, labels and tables as text, HTML and LaTeX. Summaries and plots both use these."""
