@@ -14,6 +14,7 @@ __all__ = [
     "OptionError",
     "ResamplingWarning",
     "SeparationWarning",
+    "UnsupportedError",
 ]
 
 
@@ -31,6 +32,10 @@ class DataError(CompetingError):
 
 class OptionError(CompetingError):
     """An argument is invalid, or the model or the data cannot honour it."""
+
+
+class UnsupportedError(OptionError):
+    """This model lacks an option or a method that another has. The message says what to use."""
 
 
 class EstimationError(CompetingError):

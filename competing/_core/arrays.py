@@ -6,7 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from competing._typing import BoolArray, FloatArray, IntArray
+from competing._sorting import sort_order as sort_order
+from competing._sorting import stable_order as stable_order
+from competing._typing import FloatArray, IntArray
 
 BLOCK_CELLS = 2**21  # subjects times columns in one block of influence values
 _CHUNK_CELLS = 2**15
@@ -134,31 +136,3 @@ def renumber(keys: IntArray) -> tuple[IntArray, IntArray]:
 def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
     """Divide each row of ``top`` by ``bottom``, counting a ratio over 0 as 0."""
     return scale_rows(top, np.divide(1.0, bottom, out=np.zeros(len(bottom)), where=bottom != 0))
-
-
-def stable_order(time: FloatArray) -> IntArray:
-    """Return ``np.argsort(time, kind="stable")``, several times faster on long inputs.
-
-    Ties keep their order so that a seed gives each row the same draw on every processor.
-    Non-negative floats sort as their bits do. So the row numbers replace the lowest bits, one plain
-    sort nearly orders them, and a stable sort mends the few that the lost bits would have parted.
-    """
-    mask = (1 << len(time).bit_length()) - 1
-    order = np.asarray(time, np.float64).view(np.int64) & ~mask
-    order |= np.arange(len(time))
-    order.sort()
-    order &= mask
-    return order.take(np.argsort(time.take(order), kind="stable"))
-
-
-def sort_order(
-    time: FloatArray, strata: IntArray | None, last: BoolArray | None = None
-) -> IntArray:
-    """Return the permutation that sorts by stratum and time, but puts the ``last`` rows last."""
-    order, n = stable_order(time), len(time)
-    if strata is not None:
-        order = order[np.sort(strata[order].astype(np.int64) * n + np.arange(n)) % n]
-    if last is None:
-        return order
-    last = last[order]
-    return np.concatenate([order.compress(~last), order.compress(last)])

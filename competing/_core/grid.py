@@ -10,7 +10,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from competing._core.arrays import scale_rows, sort_order
+from competing._core.arrays import scale_rows
+from competing._sorting import sort_keys, sort_order
 from competing._typing import FloatArray, IntArray
 
 _MERGE_FROM = 5000
@@ -29,7 +30,7 @@ class Grid:
     @classmethod
     def of(cls, time: FloatArray, strata: IntArray | None = None, n_strata: int = 1) -> Grid:
         """Make the grid of the distinct pairs. A stratum may have none."""
-        keys = time if strata is None or n_strata == 1 else _keys(time, strata)
+        keys = time if strata is None or n_strata == 1 else sort_keys(time, strata)
         if np.any(keys[1:] < keys[:-1]):
             keys = np.sort(keys)
         distinct = np.ones(len(keys), bool)
@@ -64,7 +65,7 @@ class Grid:
         keys: NDArray[Any] = time
         strata = strata if self.n_strata > 1 else None
         if strata is not None:
-            points, keys = _keys(self.time, self.stratum), _keys(time, strata)
+            points, keys = sort_keys(self.time, self.stratum), sort_keys(time, strata)
         if len(keys) < _MERGE_FROM:
             return np.searchsorted(points, keys, side)
         if len(falls := np.flatnonzero(keys[1:] < keys[:-1])) <= 1:
@@ -142,10 +143,3 @@ def _merge(points: NDArray[Any], keys: NDArray[Any], side: str) -> IntArray:
     else:
         is_key = np.argsort(np.concatenate([keys, points]), kind="stable") < len(keys)
     return np.flatnonzero(is_key) - np.arange(len(keys))
-
-
-def _keys(time: FloatArray, strata: IntArray) -> NDArray[Any]:
-    """NumPy orders complex numbers by real and then imaginary part, as a grid needs."""
-    keys = np.empty(len(time), complex)
-    keys.real, keys.imag = strata, time
-    return keys

@@ -2,8 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from competing._core.arrays import as_slice, sort_order, stable_order
+from competing._core.arrays import as_slice
 from competing._core.grid import Grid
+from competing._sorting import sort_order, stable_order
 
 NEIGHBOURS = st.sampled_from([0.0, 1.0, np.nextafter(1, 2), np.nextafter(1, 0), 5e-324, -2.0])
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from competing._core.arrays import sort_order
 from competing._core.grid import Grid
 from competing._core.spans import Spans
+from competing._sorting import sort_order
 
 
 def draw(seed, ends, n_strata, n=60, n_times=90):
