@@ -13,7 +13,7 @@ from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._crr.results import subdistribution_incidence
 from competing._hazards.fit import coefficient_index
 from competing._hints import Hinting
-from competing._model.predictor import Origin
+from competing._model.predictor import Origin, RiskPredictor
 from competing._saved import file
 from competing._saved.model import FINE_GRAY, SavedModel, read_model
 from competing.errors import CompetingError, ModelFileError
@@ -84,6 +84,18 @@ class LoadedModel(Hinting):
     def __repr__(self) -> str:
         name = "Fine-Gray" if self._is_fine_gray else "cause-specific Cox"
         return f"<LoadedModel: {name}, {self.formula!r}; see .params and .predict()>"
+
+    def __predictor__(self) -> RiskPredictor:
+        model = self._model
+        return RiskPredictor(
+            self.predict,
+            tuple(hazard.design.parsed for hazard in model.hazards),
+            model.keys,
+            {k: v for hazard in model.hazards for k, v in hazard.design.encode.columns.items()},
+            time_unit=model.time_unit,
+            id=model.id,
+            times=None if model.kept is None else tuple(model.kept.tolist()),
+        )
 
     def _origin(self) -> Origin:
         formulas = tuple(hazard.design.parsed for hazard in self._model.hazards)
