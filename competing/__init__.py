@@ -13,7 +13,7 @@ from competing._pooled import pool
 from competing._semicompeting.model import SemiCompeting
 from competing._validate import validate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AdjustedCumInc",

@@ -16,10 +16,16 @@ def text(name):
 
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
-def test_the_api_page_lists_every_public_name(module):
-    listed = set(re.findall(r"\.\. auto\w+:: ([\w.]+)", text("docs/api.rst")))
+def test_the_api_pages_list_every_public_name(module):
+    pages = "".join(map(text, ROOT.glob("docs/api/*.rst")))
+    listed = set(re.findall(r"\.\. auto\w+:: ([\w.]+)", pages))
     public = {name for name in module.__all__ if callable(getattr(module, name))}
     assert not {f"{module.__name__}.{name}" for name in public} - listed
+
+
+def test_the_api_summary_links_to_every_page():
+    linked = set(re.findall(r":doc:`api/([\w-]+)`", text("docs/api.rst")))
+    assert linked == {page.stem for page in ROOT.glob("docs/api/*.rst")}
 
 
 def test_the_readme_links_to_files_that_exist():
