@@ -5,6 +5,8 @@ simulated, except where a case loads a data set.
 """
 
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -46,10 +48,35 @@ def simulated(n=150):
     )
 
 
+def visits(n=150):
+    """Three measurements of a marker for each row of `simulated`."""
+    rng = np.random.default_rng(2020)
+    days = np.column_stack([np.zeros(n), rng.integers(1, 5, n), rng.integers(5, 15, n)])
+    return pd.DataFrame(
+        {"who": np.arange(n).repeat(3), "at": days.ravel(), "marker": rng.normal(size=3 * n)}
+    )
+
+
+def imputed(data):
+    """Four copies of the data, with the gaps filled at random."""
+    draws = np.random.default_rng(1987).normal(size=(4, len(data)))
+    return [data.assign(gappy=data["gappy"].fillna(pd.Series(draw))) for draw in draws]
+
+
+def reloaded(results, **options):
+    with TemporaryDirectory() as folder:
+        results.save(Path(folder, "model.json"), **options)
+        return competing.load(Path(folder, "model.json"))
+
+
 NAMES = {
     **{name: getattr(competing, name) for name in competing.__all__},
     "np": np,
     "data": simulated(),
+    "subjects": simulated().assign(who=range(150)),
+    "visits": visits(),
+    "imputed": imputed(simulated()),
+    "reloaded": reloaded,
     "new": pd.DataFrame(
         {"x": [-0.5, 1], "z": [0, 1], "arm": ["A", "C"], "s": [0, 1], "o": [0, 0.2], "gappy": 0.3}
     ),
@@ -362,6 +389,189 @@ CASES |= {
     ),
 }
 
+# What version 0.2.0 added. Its cross-validation, its optimism and its choice of a penalty by folds
+# are not recorded, because they were wrong.
+
+TABLE = "r.table().to_frame()"
+LABELS = "{'x': 'Marker', 'arm': 'Arm', ('arm', 'B'): 'Second'}"
+PREDICTED = "r.get_prediction(new, times{}).summary_frame()"
+
+
+def extend(name, *calls):
+    expression, earlier = CASES[name]
+    CASES[name] = expression, [*earlier, *calls]
+
+
+for name, cause in {"Crr": 1, "CauseSpecificCox": 2, "MarginalCox": "died"}.items():
+    extend(
+        f"{name}-plain",
+        TABLE,
+        f"r.table(labels={LABELS}, digits=3, univariable=True, cause={cause!r}, alpha=0.1)"
+        ".to_frame()",
+        f"r.contrast({{'x': [-1, 2]}}, {{'x': 0.5}}, cause={cause!r}, alpha=0.1)",
+        f"r.contrast({{'arm': 'C'}}, {{'arm': 'B'}}, cause={cause!r})",
+        "r.score_test(robust=False)" if name == "CauseSpecificCox" else "r.use_t",
+        "r.cumulative_hazard(times, newdata=new, alpha=0.1)",
+    )
+    lhs = TWO_TIED if name == "MarginalCox" else TIED
+    CASES |= {
+        f"{name}-interaction": (
+            model(name, lhs, "x * z + tt(z)"),
+            [f"r.contrast({{'z': 1}}, {{'z': 0}}, at={{'x': 1}}, times=[2, 9], cause={cause!r})"],
+        ),
+        f"{name}-splines": (
+            model(name, lhs, "bs(x, df=4) + poly(o, 2) + C(s)"),
+            ["r", TABLE, PREDICTED.format(f", cause={cause!r}")],
+        ),
+        f"{name}-subgroups": (
+            f"{name}('{lhs} ~ z + x', data).subgroups('z', ['s', 'I(x > 0)'], cause={cause!r})",
+            ["r.tidy(alpha=0.1)", TABLE],
+        ),
+    }
+    for variant, fit in {
+        "jackknife": "cov_type='jackknife'",
+        "corrected": "use_t=True, use_correction=True",
+    }.items():
+        CASES[f"{name}-{variant}"] = (
+            model(name, lhs, "x + z + cluster(id)", fit=fit),
+            [*ESTIMATES, *INFERENCE, PREDICTED.format(f", cause={cause!r}")],
+        )
+    CASES[f"{name}-pooled"] = (
+        f"pool([{name}('{lhs} ~ x + gappy + arm').fit(copy) for copy in imputed])",
+        [
+            *ESTIMATES,
+            *INFERENCE,
+            "r.fmi",
+            TABLE,
+            f"r.contrast({{'gappy': 1}}, {{'gappy': 0}}, cause={cause!r})",
+            f"r.predict(new, times, cause={cause!r})",
+            PREDICTED.format(f", cause={cause!r}"),
+        ],
+    )
+
+START_STOP = "start_stop(subjects, visits, id='who', outcome='Surv(day, cause)', at='at'{})"
+ROWS, ROWS_AFTER = START_STOP.format(""), START_STOP.format(", until=25")
+CHANGING = "'Surv(start, stop, cause) ~ z + marker'"
+PENALIZED = ["r.params", "r.tidy(True)", "r.predict(new, times, cause=1)"]
+for name in ("Crr", "CauseSpecificCox"):
+    for variant in ("plain", "everything", "splines"):
+        extend(
+            f"{name}-{variant}",
+            "reloaded(r).params",
+            "reloaded(r).predict(new, times, cause=1)",
+        )
+    extend(f"{name}-plain", "reloaded(r, times=[2, 9]).predict(new, cause=1)")
+    CASES[f"{name}-firth"] = (
+        model(name, TIED, "x + z", fit="method='firth'"),
+        [*ESTIMATES, "r.tidy()", TABLE, PREDICTED.format(", cause=1")],
+    )
+    for variant, options in {
+        "lasso": "alpha=0.03",
+        "ridge": "alpha=0.1, L1_wt=0",
+        "elastic-net": "alpha=0.05, L1_wt=0.5, unpenalized=['z']",
+    }.items():
+        CASES[f"{name}-{variant}"] = (
+            f"{name}('{TIED} ~ x + z + arm + o', data).fit_regularized({options})",
+            [*PENALIZED, "reloaded(r).predict(new, times, cause=1)"],
+        )
+
+CASES |= {
+    "start_stop": (ROWS, ["r"]),
+    "start_stop-until": (ROWS_AFTER, ["r"]),
+    "Crr-rows": (f"Crr({CHANGING}, {ROWS_AFTER}, id='who').fit()", [*ESTIMATES, "r.baseline()"]),
+    "Crr-rows-carried": (
+        f"Crr({CHANGING}, {ROWS}, id='who', carry_forward=True).fit()",
+        [*ESTIMATES, TABLE],
+    ),
+    "CauseSpecificCox-rows": (
+        f"CauseSpecificCox({CHANGING}, {ROWS}, id='who').fit()",
+        [*ESTIMATES, "r.ph_test()", "r.baseline()", TABLE],
+    ),
+    "CumInc-rows": (f"CumInc('Surv(start, stop, cause) ~ z', {ROWS}, id='who').fit()", CURVES[:3]),
+    "compare": (
+        f"compare({{'Fine-Gray': {model('Crr', TIED, 'x + z')}, "
+        f"'Cox': {model('CauseSpecificCox', TIED, 'x + arm')}}}, cause=1, exponentiate=True)",
+        ["r.to_frame()"],
+    ),
+    "SemiCompeting-grouped": (
+        model("SemiCompeting", TWO_TIED, "x", fit="method='grouped'"),
+        [*ESTIMATES, PREDICTIONS[0]],
+    ),
+    "SemiCompeting-jackknife": (
+        model("SemiCompeting", TWO, "x + cluster(id % 12)", fit="cov_type='jackknife'"),
+        [*ESTIMATES, "r.tidy()"],
+    ),
+}
+extend("datasets", "r.load_rotterdam()", "r.load_pbc_visits()")
+extend("SemiCompeting-plain", TABLE, "r.contrast({'x': 1}, {'x': 0}, cause='terminal')")
+for variant in ("plain", "weights", "cluster"):
+    extend(
+        f"CumInc-{variant}",
+        "r.event_free().summary_frame(times)",
+        "r.follow_up()",
+        "r.quantile(1, 0.25, alpha=0.1)",
+        "r.tidy([2, 9], scale='linear')",
+        "r.difference(1).summary_frame([2, 9])",
+        "r.table([2, 9]).to_frame()",
+    )
+extend("CumInc-plain", "r.logrank_test(1)", "r.logrank_test(2)")
+extend("CumInc-three-groups", "r.gray_test(1, groups=['A', 'C'])", "r.logrank_test(1)")
+
+ADJUSTED = [
+    "r.summary_frame(times, alpha=0.1)",
+    "r.difference(1).summary_frame([2, 9])",
+    "r.ratio(1).summary_frame([2, 9])",
+    "r.time_lost(1, 9).summary_frame()",
+    "r.table([2, 9], cause=1).to_frame()",
+]
+BALANCE = ["r.balance().tidy()", "r.balance().effective_sample_size"]
+WEIGHTED, ROBUST = "method='weighted'", "method='doubly-robust'"
+for variant, (rhs, options, calls) in {
+    "plain": ("z + x + s", "", ["r.summary_frame()", "r.time_lost(2, 9).difference()"]),
+    "everything": ("z * x + strata(s) + cluster(id)", "weights='w', ties='breslow'", []),
+    "time-terms": ("z + x + tt(z)", "", []),
+    "fine-gray": ("z + x", "outcome_model='fine-gray'", []),
+    "att": ("z + x", "estimand='att'", []),
+    "weighted": ("z + x + arm", WEIGHTED, BALANCE),
+    "overlap": ("z + x", f"{WEIGHTED}, estimand='overlap', propensity='~ x + o'", BALANCE),
+    "truncated": ("z + x + o", f"{WEIGHTED}, max_weight=2.2", BALANCE),
+    "doubly-robust": ("z + x", ROBUST, BALANCE),
+    "doubly-robust-censoring": ("z + x", f"{ROBUST}, censoring='~ strata(s)'", []),
+}.items():
+    expression = model("AdjustedCumInc", TIED, rhs, f"treatment='z', {options}".rstrip(", "))
+    CASES[f"AdjustedCumInc-{variant}"] = expression, ADJUSTED + calls
+    if variant in ("plain", "weighted"):
+        DRAWN[f"AdjustedCumInc-{variant}-bands"] = (
+            expression,
+            ["r.bands(1, n_resamples=100, seed=1)", "r.ratio(1).bands(n_resamples=100, seed=1)"],
+        )
+CASES |= {
+    "AdjustedCumInc-three-arms": (
+        model("AdjustedCumInc", UNTIED, "arm + x", "treatment='arm'"),
+        [ADJUSTED[0], "r.difference(1, groups=('C', 'A')).summary_frame([9])"],
+    ),
+    "AdjustedCumInc-bootstrap": (
+        model("AdjustedCumInc", TIED, "z + x", "treatment='z'", BOOTSTRAP),
+        ADJUSTED[:2],
+    ),
+}
+
+SCORES = ["r.tidy(0.1)", "r.net_benefit([0.2, 0.4])", TABLE]
+TRAINED = "{}('Surv(day, cause) ~ x + z').fit(data[:75])"
+FINE_GRAY, COX = TRAINED.format("Crr"), TRAINED.format("CauseSpecificCox")
+for variant, (models, options, calls) in {
+    "plain": (FINE_GRAY, "", SCORES),
+    "cause-specific": (COX, "", SCORES),
+    "two-models": (f"{{'a': {FINE_GRAY}, 'b': {COX}}}", "", [*SCORES[:2], "r.contrasts()"]),
+    "loaded": (f"reloaded({FINE_GRAY})", "", SCORES[:1]),
+    "weights": (FINE_GRAY, "weights='w', outcome='Surv(day, cause) ~ cluster(id)'", SCORES),
+    "censoring-groups": (FINE_GRAY, "censoring='~ strata(s)'", SCORES[:1]),
+    "censoring-cox": (FINE_GRAY, "censoring='~ x'", SCORES[:1]),
+    "risks": ("1 / (2 + np.exp(-data[['x', 'x']][75:].values))", f"outcome='{TIED}'", SCORES[:1]),
+}.items():
+    CASES[f"validate-{variant}"] = f"validate({models}, data[75:], [4, 8], {options})", calls
+CASES["validate-cause-2"] = f"validate({COX}, data[75:], [14], cause=2)", SCORES
+
 _CRR, _CUMINC, _SEMI, _MARGINAL = (
     CASES[name][0]
     for name in ("Crr-plain", "CumInc-plain", "SemiCompeting-plain", "MarginalCox-proportional")
@@ -369,7 +579,14 @@ _CRR, _CUMINC, _SEMI, _MARGINAL = (
 OBJECTS = {
     **{
         name: (CASES[f"{name}-plain"][0].removesuffix(".fit()"), "r")
-        for name in ("Crr", "CauseSpecificCox", "CumInc", "SemiCompeting", "MarginalCox")
+        for name in (
+            "Crr",
+            "CauseSpecificCox",
+            "CumInc",
+            "SemiCompeting",
+            "MarginalCox",
+            "AdjustedCumInc",
+        )
     },
     "CrrResults": (_CRR, "r"),
     "CauseSpecificCoxResults": (CASES["CauseSpecificCox-plain"][0], "r"),
@@ -392,7 +609,18 @@ OBJECTS = {
     "GlobalEffect": (_MARGINAL, "r.global_effect('x')"),
     "CommonResults": (_MARGINAL, "r.common_fit()"),
     "WithdrawalResults": (_MARGINAL, "r.censoring_effects()"),
-    **{name: (name, "r") for name in ("datasets", "simulate", "errors")},
+    "AdjustedCumIncResults": (CASES["AdjustedCumInc-plain"][0], "r"),
+    "AdjustedCumInc ratio": (CASES["AdjustedCumInc-plain"][0], "r.ratio(1)"),
+    "Balance": (CASES["AdjustedCumInc-weighted"][0], "r.balance()"),
+    "event_free": (_CUMINC, "r.event_free()"),
+    "LoadedModel": (_CRR, "reloaded(r)"),
+    "PooledResults": (CASES["Crr-pooled"][0], "r"),
+    "PooledPrediction": (CASES["Crr-pooled"][0], "r.get_prediction(new, times)"),
+    "RegularizedResults": (CASES["Crr-lasso"][0], "r"),
+    "Subgroups": (CASES["Crr-subgroups"][0], "r"),
+    "Table": (_CRR, "r.table()"),
+    "ValidationResults": (CASES["validate-plain"][0], "r"),
+    **{name: (name, "r") for name in ("datasets", "simulate", "errors", "results")},
     "competing": ("__import__('competing')", "r"),
 }
 """One of each public object, as a user comes by it."""

@@ -5,6 +5,8 @@ import inspect
 import numpy as np
 import pandas as pd
 
+from competing import results
+
 ROWS_KEPT = 10
 FIELDS = [
     *("params", "bse", "tvalues", "pvalues", "nobs", "llf", "converged", "cov_type"),
@@ -12,7 +14,7 @@ FIELDS = [
     *("causes", "groups", "variance", "horizon"),
     *("proportion_explained", "relative_effect", "adjusted_association"),
 ]
-PROTOCOLS = ["__float__", "__getitem__"]
+PROTOCOLS = ["__class__", "__float__", "__getitem__"]
 
 
 def numbers(value):
@@ -57,11 +59,19 @@ def _column(column):
 def public_names(value):
     if inspect.ismodule(value) and hasattr(value, "__all__"):
         return sorted(value.__all__)
-    return [name for name in dir(value) if not name.startswith("_") or name in PROTOCOLS]
+    names = [name for name in dir(value) if not name.startswith("_") or name in PROTOCOLS]
+    return [name for name in names if name != "__class__" or result_classes(type(value))]
+
+
+def result_classes(kind):
+    """The classes of `competing.results` that ``isinstance`` accepts for this type."""
+    return [name for name in results.__all__ if issubclass(kind, getattr(results, name))]
 
 
 def member(value):
-    """An exception's bases, a callable's parameters, or nothing for any other attribute."""
+    """A class's public bases, a callable's parameters, or nothing for any other attribute."""
+    if isinstance(value, type) and result_classes(value):
+        return {"bases": result_classes(value)}
     if isinstance(value, type) and issubclass(value, Exception):
         return {"bases": [base.__name__ for base in value.__mro__[1:]]}
     if not (inspect.isroutine(value) or isinstance(value, type)):

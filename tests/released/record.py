@@ -1,13 +1,13 @@
-"""Record the interface and results of version 0.1.0 (commit 0307149).
+"""Record the interface and results of version 0.2.0 (commit d6e05a9).
 
 Run it from the project's root, with that commit's source first on the path::
 
-    mkdir old && git archive 0307149 competing | tar -x -C old
+    mkdir old && git archive d6e05a9 competing | tar -x -C old
     PYTHONPATH=old:. python -P -m tests.released.record
 
-A recorded result changes only if it was wrong. The three plain regression bands in draws.json
-are the exception: they hold the present draws, which differ from 0.1.0's within Monte Carlo
-error.
+Only new calls are evaluated, so what version 0.1.0 gave stays as it was recorded. The three plain
+regression bands in draws.json hold 0.2.0's draws, which differ from 0.1.0's within Monte Carlo
+error. A recorded result changes only if it was wrong.
 """
 
 import json
@@ -24,9 +24,16 @@ def interface(value):
     return {name: member(getattr(value, name)) for name in public_names(value)}
 
 
-def results(cases):
+def results(cases, file):
+    earlier = json.loads(Path(__file__).with_name(file).read_text())
+
+    def result(name, expression, call):
+        if call in earlier.get(name, ()):
+            return earlier[name][call]
+        return numbers(evaluate(expression, call))
+
     return {
-        name: {call: numbers(evaluate(expression, call)) for call in calls}
+        name: {call: result(name, expression, call) for call in calls}
         for name, (expression, calls) in cases.items()
     }
 
@@ -44,9 +51,9 @@ def write(name, groups):
 
 
 if __name__ == "__main__":
-    if competing.__version__ != "0.1.0":
-        raise SystemExit(f"{competing.__file__} is not version 0.1.0.")
+    if competing.__version__ != "0.2.0":
+        raise SystemExit(f"{competing.__file__} is not version 0.2.0.")
     warnings.simplefilter("error")
     write("interface.json", {name: interface(evaluate(*how)) for name, how in OBJECTS.items()})
-    write("results.json", results(CASES))
-    write("draws.json", results(DRAWN))
+    write("results.json", results(CASES, "results.json"))
+    write("draws.json", results(DRAWN, "draws.json"))
