@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from copy import copy
-from dataclasses import replace
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +19,6 @@ from competing._design import (
     parse,
     resolve_cause,
 )
-from competing._design.data.labels import match_levels
-from competing._design.formula.parser import Term
 from competing._design.messages import listing
 from competing._design.rows.subjects import id_columns, with_subjects
 from competing._hazards.covariance import covariance
@@ -69,6 +65,8 @@ class CauseSpecificCox(Regularizable):
     {'age': 0.0652, 'male': 0.3889, 'mspike': -0.0593}
     """
 
+    _separable = _predicts_risk = True
+
     def __init__(
         self,
         formula: str | Mapping[Any, str],
@@ -80,9 +78,8 @@ class CauseSpecificCox(Regularizable):
         id: str | None = None,
         context: Mapping[str, Any] | None = None,
     ) -> None:
-        self._causes: list[Hashable] | None = None
         if isinstance(formula, Mapping):
-            self._causes = list(formula)
+            self._keys = list(formula)
             self._formulas = [parse(text, _GRAMMAR, context) for text in formula.values()]
             _check_shared_terms(self._formulas)
         else:
@@ -135,24 +132,13 @@ class CauseSpecificCox(Regularizable):
 
     def __repr__(self) -> str:
         texts = [formula.text for formula in self._formulas]
-        shown = texts[0] if self._causes is None else dict(zip(self._causes, texts, strict=True))
+        shown = texts[0] if self._keys is None else dict(zip(self._keys, texts, strict=True))
         return f"CauseSpecificCox({shown!r})"
 
     def _unfitted(self, data: Any) -> Unfitted:
         setups = set_up(self._designs(choose_data(self._data, data)), self._ties == "efron")
         name = CauseSpecificCoxResults._model_name
         return Unfitted(name, "cause", setups, lambda hazards: (predictor(hazards), ()))
-
-    def _formula_of(self, key: Hashable) -> ParsedFormula:
-        if self._causes is None:
-            return self._formulas[0]
-        return self._formulas[match_levels(self._causes, [key])[0]]
-
-    def _with_terms(self, terms: Mapping[Hashable, Sequence[Term]]) -> Self:
-        model = copy(self)
-        model._causes = list(terms)
-        model._formulas = [replace(self._formula_of(key), terms=tuple(terms[key])) for key in terms]
-        return model
 
     def _designs(self, data: Any) -> Sequence[Design]:
         """Return one design for all causes, or one for each in the order of the causes."""
@@ -162,14 +148,14 @@ class CauseSpecificCox(Regularizable):
             weights=self._weights,
             extra_groups=id_columns(self._id),
             missing=self._missing,
-            cause=self._causes,
+            cause=None if self._keys is None else list(self._keys),
         )
         check_causes(designs[0])
         outcome = designs[0].outcomes[0]
         checked = [with_subjects(design, self._id) for design in designs]
-        if self._causes is None:
+        if self._keys is None:
             return checked
-        codes = [resolve_cause(outcome, cause) for cause in self._causes]
+        codes = [resolve_cause(outcome, cause) for cause in self._keys]
         absent = [cause for j, cause in enumerate(outcome.causes, 1) if j not in codes]
         if absent or len(codes) > len(outcome.causes):
             raise OptionError(

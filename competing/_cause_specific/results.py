@@ -12,14 +12,14 @@ from competing._hazards.covariance import Covariance
 from competing._hazards.fit import strata_fact
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.prediction import Prediction
-from competing._hazards.predict.predictor import Predictor
+from competing._hazards.predict.predictor import Predictor, PredictsFromHazards
 from competing._hazards.results import HazardResults
 from competing._model.facts import SampleFacts
 from competing._report.summary import Summary
 from competing._saved.model import Savable
 
 
-class CauseSpecificCoxResults(HazardResults, Savable):
+class CauseSpecificCoxResults(HazardResults, PredictsFromHazards, Savable):
     """Fitted cause-specific Cox models, as :meth:`CauseSpecificCox.fit` returns them.
 
     ``params`` is indexed by (cause, term), and a hypothesis names a coefficient as in

@@ -80,6 +80,8 @@ class Crr(Regularizable):
     {'age': -0.0169, 'male': -0.2136, 'mspike': 0.8885}
     """
 
+    _predicts_risk = True
+
     def __init__(
         self,
         formula: str,

@@ -15,14 +15,14 @@ from competing._hazards.fit import strata_fact
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.new_rows import RowHazards
 from competing._hazards.predict.prediction import Prediction
-from competing._hazards.predict.predictor import Predictor
+from competing._hazards.predict.predictor import Predictor, PredictsFromHazards
 from competing._hazards.results import HazardResults
 from competing._model.facts import SampleFacts
 from competing._report.summary import Summary
 from competing._saved.model import Savable
 
 
-class CrrResults(HazardResults, Savable):
+class CrrResults(HazardResults, PredictsFromHazards, Savable):
     """A fitted Fine-Gray model, as :meth:`Crr.fit` returns it.
 
     ``llf`` is the log pseudo-likelihood, which supports no likelihood-ratio test or AIC unless

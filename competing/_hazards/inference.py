@@ -15,8 +15,8 @@ from competing._hazards.covariance import Covariance
 from competing._hazards.equations import event_rows
 from competing._hazards.firth import ProfileCombinations, is_firth, penalised_test
 from competing._hazards.fit import cautions, coefficient_index, offers_firth
-from competing._hazards.fitted import FittedHazard, choose_hazard
-from competing._hazards.problem import formula_of, term_columns
+from competing._hazards.fitted import FittedHazard
+from competing._hazards.problem import formula_of, sections_of, term_columns
 from competing._hazards.tests import (
     Transform,
     likelihood_ratio_test,
@@ -174,7 +174,7 @@ class HazardInference(RegressionResults):
         }
 
     def _hazard(self, cause: Hashable | None) -> FittedHazard:
-        return choose_hazard(self._hazards, cause)
+        return self._hazards[sections_of(self._hazards, self._level).position(cause)]
 
     def _slice(self, hazard: FittedHazard) -> slice:
         return next(s for p, s in zip(self._hazards, self._slices, strict=True) if p is hazard)

@@ -8,7 +8,6 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from competing._core.arrays import sort_order
 from competing._core.censoring import CensoringModel
 from competing._core.cohort import Cohort, pick
 from competing._core.covariance import Units
@@ -17,6 +16,8 @@ from competing._core.influence import EstimatedWeights
 from competing._core.likelihood import Likelihood
 from competing._design.rows.subjects import subjects_per_stratum
 from competing._design.types import Design, Grouping, Subjects
+from competing._model.sections import Sections
+from competing._sorting import sort_order
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import DataError
 
@@ -52,6 +53,16 @@ def formula_of(setups: Sequence[HazardSetup]) -> str | dict[Hashable, str]:
     """The model's formula, or each hazard's if they differ."""
     formulas = {setup.key: setup.design.formula for setup in setups}
     return formulas if len(set(formulas.values())) > 1 else setups[0].design.formula
+
+
+def sections_of(setups: Sequence[HazardSetup], level: str | None) -> Sections:
+    """What the hazards are for. Without a ``level`` there is one, and it is for a cause."""
+    keys, outcomes = tuple(setup.key for setup in setups), setups[0].design.outcomes
+    if level == "endpoint":
+        return Sections.of_endpoints(keys, outcomes)
+    if level in (None, "cause"):
+        return Sections("cause", keys, causes=outcomes[0].causes)
+    return Sections(level, keys)
 
 
 def term_columns(setups: Sequence[HazardSetup], level: str | None) -> dict[Hashable, list[int]]:

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from competing._design.messages import listing, show
 from competing._hazards.covariance import Covariance
 from competing._hazards.fitted import FittedHazard
+from competing._hazards.predict.new_rows import RowHazards
+from competing._hazards.predict.predictor import Predictor, PredictsFromHazards
+from competing._hazards.predict.single_hazard import SingleHazardIncidence
 from competing._hazards.results import HazardResults
 from competing._inference.constraints import Constraints
 from competing._marginal.across import GlobalEffect, combine
 from competing._marginal.weight_summary import WeightSummary
 from competing._marginal.withdrawal_results import WithdrawalFit
 from competing._model.options import FitOptions
-from competing._options import suggest
 from competing._typing import IntArray
 from competing.errors import EstimationError, OptionError
 
@@ -35,7 +35,11 @@ class Setup:
     options: FitOptions
 
 
-class EndpointFits(HazardResults):
+def _own_incidence(rows: Sequence[RowHazards], position: int) -> SingleHazardIncidence:
+    return SingleHazardIncidence(rows)
+
+
+class EndpointFits(HazardResults, PredictsFromHazards):
     """A weighted hazard for each endpoint, and the ways to address them singly or together."""
 
     _model_name = "Marginal Cox regression"
@@ -50,6 +54,7 @@ class EndpointFits(HazardResults):
     ) -> None:
         super().__init__(hazards, covariance, "for marginal models")
         self._setup, self._notes = setup, tuple(notes)
+        self._predictor = Predictor(self._hazards, _own_incidence, "endpoint")
 
     def weight_summary(self) -> pd.DataFrame:
         """Describe the weights in use: those of everyone at risk, at each event time.
@@ -89,24 +94,6 @@ class EndpointFits(HazardResults):
 
     def _keys(self) -> pd.Index:
         return pd.Index([hazard.key for hazard in self._hazards], name="endpoint")
-
-    def _hazard(self, cause: Hashable | None) -> FittedHazard:
-        hazards, keys = self._hazards, list(self._keys())
-        if cause is None:
-            if len(hazards) > 1:
-                raise OptionError(f"Name the endpoint, as in cause={keys[0]!r}: {listing(keys)}.")
-            return hazards[0]
-        if isinstance(cause, Integral) and not isinstance(cause, bool):
-            if 1 <= int(cause) <= len(hazards):
-                return hazards[int(cause) - 1]
-        elif isinstance(cause, str):
-            for names in (keys, [outcome.time_name for outcome in hazards[0].design.outcomes]):
-                if names.count(cause) == 1:
-                    return hazards[names.index(cause)]
-        raise OptionError(
-            f"There is no endpoint {show(cause)}.{suggest(cause, keys)} The endpoints are "
-            f"{listing(keys)}, or their numbers from 1."
-        )
 
     def _across(self, terms: Any) -> IntArray:
         """The positions of terms that are named for all endpoints, as (endpoints, columns)."""

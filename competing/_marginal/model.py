@@ -93,6 +93,8 @@ class MarginalCox(Regression):
     [('fracture', 'trt'), ('radiation', 'trt')]
     """
 
+    _predicts_risk = True
+
     def __init__(
         self,
         formula: str,

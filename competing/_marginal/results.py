@@ -11,9 +11,8 @@ import pandas as pd
 
 from competing._design.messages import listing, show
 from competing._hazards.predict.cumulative_hazard import baseline, baseline_curves
-from competing._hazards.predict.prediction import Prediction, new_hazards
+from competing._hazards.predict.prediction import Prediction
 from competing._hazards.predict.predictor import report_times
-from competing._hazards.predict.single_hazard import SingleHazardIncidence
 from competing._inference.constraints import Constraints
 from competing._inference.results import HypothesisTest
 from competing._marginal.across import CommonResults, GlobalEffect, common_fit
@@ -139,10 +138,7 @@ class MarginalCoxResults(EndpointFits):
         self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
     ) -> Prediction:
         """Return the curves of `predict` with standard errors, limits and bands."""
-        hazard = self._hazard(cause)
-        rows, index = new_hazards([hazard], newdata)
-        incidence, times = SingleHazardIncidence(rows), report_times([hazard], times)
-        return Prediction(incidence, index, times)
+        return self._predictor(newdata, times, cause)
 
     def censoring_hazard(
         self, times: Any = None, *, by: Hashable | None = None, alpha: float = 0.05

@@ -1,32 +1,37 @@
-"""Fit a model again with other terms, on the same rows and with the same options."""
+"""The base of every regression model."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy, deepcopy
-from dataclasses import dataclass, replace
-from functools import wraps
-from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
+from functools import cache, partial, wraps
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
-import pandas as pd
-
-from competing._design import Design, ParsedFormula, choose_data
-from competing._design.formula.parser import Term
+from competing._design import ParsedFormula, choose_data
 from competing._hints import Model
+from competing._model.recipe import Recipe
 
 if TYPE_CHECKING:
-    from competing._model.results import RegressionResults
     from competing._model.subgroups import Subgroups
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
 
 
 class Regression(Model):
-    """A regression model. Its first formula has the terms, and its ``fit`` is `refittable`."""
+    """A regression model. Its constructor sets the fields of `Recipe` that it has.
+
+    Its ``fit`` is `refittable`.
+    """
 
     _formulas: list[ParsedFormula]
+    _keys: Sequence[Hashable] | None = None
     _data: Any
     _weights: Any = None
+    _id: str | None = None
+    _cause: Hashable | None = None
+    _separable: ClassVar[bool] = False
+    _predicts_risk: ClassVar[bool] = False
     fit: Callable[..., Any]
 
     def subgroups(
@@ -69,44 +74,43 @@ class Regression(Model):
         overall = self.fit(data, **options)
         return find_subgroups(overall, table, treatment, by, cause)
 
-    def _formula_of(self, key: Hashable) -> ParsedFormula:
-        """The formula of one cause or endpoint."""
-        return self._formulas[0]
+    def __recipe__(self) -> Recipe:
+        arguments = _arguments(type(self))
+        blank = self._copy_with(_formulas=[], _data=None, _weights=None)
+        return Recipe(
+            formulas=tuple(self._formulas),
+            keys=None if self._keys is None else tuple(self._keys),
+            data=self._data,
+            weights=self._weights,
+            id=self._id,
+            cause=self._cause,
+            name=type(self).__name__,
+            one_cause="cause" in arguments,
+            separable=self._separable,
+            takes_weights="weights" in arguments,
+            predicts_risk=self._predicts_risk,
+            build=partial(type(self)._following, blank),
+        )
 
-    def _with_terms(self, terms: Mapping[Hashable, Sequence[Term]]) -> Self:
-        """A copy with other terms. ``terms`` has every cause or endpoint, some with none."""
+    def _following(self, recipe: Recipe) -> Self:
+        return self._copy_with(
+            _formulas=list(recipe.formulas),
+            _keys=recipe.keys,
+            _data=recipe.data,
+            _weights=recipe.weights,
+            _id=recipe.id,
+            _cause=recipe.cause,
+        )
+
+    def _copy_with(self, **fields: Any) -> Self:
         model = copy(self)
-        chosen = tuple(dict.fromkeys(term for each in terms.values() for term in each))
-        model._formulas = [replace(self._formulas[0], terms=chosen), *self._formulas[1:]]
+        vars(model).update(fields)
         return model
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """A model without its data, and the arguments of its ``fit``."""
-
-    model: Regression
-    options: Mapping[str, Any]
-    has_weights: bool
-
-    @classmethod
-    def of(cls, model: Regression, options: Mapping[str, Any], design: Design) -> Recipe:
-        model = copy(model)
-        model._data = None
-        has_weights = not isinstance(model._weights, str | None)
-        if has_weights:
-            model._weights = None
-        model._formulas = [_without_bystanders(formula, design) for formula in model._formulas]
-        return cls(model, {k: v for k, v in options.items() if k != "start_params"}, has_weights)
-
-    def fit(
-        self, terms: Mapping[Hashable, Sequence[Term]], data: pd.DataFrame, weights: Any
-    ) -> RegressionResults:
-        """``weights`` are those of the rows of ``data``, if the model has any."""
-        model = self.model._with_terms(terms)
-        if self.has_weights:
-            model._weights = weights
-        return model.fit(data, **deepcopy(self.options))
+@cache
+def _arguments(model: type) -> frozenset[str]:
+    return frozenset(inspect.signature(model).parameters)
 
 
 def refittable(fit: Fit) -> Fit:
@@ -117,20 +121,7 @@ def refittable(fit: Fit) -> Fit:
         # A generator's state is copied before the fit draws from it.
         kept = {k: deepcopy(v) if k == "seed" else v for k, v in options.items()}
         results = fit(self, data, **options)
-        results._recipe = Recipe.of(self, kept, results._equations()[0].design)
+        results._recipe = self.__recipe__().after_fit(kept, results._equations()[0].design)
         return results
 
     return cast(Fit, recorded)
-
-
-def _without_bystanders(formula: ParsedFormula, design: Design) -> ParsedFormula:
-    """Forget the caller's variables that merely share a column's name."""
-    if not formula.context:
-        return formula
-    columns = set(design.data.columns)
-    context = {
-        path: held
-        for path, held in formula.context.items()
-        if path[0] not in columns or (held is not None and callable(held.value))
-    }
-    return replace(formula, context=context)

@@ -16,7 +16,7 @@ from competing._report.table import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from competing._model.model import Recipe
+    from competing._model.recipe import Recipe
 
 
 class RegressionResults(Effects):

@@ -330,7 +330,7 @@ def _split(
     own = {f"{grouping.name}[{x}]": 1.0 * (grouping.codes == k) for k, x in enumerate(levels) if k}
     added = {name: column[kept] for name, column in {**own, **added}.items()}
 
-    formula = recipe.model._formula_of(equation.key)
+    formula = recipe.formula_of(equation.key)
     others = [term for term in formula.terms if term.text != info.name]
     data = equation.data[kept]
     names = list(_independent(replace(formula, terms=tuple(others)), data, added))
@@ -343,7 +343,7 @@ def _split(
     terms[equation.key] = [*others, *map(_term, names)]
     weights = equation.design.weights
     data = data.assign(**{name: added[name] for name in names})
-    fit = recipe.fit(terms, data, None if weights is None else weights[kept])
+    fit = recipe.with_terms(terms).on_rows(data, None if weights is None else weights[kept]).fit()
 
     fitted = fit._equation(equation.key)
     identity, blank = np.eye(len(fit._params)), np.full(len(fit._params), np.nan)

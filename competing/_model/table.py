@@ -194,7 +194,7 @@ def _unadjusted(
         )
     fits: dict[tuple[str, ...], dict[Hashable, list[Any]]] = {}
     for equation in (x for x in equations if level is None or x.key == level):
-        for term in recipe.model._formula_of(equation.key).terms:
+        for term in recipe.formula_of(equation.key).terms:
             if len(term.factors) == 1:
                 variables = tuple(sorted(equation.design.term_info[term.text].variables))
                 terms = fits.setdefault(variables, {each.key: [] for each in equations})
@@ -207,7 +207,7 @@ def _unadjusted(
     for variables, terms in fits.items():
         subject = f"The unadjusted fit of {', '.join(map(labels, variables))}"
         try:
-            alone = recipe.fit(terms, equations[0].data, design.weights)
+            alone = recipe.with_terms(terms).on_rows(equations[0].data, design.weights).fit()
         except CompetingError as error:
             raise type(error)(f"{subject} failed. {error}") from error
         own = {term.text for each in terms.values() for term in each}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from competing._hazards.fit import coefficient_index
 from competing._hazards.fitted import FittedHazard, choose_hazard
-from competing._hazards.predict.predictor import Predictor
+from competing._hazards.predict.predictor import Predictor, PredictsFromHazards
 from competing._hazards.problem import formula_of
 from competing._hints import Hinting
 from competing._model.facts import SampleFacts
@@ -30,7 +30,7 @@ _NO_INFERENCE = (
 )
 
 
-class RegularizedResults(Hinting, Savable):
+class RegularizedResults(Hinting, PredictsFromHazards, Savable):
     """A penalised model, as ``fit_regularized`` returns it.
 
     Attributes

@@ -14,6 +14,7 @@ from competing._inference.combinations import Combinations, combine
 from competing._inference.constraints import Constraints
 from competing._inference.results import HypothesisTest
 from competing._inference.wald import wald_statistic
+from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._pooled.checks import checked_fits
 from competing._pooled.prediction import PooledPrediction
@@ -154,6 +155,11 @@ class PooledResults(RegressionResults):
         times = curves._times if times is None else times
         each = [curves, *(fit.get_prediction(newdata, times, **options) for fit in others)]
         return PooledPrediction(each, self._t_df)
+
+    def __predictor__(self) -> RiskPredictor:
+        each = [fit.__predictor__() for fit in self._predictors()]
+        designs = tuple(design for one in each for design in one.designs)
+        return replace(each[0], predict=self.predict, designs=designs)
 
     def _predictors(self) -> list[Any]:
         if not hasattr(self._sources[0], "get_prediction"):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from competing._model.equations import Equation
+from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._model.small_groups import EventRows
 from competing._options import check_choice, check_flag
@@ -24,7 +25,7 @@ from competing._semicompeting.event_rows import event_rows
 from competing._semicompeting.summary import summarise
 from competing._semicompeting.surrogacy import Correlation, Surrogacy, measure_surrogacy
 from competing._typing import Seed
-from competing.errors import OptionError
+from competing.errors import OptionError, UnsupportedError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -315,6 +316,13 @@ class SemiCompetingResults(RegressionResults):
             xlabel=design.names[column],
             ylabel=f"Prediction error, {kind.removesuffix('_event')} event",
             ax=ax,
+        )
+
+    def __predictor__(self) -> RiskPredictor:
+        raise UnsupportedError(
+            "A SemiCompeting fit predicts several kinds of probability, so it does not say which "
+            "risk is meant. To validate one, pass the risks from predict(data, times) to validate, "
+            'with an outcome= such as "Surv(time, cause)" in which death competes.'
         )
 
     def _equations(self) -> list[Equation]:

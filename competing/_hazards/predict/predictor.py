@@ -1,23 +1,24 @@
-"""From fitted hazards to the predicted risks of new rows.
-
-The times at which curves are reported.
-"""
+"""From fitted hazards to the predicted risks of new rows, and the times that they are for."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from competing._curves.frames import thin
 from competing._design import as_times
 from competing._design.rows.subjects import warn_if_paths
-from competing._hazards.fitted import FittedHazard, choose_hazard
+from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.incidence import Incidence
 from competing._hazards.predict.new_rows import RowHazards
 from competing._hazards.predict.prediction import Prediction, new_hazards
+from competing._hazards.problem import sections_of
+from competing._model.predictor import RiskPredictor
+from competing._report.notes import Note
 from competing._typing import FloatArray
 from competing.errors import EstimationError
 
@@ -38,7 +39,8 @@ def report_times(
 class Predictor:
     """A model's hazards, and how they make the incidence of the cause at some position.
 
-    ``level`` is "cause" if there is a hazard for each cause, and None for Fine and Gray's one.
+    ``level`` is "cause" if there is a hazard for each cause, and None for Fine and Gray's one. If
+    it is "endpoint", each risk rests on its own hazard alone.
     ``refusal`` says why there is no prediction, if there is none.
     """
 
@@ -53,8 +55,51 @@ class Predictor:
 
     def __call__(self, newdata: Any, times: Any, cause: Hashable | None) -> Prediction:
         self.require_baseline()
-        hazard = choose_hazard(self.hazards, cause)
+        position = sections_of(self.hazards, self.level).position(cause)
+        hazard, used = self.hazards[position], self.hazards
+        if self.level == "endpoint":
+            position, used = 0, (hazard,)
         warn_if_paths(hazard.design, newdata)
-        rows, index = new_hazards(self.hazards, newdata)
-        incidence = self.incidence(rows, [each.key for each in self.hazards].index(hazard.key))
-        return Prediction(incidence, index, report_times(self.hazards, times, hazard))
+        rows, index = new_hazards(used, newdata)
+        return Prediction(self.incidence(rows, position), index, report_times(used, times, hazard))
+
+    def predict(
+        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+    ) -> pd.DataFrame:
+        return self(newdata, times, cause)._table()
+
+    def of_risk(self, notes: Sequence[Note] = ()) -> RiskPredictor:
+        """All that the tools need to know of it."""
+        self.require_baseline()
+        designs = [hazard.design for hazard in self.hazards]
+        first = designs[0]
+        return RiskPredictor(
+            self.predict,
+            tuple({id(design): design.parsed for design in designs}.values()),
+            tuple(hazard.key for hazard in self.hazards),
+            {name: kept for design in designs for name, kept in design.encode.columns.items()},
+            time_unit=first.outcomes[0].time_unit,
+            id=None if first.subjects is None else first.subjects.id.name,
+            endpoints=self.level == "endpoint",
+            designs=(first,),
+            notes=tuple(notes),
+        )
+
+
+@runtime_checkable
+class HasHazards(Protocol):
+    """Results whose predictions come from fitted hazards, which is what a model file holds."""
+
+    def __hazards__(self) -> Predictor: ...
+
+
+class PredictsFromHazards:
+    """Gives both hooks to results that have a `Predictor`."""
+
+    _predictor: Predictor
+
+    def __hazards__(self) -> Predictor:
+        return self._predictor
+
+    def __predictor__(self) -> RiskPredictor:
+        return self._predictor.of_risk()
