@@ -44,6 +44,7 @@ from competing._design.terms.variables import (
     learn_partition,
 )
 from competing._design.types import Design, Grouping, Outcome, TimeTerm
+from competing._report.notes import Note, Variable as Named
 from competing._typing import FloatArray, IntArray
 from competing.errors import DataError, FormulaError, OptionError
 
@@ -118,6 +119,16 @@ def build(
     )
 
 
+class _AlsoText(str, Note):  # type: ignore[misc]
+    """A note that also serves the summaries that still take text."""
+
+    def __new__(cls, note: Any) -> Any:
+        return str.__new__(cls, str(note))
+
+    def __init__(self, note: Note) -> None:
+        Note.__init__(self, *note.parts, advice=note.advice, warning=note.warning)
+
+
 def _learn_by_subject(bounds: Sequence[Bound], table: DataSource, subject: IntArray) -> None:
     """Take knots and scaling from one row per subject, for columns that are fixed within each.
 
@@ -152,7 +163,7 @@ class _Builder:
         self.formula = formula
         self.bounds = bounds
         self.table = table
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.not_rowwise: list[str] = []
         self.variables: dict[Key, Variable] = {}
         self.values: dict[Key, Values] = {}
@@ -205,7 +216,7 @@ class _Builder:
             extra_times=shared.extra_times,
             n_missing=selection.n_missing,
             n_zero_weight=selection.n_zero_weight,
-            notes=tuple(dict.fromkeys(self.notes)),
+            notes=tuple(map(_AlsoText, dict.fromkeys(self.notes))),
             encode=spec,
             term_info={
                 term.text: describe_term(term, columns[term.text], self.variables, self.products)
@@ -240,7 +251,7 @@ class _Builder:
     def _note_constants(self, bound: Bound) -> None:
         for name, value in bound.constants().items():
             if not name.startswith(("np.", "numpy.", "math.")):
-                self.notes.append(f"{name} = {value:.10g} comes from the calling code.")
+                self.notes.append(Note(advice=f"{name} = {value:.10g} comes from the calling code."))
 
     def _check_rowwise(self, variable: Numeric | Factor, values: Values) -> None:
         bound, table = variable.bound, self.table
@@ -264,7 +275,7 @@ class _Builder:
         self._check_rowwise(variable, values)
         is_duration = isinstance(variable, Numeric) and variable.is_duration
         if is_duration and is_in_days(variable.bound, self.table):
-            self.notes.append(f"{key.text} is in days.")
+            self.notes.append(Note(Named(key.text), " is in days."))
 
     def _cross(self, expressions: Sequence[Expression]) -> tuple[Crossing, Grouping]:
         for each in expressions:
@@ -331,8 +342,11 @@ class _Builder:
             )
             if position is None and not has_main_term:
                 self.notes.append(
-                    f"{time_term.term} has no constant effect: it enters only through tt(). "
-                    f"Add + {time_term.term} to the formula for one."
+                    Note(
+                        Named(time_term.term),
+                        " has no constant effect, only one that changes with time.",
+                        advice=f"Add + {time_term.term} to the formula for a constant effect.",
+                    )
                 )
         return columns, tuple(time_terms)
 

@@ -13,6 +13,7 @@ import pandas as pd
 from competing._design.data.columns import ColumnRecord, record
 from competing._design.data.source import DataSource, Kept
 from competing._design.formula.parser import ParsedFormula
+from competing._report.notes import Note
 from competing._typing import BoolArray, FloatArray, IntArray
 
 
@@ -139,7 +140,8 @@ class Design:
 
     ``matrix`` is (rows, len(names)), float64, C-ordered and finite, with its columns in the
     formula's order. ``terms`` maps each term to its columns. No array shares memory with the
-    caller's data. ``positions`` is None if no row was left out: use ``rows``.
+    caller's data. ``positions`` is None if no row was left out: use ``rows``. The cautions
+    among the ``notes`` have already been given as warnings.
     """
 
     formula: str
@@ -157,7 +159,7 @@ class Design:
     extra_times: Mapping[str, FloatArray]
     n_missing: int
     n_zero_weight: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     encode: Encoder
     term_info: Mapping[str, TermInfo]
     extra_groups: Mapping[str, Grouping]

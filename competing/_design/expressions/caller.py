@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import io
-import os
 import pickle
-import sys
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from enum import Enum
@@ -16,7 +15,6 @@ import numpy as np
 
 from competing._design.limits import MAX_CONSTANT_SIZE
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _NESTED = {"<listcomp>", "<dictcomp>", "<setcomp>", "<genexpr>", "<lambda>"}
 # Libraries that may make a model for the caller, as in data.groupby("g").apply(partial(Crr, f)).
 _GO_BETWEENS = {"pandas", "numpy", "polars", "joblib", "tqdm", "concurrent", "threading"}
@@ -105,7 +103,8 @@ def capture(
 
 
 def _calling_scope() -> Mapping[str, Any]:
-    frame = sys._getframe()
+    frame = inspect.currentframe()
+    assert frame is not None
     while frame.f_back is not None and _is_go_between(frame):
         frame = frame.f_back
     scopes, inner = [frame.f_locals], frame
@@ -123,7 +122,7 @@ def _calling_scope() -> Mapping[str, Any]:
 
 def _is_go_between(frame: FrameType) -> bool:
     library = str(frame.f_globals.get("__name__")).partition(".")[0]
-    return frame.f_code.co_filename.startswith(_PACKAGE) or library in _GO_BETWEENS
+    return library == "competing" or library in _GO_BETWEENS
 
 
 def _is_data(value: Any, depth: int = 0) -> bool:

@@ -30,6 +30,7 @@ from competing._design.limits import MAX_CAUSES
 from competing._design.messages import describe_rows, listing, show
 from competing._design.terms.variables import learn
 from competing._design.types import Outcome
+from competing._report.notes import Note
 from competing._typing import FloatArray, IntArray
 from competing._warn import warn
 from competing.errors import DataError, DataWarning, FormulaError, OptionError
@@ -91,7 +92,7 @@ def read_outcome(
     formula: ParsedFormula,
     bound: Mapping[Expression, Bound],
     table: DataSource,
-    notes: list[str],
+    notes: list[Note],
 ) -> Outcome:
     """Evaluate one ``Surv(...)``. Its ties are not yet snapped."""
 
@@ -174,7 +175,7 @@ def check_entry(outcome: Outcome, index: pd.Index) -> None:
 
 
 def _read_status(
-    column: Column, surv: Surv, formula: ParsedFormula, table: DataSource, notes: list[str]
+    column: Column, surv: Surv, formula: ParsedFormula, table: DataSource, notes: list[Note]
 ) -> tuple[IntArray, tuple[Hashable, ...]]:
     name = surv.status.text
     codes, levels = factorize(column, name)
@@ -202,12 +203,13 @@ def _read_status(
                 "censored=None if nobody is censored."
             )
         if causes == (1, 2) and not formula.grammar.binary:
-            notes.append(
-                f"No row is censored: the values 1 and 2 of {name} are both causes. If 1 means "
-                "censored, as R allows, add censored=1 to Surv()."
+            advice = (
+                f"The values 1 and 2 of {name} are both causes. If 1 means censored, as R allows, "
+                "add censored=1 to Surv()."
             )
+            notes.append(Note("No row is censored.", advice=advice))
         elif not formula.grammar.binary:
-            notes.append(f"No row is censored: {name} is never {show(censored)}.")
+            notes.append(Note("No row is censored.", advice=f"{name} is never {show(censored)}."))
     if formula.grammar.binary:
         if len(causes) > 1 or (surv.censored is None and causes not in ((), (1,))):
             raise DataError(

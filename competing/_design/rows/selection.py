@@ -22,8 +22,9 @@ from competing._design.messages import describe_rows, show
 from competing._design.rows.outcome import _censoring_code, read_times
 from competing._design.rows.subjects import name_subjects
 from competing._design.types import Grouping, Outcome
+from competing._report.notes import Note, warn_of
 from competing._typing import BoolArray, FloatArray, IntArray
-from competing._warn import held_warnings, warn
+from competing._warn import held_warnings
 from competing.errors import CompetingError, DataError, DataWarning, OptionError
 
 
@@ -34,7 +35,7 @@ def check_lost_events(
     who: Grouping,
     whole: DataSource,
     kept: IntArray,
-) -> list[str]:
+) -> list[Note]:
     """Warn of such events, and return the note. ``who`` and ``outcome`` are on the kept rows."""
     ids = pd.factorize(whole.series(who.name))[0]
     code_of = np.full(len(whole) + 1, -1)  # The last entry is for a missing id.
@@ -59,11 +60,15 @@ def check_lost_events(
             f"The row with the event is left out for {name_subjects(who, later)}, as for a missing "
             f"value, so the rows after it would count as time at risk. {mend}"
         )
-    note = (
-        f"The row with the event is left out for {name_subjects(who, lost)}, as for a missing "
-        "value, so they count as censored. That is biased if values go missing as the event nears."
+    count = len(np.unique(who.codes[lost]))
+    note = Note(
+        f"The row with the event is left out for {count:,} subject{'s' * (count > 1)}, as for a "
+        "missing value, so they count as censored. That is biased if values go missing as the "
+        "event nears.",
+        advice=f"This concerns {name_subjects(who, lost)}. {mend}",
+        warning=DataWarning,
     )
-    warn(f"{note} {mend}", DataWarning)
+    warn_of([note])
     return [note]
 
 
