@@ -44,7 +44,8 @@ from competing._design.terms.variables import (
     learn_partition,
 )
 from competing._design.types import Design, Grouping, Outcome, TimeTerm
-from competing._report.notes import Note, Variable as Named
+from competing._report.notes import Note
+from competing._report.notes import Variable as Named
 from competing._typing import FloatArray, IntArray
 from competing.errors import DataError, FormulaError, OptionError
 
@@ -251,7 +252,9 @@ class _Builder:
     def _note_constants(self, bound: Bound) -> None:
         for name, value in bound.constants().items():
             if not name.startswith(("np.", "numpy.", "math.")):
-                self.notes.append(Note(advice=f"{name} = {value:.10g} comes from the calling code."))
+                self.notes.append(
+                    Note(advice=f"{name} = {value:.10g} comes from the calling code.")
+                )
 
     def _check_rowwise(self, variable: Numeric | Factor, values: Values) -> None:
         bound, table = variable.bound, self.table

@@ -47,6 +47,18 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False).set_axis(container.index)
 
 
+def as_rows(newdata: Any) -> Any:
+    """New rows may also be one subject as a Series or a dict of scalars, or a list of dicts."""
+    if isinstance(newdata, pd.Series):
+        label = 0 if newdata.name is None else newdata.name
+        return pd.DataFrame([newdata.to_dict()], index=[label])
+    if isinstance(newdata, Mapping) and all(map(pd.api.types.is_scalar, newdata.values())):
+        return pd.DataFrame([dict(newdata)])
+    if isinstance(newdata, list) and all(isinstance(row, dict) for row in newdata):
+        return pd.DataFrame(newdata)
+    return newdata
+
+
 def open_table(data: Any, name: str = "data") -> Container:
     """Open a pandas or Polars frame, an Arrow table, a record array or a dict of arrays."""
     if isinstance(data, pd.DataFrame):

@@ -47,9 +47,13 @@ class DataSource:
     def with_column(self, name: str, values: pd.Series) -> DataSource:
         """A view in which a column has other values, given for all of the frame's rows."""
         view = copy(self)
-        view._series = {**self._series, name: values}
-        view._columns = {key: value for key, value in self._columns.items() if key != name}
+        view.replace_column(name, values)
         return view
+
+    def replace_column(self, name: str, values: pd.Series) -> None:
+        """Do the same to this table, and leave its earlier views as they were."""
+        self._series = {**self._series, name: values}
+        self._columns = {key: value for key, value in self._columns.items() if key != name}
 
     def series(self, name: str) -> pd.Series:
         """A column on all of the frame's rows, as the caller gave it."""

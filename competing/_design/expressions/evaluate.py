@@ -24,11 +24,11 @@ from competing._design.data.values import (
     looks_numeric,
     text_error,
 )
-from competing._design.expressions.caller import Path, Snapshot
 from competing._design.expressions.functions import Declared, Stateful, built_in
 from competing._design.expressions.missing_values import has_rows, in_row_order, missing_in
 from competing._design.expressions.operations import Operations
 from competing._design.formula import library
+from competing._design.formula.caller import Path, Snapshot
 from competing._design.formula.syntax import (
     Expression,
     Reference,
@@ -175,7 +175,7 @@ class Bound:
         found = {name: as_bytes(table, name) for name in self.columns()}
         return {name: series for name, series in found.items() if series is not None}
 
-    def _run_on(
+    def run_on(
         self, table: DataSource, handled: set[str]
     ) -> tuple[Any, Operations, BoolArray | None]:
         """The result, what the code did, and the rows that a missing input leaves unknown.
@@ -213,7 +213,7 @@ class Bound:
         handled: set[str] = set()
         try:
             # On a copy of the state, since knots are to come from the rows that remain.
-            unknown = replace(self, state=deepcopy(self.state))._run_on(table, handled)[2]
+            unknown = replace(self, state=deepcopy(self.state)).run_on(table, handled)[2]
         except CompetingError:  # It is raised again, if it was not the gaps that caused it.
             unknown = _union(mask for name, mask in masks.items() if name not in handled)
         if unknown is None:
@@ -231,7 +231,7 @@ class Bound:
         if self.expression.is_column:
             return table.column(self.text)
         try:
-            result, operations, unknown = self._run_on(table, set())
+            result, operations, unknown = self.run_on(table, set())
         except FormulaError:
             self._refuse_numbers_as_text(table, self.columns())
             raise

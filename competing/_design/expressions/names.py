@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 import pandas as pd
 
 from competing._design.data.source import DataSource
-from competing._design.expressions.caller import Path, Snapshot
 from competing._design.expressions.evaluate import Bound, Link
 from competing._design.expressions.functions import built_in, unknown_function
+from competing._design.formula.caller import Path, Snapshot
 from competing._design.formula.syntax import Expression, Reference
 from competing._design.messages import show
 from competing.errors import FormulaError

@@ -41,7 +41,7 @@ class Operations:
     """One run of an expression, and what it was seen to do with its ``columns``.
 
     ``watched`` marks the rows with a missing input. There a comparison is missing too, & and |
-    are three-valued, and each call is judged as ``gaps`` describes. ``lost`` collects the rows
+    are three-valued, and each call is judged as in ``missing_values``. ``lost`` collects the rows
     whose result is unknown though it does not show. ``as_bytes`` has the columns that came as
     bytes, for the caller's own functions.
     """

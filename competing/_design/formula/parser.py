@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-from competing._design.expressions.caller import Path, Snapshot, capture
+from competing._design.formula.caller import Path, Snapshot, capture
 from competing._design.formula.library import Atom, split_formula
 from competing._design.formula.syntax import Expression, Reference, as_expression, read, write
 from competing._design.limits import MAX_INTERACTION

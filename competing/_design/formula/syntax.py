@@ -10,7 +10,7 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any
 
-from competing._design.expressions.caller import Path
+from competing._design.formula.caller import Path
 from competing.errors import FormulaError
 
 _LEXEME = re.compile(

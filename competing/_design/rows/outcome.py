@@ -179,7 +179,7 @@ def _read_status(
 ) -> tuple[IntArray, tuple[Hashable, ...]]:
     name = surv.status.text
     codes, levels = factorize(column, name)
-    censored = _censoring_code(surv, formula)
+    censored = censoring_code(surv, formula)
     is_text = levels.dtype.kind not in "fiub"
     if is_text and not isinstance(censored, str) and looks_numeric(levels):
         raise text_error(codes, levels, name, table.index)
@@ -229,7 +229,8 @@ def _read_status(
     return (np.cumsum(is_event, dtype=np.intp) * is_event)[codes], causes
 
 
-def _censoring_code(surv: Surv, formula: ParsedFormula) -> Any:
+def censoring_code(surv: Surv, formula: ParsedFormula) -> Any:
+    """The value of the status that means censored, or None if nobody is."""
     if surv.censored is None:
         return 0
     code = bind(surv.censored, formula.context, None).run({})

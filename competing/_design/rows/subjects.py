@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from competing._design.data.containers import as_rows
 from competing._design.data.source import DataSource
 from competing._design.messages import listing, show
-from competing._design.terms.encoder import _as_rows
 from competing._design.types import Design, Grouping, Outcome, Subjects
+from competing._sorting import sort_order
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing._warn import warn
 from competing.errors import DataError, DataWarning, OptionError
@@ -130,7 +131,7 @@ def warn_if_paths(design: Design, newdata: Any) -> None:
 
 def warn_if_id_repeats(id: str, newdata: Any) -> None:
     """The same, given the name of the id's column."""
-    table = DataSource(_as_rows(newdata), "newdata")
+    table = DataSource(as_rows(newdata), "newdata")
     if id in table and table.series(id).duplicated().any():
         warn(
             f"newdata has several rows for one {id!r}. A prediction is for fixed values, so each "
@@ -140,11 +141,11 @@ def warn_if_id_repeats(id: str, newdata: Any) -> None:
 
 
 def _by_subject(codes: IntArray, start: FloatArray) -> IntArray:
+    """The order by subject and time, which the rows usually have already."""
     step = np.diff(codes)
     if np.all((step > 0) | ((step == 0) & (start[1:] >= start[:-1]))):
         return np.arange(len(codes))
-    order, n = np.argsort(start), len(codes)
-    return order[np.sort(codes[order].astype(np.int64) * n + np.arange(n)) % n]
+    return sort_order(start, codes)
 
 
 def _changing_terms(design: Design, order: IntArray, follows: BoolArray) -> tuple[str, ...]:

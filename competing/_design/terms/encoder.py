@@ -1,7 +1,4 @@
-"""The stored spec, which codes new rows as the fitted ones were coded.
-
-What tables and contrasts need to know of each term.
-"""
+"""What a fit keeps of its terms: the spec that codes new rows, and each term's description."""
 
 from __future__ import annotations
 
@@ -10,9 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from competing._design.data.columns import ColumnRecord, cast
+from competing._design.data.containers import as_rows
 from competing._design.data.source import DataSource
 from competing._design.expressions.evaluate import Bound
 from competing._design.formula.parser import Term
@@ -85,7 +82,7 @@ class Spec:
     def __call__(self, newdata: Any) -> NewRows:
         if self.not_rowwise:
             raise _depends_on_other_rows(self.not_rowwise[0])
-        table = DataSource(_as_rows(newdata), "newdata")
+        table = DataSource(as_rows(newdata), "newdata")
         if not len(table):
             raise DataError("newdata has no rows. Give one row for each curve to predict.")
         for name, fitted in self.columns.items():
@@ -126,15 +123,3 @@ def _depends_on_other_rows(text: str) -> FormulaError:
 def sum_offsets(offsets: Sequence[Values]) -> FloatArray | None:
     """The total of a formula's offsets, if it has any."""
     return np.sum([each.columns[0] for each in offsets], axis=0) if offsets else None
-
-
-def _as_rows(newdata: Any) -> Any:
-    """Also takes one subject as a Series or a dict of scalars, and a list of such dicts."""
-    if isinstance(newdata, pd.Series):
-        label = 0 if newdata.name is None else newdata.name
-        return pd.DataFrame([newdata.to_dict()], index=[label])
-    if isinstance(newdata, Mapping) and all(map(pd.api.types.is_scalar, newdata.values())):
-        return pd.DataFrame([dict(newdata)])
-    if isinstance(newdata, list) and all(isinstance(row, dict) for row in newdata):
-        return pd.DataFrame(newdata)
-    return newdata

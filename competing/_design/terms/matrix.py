@@ -124,9 +124,9 @@ def fill(products: Sequence[Product], values: Mapping[Key, Values], index: pd.In
     matrix = np.empty((n, width))
     if not matrix.size:
         return matrix
-    # Rows of the buffer that lie a power of two apart would compete for one part of the cache.
     step = min(n, max(1000, _BLOCK_CELLS // width))
-    buffer = np.empty((width, step + 8))  # rows a power of 2 apart would compete for the cache
+    # Rows of the buffer that lie a power of two apart would compete for one part of the cache.
+    buffer = np.empty((width, step + 8))
     sources = [[(values[part.key], part) for part in each.parts] for each in products]
     finite = True
     with np.errstate(all="ignore"):

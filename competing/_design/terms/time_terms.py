@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._design.expressions.caller import Path, Snapshot
 from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.functions import Declared
 from competing._design.expressions.names import bind
+from competing._design.formula.caller import Path, Snapshot
 from competing._design.formula.library import unwrap
 from competing._design.formula.syntax import Expression
 from competing._design.terms.variables import Values, is_rowwise

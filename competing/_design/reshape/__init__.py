@@ -1,0 +1,1 @@
+"""The public functions that make one table of rows from another."""
