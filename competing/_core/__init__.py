@@ -13,6 +13,9 @@ and the curve b is shared by a family of segments. From the bottom up:
 - ``influence``: each subject's effect on the coefficients (η + ψ) and on the baseline hazard.
 - ``covariance``: independent units, which turn influence values into standard errors.
 - ``censoring``: the censoring curve G, with its own influence.
+- ``horizon``, ``pseudo_values``: the outcome by one time, as censoring weights or pseudo-values.
+- ``least_squares``: the regression of pseudo-values, through a link.
+- ``folds``: the folds of every cross-validation.
 
 ``sums`` makes the risk-set sums fast. A reader can skip it.
 """

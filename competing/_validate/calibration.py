@@ -8,18 +8,17 @@ fitted value cannot move, so its row takes no part.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from competing._core.arrays import bin_sums, gram, ratio, scale_rows
+from competing._core.arrays import bin_sums, ratio
 from competing._core.covariance import Units
 from competing._core.horizon import Horizon, Score
+from competing._core.least_squares import LINKS, cloglog, least_squares
 from competing._typing import FloatArray
 
-_MAXITER = 60
-_TOL = 1e-7
-_MAX_LOG_HAZARD = 30.0
+_LINK = LINKS["cloglog"]
 _KNOTS = ((0.05, 0.35, 0.65, 0.95), (0.1, 0.5, 0.9))  # Harrell's quantiles
 _CASES_FOR_FOUR_KNOTS = 100
 _CURVE_POINTS = 100
@@ -55,13 +54,11 @@ def intercept(at: Horizon, risk: FloatArray, pseudo: FloatArray) -> Score:
     x, share = _usable(at, risk)
     if not share.any():
         return Score.undefined(len(risk))
-    start = _cloglog(np.array([at.risk])) - _cloglog(np.array([share @ risk / share.sum()]))
-    fit = _least_squares(pseudo, share, np.ones((len(x), 1)), x, start)
-    return (
-        Score.undefined(len(risk))
-        if fit is None
-        else replace(fit, information=fit.curvature).score(0)
-    )
+    start = cloglog(np.array([at.risk])) - cloglog(np.array([share @ risk / share.sum()]))
+    fit = least_squares(pseudo, share, np.ones((len(x), 1)), _LINK, start, offset=x)
+    if fit is None:
+        return Score.undefined(len(risk))
+    return Score(float(fit.params[0]), lambda: fit.influence(observed=True)[:, 0])
 
 
 def slope(at: Horizon, risk: FloatArray, pseudo: FloatArray) -> Score:
@@ -70,8 +67,10 @@ def slope(at: Horizon, risk: FloatArray, pseudo: FloatArray) -> Score:
     if not share.any() or np.ptp(x[share > 0]) < 1e-10:
         return Score.undefined(len(risk))
     matrix = np.column_stack([np.ones(len(x)), x - share @ x / share.sum()])
-    fit = _least_squares(pseudo, share, matrix, 0.0, np.append(_cloglog(np.array([at.risk])), 0))
-    return Score.undefined(len(risk)) if fit is None else fit.score(1)
+    fit = least_squares(pseudo, share, matrix, _LINK, np.append(cloglog(np.array([at.risk])), 0))
+    if fit is None:
+        return Score.undefined(len(risk))
+    return Score(float(fit.params[1]), lambda: fit.influence()[:, 1])
 
 
 def smooth_curve(at: Horizon, risk: FloatArray, pseudo: FloatArray, units: Units) -> Points | None:
@@ -87,12 +86,12 @@ def smooth_curve(at: Horizon, risk: FloatArray, pseudo: FloatArray, units: Units
         knots = np.unique(np.quantile(used, quantiles))
         if len(knots) < 2:
             continue
-        start = np.repeat(_cloglog(np.array([at.risk])), len(knots))
-        if fit := _least_squares(pseudo, share, _spline(x, knots), 0.0, start):
+        start = np.repeat(cloglog(np.array([at.risk])), len(knots))
+        if fit := least_squares(pseudo, share, _spline(x, knots), _LINK, start):
             low, high = np.quantile(risk[share > 0], [0.01, 0.99])
             predicted = np.linspace(low, high, _CURVE_POINTS)
-            basis = _spline(_cloglog(predicted), knots)
-            observed, derivative, _ = _link(basis @ fit.params)
+            basis = _spline(cloglog(predicted), knots)
+            observed, derivative, _ = _LINK.inverse(basis @ fit.params)
             variance = np.sum(basis @ units.covariance(fit.influence()) * basis, axis=1)
             return Points(predicted, observed, derivative * np.sqrt(np.maximum(variance, 0)))
     return None
@@ -117,19 +116,7 @@ def grouped(at: Horizon, risk: FloatArray, n_groups: int, units: Units) -> Point
 def _usable(at: Horizon, risk: FloatArray) -> tuple[FloatArray, FloatArray]:
     """x, and the rows' shares. Both are 0 where the risk is 0 or 1."""
     inside = (risk > 0) & (risk < 1)
-    return _cloglog(np.where(inside, risk, 0.5)) * inside, at.follow_up.share * inside
-
-
-def _cloglog(risk: FloatArray) -> FloatArray:
-    return np.log(-np.log1p(-risk))
-
-
-def _link(predictor: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """1 - exp(-exp(η)), and its first two derivatives."""
-    hazard = np.exp(np.minimum(predictor, _MAX_LOG_HAZARD))
-    survival = np.exp(-hazard)
-    first = hazard * survival
-    return 1 - survival, first, first * (1 - hazard)
+    return cloglog(np.where(inside, risk, 0.5)) * inside, at.follow_up.share * inside
 
 
 def _spline(x: FloatArray, knots: FloatArray) -> FloatArray:
@@ -139,51 +126,3 @@ def _spline(x: FloatArray, knots: FloatArray) -> FloatArray:
     basis = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
     inside = np.clip(x, knots[0], knots[-1])
     return np.asarray(basis(inside) + (x - inside)[:, None] * basis(inside, 1), float)
-
-
-@dataclass(frozen=True)
-class _Fit:
-    params: FloatArray
-    matrix: FloatArray
-    residual: FloatArray  # share·(θ - μ)·dμ/dη
-    information: FloatArray  # the expected curvature, as in a GEE
-    curvature: FloatArray
-
-    def influence(self) -> FloatArray:
-        return scale_rows(self.matrix, self.residual) @ np.linalg.inv(self.information)
-
-    def score(self, column: int) -> Score:
-        return Score(float(self.params[column]), lambda: self.influence()[:, column])
-
-
-def _least_squares(
-    pseudo: FloatArray,
-    share: FloatArray,
-    matrix: FloatArray,
-    offset: FloatArray | float,
-    params: FloatArray,
-) -> _Fit | None:
-    """Minimise Σ share·(θ - μ)² by Newton's method. None means that there is no finite minimum."""
-    mean, first, second = _link(matrix @ params + offset)
-    loss = share @ (pseudo - mean) ** 2
-    for _ in range(_MAXITER):
-        error = share * (pseudo - mean)
-        expected = gram(matrix, share * first**2)
-        observed = expected - gram(matrix, error * second)
-        floor = 1e-12 * np.trace(expected)
-        if np.linalg.eigvalsh(expected)[0] <= max(floor, 1e-200):
-            return None
-        # Far from the minimum the curvature can be negative, and Gauss-Newton's step is safer.
-        curvature = observed if np.linalg.eigvalsh(observed)[0] > floor else expected
-        step = np.linalg.solve(curvature, matrix.T @ (error * first))
-        largest = np.abs(matrix @ step).max()
-        if largest < _TOL:
-            return _Fit(params + step, matrix, error * first, expected, curvature)
-        step *= min(1.0, 5 / largest)
-        for _ in range(30):
-            mean, first, second = _link(matrix @ (params + step) + offset)
-            if (new_loss := share @ (pseudo - mean) ** 2) <= loss * (1 + 1e-12):
-                break
-            step /= 2
-        params, loss = params + step, new_loss
-    return None
