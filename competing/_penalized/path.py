@@ -14,6 +14,7 @@ import numpy as np
 
 from competing._core.arrays import chunks
 from competing._core.cohort import Cohort
+from competing._core.covariance import Units
 from competing._core.elastic_net import Descent, ElasticNet
 from competing._core.folds import assign_folds
 from competing._core.likelihood import Likelihood
@@ -129,10 +130,7 @@ def penalty_path(setup: HazardSetup, penalized: BoolArray, options: PenaltyOptio
     if options.alpha is not None or not penalized.any():
         return PenaltyPath(alphas, params, len(alphas) - 1, replace(net, alpha=alphas[-1]))
 
-    cohort = setup.problem.cohort
-    fold = assign_folds(
-        setup.sorted_units, options.folds, options.seed, cohort.status.astype(np.intp)
-    )
+    fold = _folds(setup, options)
     job = (sample, fold, alphas)
     fits = run_each(_fit_rest, job, options.folds, n_jobs=options.n_jobs, label="Cross-validation")
     deviance = np.array(
@@ -153,6 +151,26 @@ def penalty_path(setup: HazardSetup, penalized: BoolArray, options: PenaltyOptio
     if options.one_se:
         chosen = int(np.argmax(loss <= loss[chosen] + std_err[chosen]))
     return PenaltyPath(alphas, params, chosen, replace(net, alpha=alphas[chosen]), loss, std_err)
+
+
+def _folds(setup: HazardSetup, options: PenaltyOptions) -> IntArray:
+    """Each row's fold, with even shares of the censored, the cause and the competing events.
+
+    Only the way in which each subject's follow-up ends is used. So a seed gives the same folds
+    however the causes are labelled, and however a subject's time is cut into rows.
+    """
+    cohort, subjects, units = setup.problem.cohort, setup.design.subjects, setup.sorted_units
+    final = np.ones(len(cohort), bool) if subjects is None else subjects.final[setup.order]
+    if subjects is not None and not units.clustered:
+        # Number the subjects as their final rows are sorted, and by id where those tie.
+        owner = subjects.id.codes[setup.order]
+        rank = np.cumsum(np.diff(cohort.time[final], prepend=np.nan) != 0)
+        stratum = rank if cohort.strata is None else cohort.strata[final]
+        in_turn = owner[final][np.lexsort([owner[final], stratum, rank])]
+        units = Units(units.count, np.argsort(in_turn)[owner])
+    censored, own = cohort.status == 0, cohort.status == setup.problem.cause
+    kinds = (final & kind for kind in (censored, own, ~censored & ~own))
+    return assign_folds(units, options.folds, options.seed, *kinds)
 
 
 def _alphas(slopes: FloatArray, likelihood: Likelihood, options: PenaltyOptions) -> FloatArray:

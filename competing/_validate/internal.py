@@ -49,7 +49,9 @@ def cross_validate(
     n_jobs: int | None,
 ) -> FloatArray:
     """Return each row's risks from the fit to the other folds, (models, times, rows)."""
-    fold = assign_folds(rows.units, folds, seed, rows.status)
+    fold = assign_folds(
+        rows.units, folds, seed, *(rows.status == c for c in np.unique(rows.status))
+    )
     job, count = (models, rows, fold), fold.max() + 1
     results = run_each(_predict_fold, job, count, seed=seed, n_jobs=n_jobs, label="Folds")
     risks = np.empty((len(models), len(rows.question.times), len(fold)))

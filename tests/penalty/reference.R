@@ -23,6 +23,8 @@ jsonlite::write_json(
     lasso = fit(x, y, lambda = 0.05),
     ridge = fit(x, y, lambda = 0.5, alpha = 0),
     weighted = fit(x, y, lambda = 0.08, alpha = 0.5, weights = 1 + d$male, offset = d$year / 100),
+    # Three of the five columns are penalised, so this is alpha = 0.1.
+    unpenalized = fit(x, y, lambda = 0.1 * 3 / 5, alpha = 0.5, penalty.factor = c(1, 0, 0, 1, 1)),
     fine_gray = unname(fine_gray)
   ),
   "tests/penalty/reference.json", digits = 10

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from competing import CauseSpecificCox, Crr, datasets, simulate, start_stop
+from competing._core.covariance import Units
 from competing._core.folds import assign_folds
 from competing.errors import EstimationError, OptionError
 from tests.figures import assert_legible
@@ -28,6 +29,7 @@ FORMULA = "Surv(time, cause) ~ x + z + v"
         ("lasso", "", None, {"alpha": 0.05}),
         ("ridge", "", None, {"alpha": 0.5, "L1_wt": 0}),
         ("weighted", " + offset(year / 100)", "w", {"alpha": 0.08, "L1_wt": 0.5}),
+        ("unpenalized", "", None, {"alpha": 0.1, "L1_wt": 0.5, "unpenalized": ["male", "mspike"]}),
         ("fine_gray", "", None, {"alpha": 0.006}),
     ],
 )
@@ -117,9 +119,8 @@ def test_cross_validation_repeats_the_fit_without_each_fold(model):
     res = unfitted.fit_regularized(alpha=alphas[::-1], folds=3, seed=5)
     hazard = res._hazards[0]
     fold = np.empty(len(frame), int)
-    fold[hazard.order] = assign_folds(
-        hazard.sorted_units, 3, 5, frame["cause"].to_numpy()[hazard.order]
-    )
+    kinds = [frame["cause"].to_numpy()[hazard.order] == code for code in range(3)]
+    fold[hazard.order] = assign_folds(hazard.sorted_units, 3, 5, *kinds)
     assert frame.assign(fold=fold).groupby("id")["fold"].nunique().max() == 1
 
     def loglik(rows, params):
@@ -164,6 +165,37 @@ def test_units_weights_scale_and_cut_rows_change_nothing():
     assert_allclose(
         model.fit_regularized(alpha=0.002).params, base.params * [1000, 1, 10], rtol=1e-4
     )
+
+
+@pytest.mark.parametrize("model", [Crr, CauseSpecificCox])
+@pytest.mark.parametrize("more", ["", " + strata(s)", " + cluster(family)"])
+def test_cut_rows_and_relabelled_causes_keep_the_seeded_folds(model, more):
+    frame = sample(3, 60).assign(id=range(60), family=np.arange(60) ** 2 // 300)
+
+    def loss(outcome, rows, cause=1, **options):
+        options |= {"cause": cause} if model is Crr else {}
+        unfitted = model(f"Surv({outcome}) ~ x + z{more}", rows, **options)
+        res = unfitted.fit_regularized(alpha=[0.1, 0.01], folds=3, seed=1)
+        return res.cross_validation(cause=cause)["estimate"]
+
+    expected = loss("time, cause", frame)
+    swapped = frame.assign(cause=frame["cause"].map({0: 0, 1: 7, 2: 3}))
+    assert_allclose(loss("time, cause", swapped, cause=7), expected, rtol=1e-5)
+    whole = frame.assign(start=0.0)
+    first = whole[:25].assign(time=whole["time"] / 2, cause=0)
+    rows = pd.concat([whole[25:], first, whole[:25].assign(start=first["time"])])
+    assert_allclose(loss("start, time, cause", rows, id="id"), expected, rtol=1e-5)
+
+
+def test_a_fold_that_cannot_be_fitted_is_counted_from_1():
+    frame = sample(2, 60).assign(rare=0, family=np.arange(60) % 2)
+    frame.loc[frame.index[frame["cause"] == 0], "rare"] = 1
+    frame.loc[frame.index[(frame["cause"] == 1) & (frame["family"] == 0)][:3], "rare"] = 1
+    model = Crr("Surv(time, cause) ~ x + rare + cluster(family)", frame)
+    kinds = [frame["cause"].to_numpy() == code for code in range(3)]
+    fold = assign_folds(Units(2, frame["family"].to_numpy(), True), 2, 0, *kinds)[0]
+    with pytest.raises(EstimationError, match=f"Without fold {fold + 1}:"):
+        model.fit_regularized(unpenalized="rare", folds=2, seed=0)
 
 
 def test_there_is_no_inference_and_the_summary_says_why():

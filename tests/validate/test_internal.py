@@ -19,6 +19,10 @@ from tests.validate.samples import OUTCOME, sample, values
 FORMULA = f"{OUTCOME} ~ x + z"
 
 
+def kinds(status):
+    return [status == code for code in range(3)]
+
+
 def units_of(data):
     return Units(data["family"].nunique(), pd.factorize(data["family"], sort=True)[0], True)
 
@@ -26,12 +30,12 @@ def units_of(data):
 def test_folds_keep_clusters_whole_and_spread_the_causes():
     data = sample(300)
     status = data["cause"].to_numpy()
-    fold = assign_folds(units_of(data), 5, 1, status)
+    fold = assign_folds(units_of(data), 5, 1, *kinds(status))
     assert pd.Series(fold).groupby(data["family"]).nunique().max() == 1
     assert_array_equal(np.bincount(fold), 60)
-    fold = assign_folds(Units(300), 7, 1, status)
+    fold = assign_folds(Units(300), 7, 1, *kinds(status))
     assert np.ptp(pd.crosstab(fold, status).to_numpy(), axis=0).max() == 1
-    assert (fold != assign_folds(Units(300), 7, 2, status)).any()
+    assert (fold != assign_folds(Units(300), 7, 2, *kinds(status))).any()
 
 
 @pytest.mark.parametrize("model", [Crr, CauseSpecificCox])
@@ -44,7 +48,7 @@ def test_cross_validation_by_hand_with_weights_clusters_and_gaps(model):
 
     used = data["z"].notna().to_numpy() & (weights > 0)
     data, weights = data[used], weights[used]
-    fold = assign_folds(units_of(data), 4, 5, data["cause"].to_numpy())
+    fold = assign_folds(units_of(data), 4, 5, *kinds(data["cause"].to_numpy()))
     risks = np.empty((len(data), 2))
     for out in (fold == k for k in range(4)):
         fit = model(formula, data[~out], weights=weights[~out]).fit()
