@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
 import pandas as pd
 
 from competing._report.formats import files, layout, markup
-from competing._report.formats.layout import WIDTH, wrap
+from competing._report.formats.layout import WIDTH, Cells, wrap
 from competing._report.numbers import format_pvalue, format_value
 
 __all__ = ["WIDTH", "Table", "wrap"]
 
 
 @dataclass(frozen=True, repr=False)
-class Table:
+class Table(Cells):
     """A table that prints, shows in a notebook, and saves as Word, HTML, LaTeX, Markdown or CSV.
 
     Every ``table()`` method returns one. Its cells are text, and stay text in every format. For
@@ -47,16 +47,6 @@ class Table:
     -----------------
     Simulated data.
     """
-
-    headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    title: str = ""
-    n_labels: int = 1
-    spanners: Sequence[str] = ()
-    _: KW_ONLY
-    notes: Sequence[str] = ()
-    indented: Sequence[int] = ()
-    bold: Sequence[int] = ()
 
     @classmethod
     def from_frame(

@@ -2,7 +2,10 @@
 
 import csv
 import html
+import os
 import re
+import shutil
+import subprocess
 import sys
 from xml.etree import ElementTree
 
@@ -97,3 +100,55 @@ def test_a_summary_saves_its_facts_and_all_its_tables(tmp_path):
 def test_other_formats_are_refused(path):
     with pytest.raises(OptionError, match="must end in"):
         TABLE.save(path)
+
+
+NAMES = [
+    *("Wałęsa", "Việt", "Nguyễn Phở Hải Ứng", "Re\u0301ne\u0301", "Ștefan Đorđe Þór İzmir naïve"),
+    *("ά", "Άλφα ΐ ος", "10⁹/L", "CO₂", "5′-UTR", "≈ 5", "1\u2009000\u202fmg\u00a0a", "µg/m²"),
+    *("37 °C ± 1 ℃", "1½", "«ﬁn» – “x”", "Ⅳ → ≥ 10⁻³", "β̂ x̄", "a\u200bb"),
+]
+
+
+def test_latex_spells_latin_greek_and_signs_in_ascii():
+    assert all(escape_latex(name).isascii() for name in NAMES)
+    assert escape_latex("e\u0301") == escape_latex("é") == r"\'{e}"
+    assert escape_latex("10⁹ CO₂") == r"10\textsuperscript{9} CO\textsubscript{2}"
+    assert escape_latex("Андрей 李") == "Андрей 李"
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
+def test_pdflatex_sets_the_table_with_the_manual_s_preamble(tmp_path):
+    Table(NAMES[:2], [[name, name] for name in NAMES], NAMES[2], notes=NAMES, bold=[2]).save(
+        tmp_path / "table.tex"
+    )
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern}\usepackage{booktabs}"
+        r"\begin{document}\input{table}\end{document}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
+    assert done.returncode == 0, done.stdout[-600:]
+    assert b"Missing character" not in (tmp_path / "paper.log").read_bytes()
+
+
+def test_word_keeps_bold_and_size_in_hebrew_and_arabic(tmp_path):
+    docx = pytest.importorskip("docx")
+    Table(["גיל החולה (years)", "العمر"], [["a", "1"]]).save(tmp_path / "a.docx")
+    cells = docx.Document(tmp_path / "a.docx").tables[0].rows[0].cells
+    runs = [run for cell in cells for run in cell.paragraphs[0].runs]
+    found = [(run.text, bool(run.font.rtl)) for run in runs]
+    assert found == [("גיל החולה", True), (" (years)", False), ("العمر", True)]
+    for run in runs:
+        assert run.font.cs_bold and run.element.xpath(".//w:szCs/@w:val") == ["18"]
+
+
+@pytest.mark.parametrize("ending", ["html", "tex", "md", "csv"])
+def test_a_full_disk_leaves_the_earlier_file(ending, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / f"table.{ending}").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=f"table.{ending}"):
+        TABLE.save(path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]

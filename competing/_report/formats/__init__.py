@@ -1,1 +1,11 @@
-"""A table as text, HTML, LaTeX, Markdown, CSV or Word."""
+"""A table as text, HTML, LaTeX, Markdown, CSV or Word.
+
+============== ==================================================================
+``layout``     The cells, their widths and panels, and plain text
+``markup``     HTML, LaTeX and Markdown
+``word``       Word
+``escape``     Users' text in each format; ``latex_text`` has LaTeX's characters
+``files``      The format that a file's name asks for
+``atomic``     Writing any file, whole or not at all
+============== ==================================================================
+"""

@@ -6,35 +6,7 @@ import html
 import re
 import unicodedata
 
-_LATEX = {
-    **{char: "\\" + char for char in "&%#_{}"},
-    "\\": r"\textbackslash{}",
-    "$": r"\textdollar{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    # At the start of a row these would be read as arguments of the line break before it.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "\N{GREATER-THAN OR EQUAL TO}": r"\ensuremath{\geq}",
-    "\N{LESS-THAN OR EQUAL TO}": r"\ensuremath{\leq}",
-    "\N{NOT EQUAL TO}": r"\ensuremath{\neq}",
-    "\N{MINUS SIGN}": r"\ensuremath{-}",
-}
-# pdfLaTeX reads accented Latin letters but no Greek, as in the name of a biomarker.
-for _name in re.findall(
-    r"\w+",
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
-):
-    _case = "SMALL" if _name.islower() else "CAPITAL"
-    _letter = unicodedata.lookup(f"GREEK {_case} LETTER {_name.upper().replace('MBD', 'MD')}")
-    _LATEX[_letter] = rf"\ensuremath{{\{_name}}}"
+from competing._report.formats.latex_text import latex_text
 
 
 def one_line(text: str) -> str:
@@ -49,7 +21,7 @@ def escape_html(text: str) -> str:
 
 def escape_latex(text: str) -> str:
     """Escape LaTeX's special characters, and give negative numbers a true minus sign."""
-    escaped = "".join(_LATEX.get(char, char) for char in one_line(text))
+    escaped = latex_text(one_line(text))
     escaped = re.sub(r"(?<![^\s(])-(?=\d)", r"\\ensuremath{-}", escaped)
     return re.sub(r"-(?=-)", "-{}", escaped)
 

@@ -8,19 +8,16 @@ import io
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from competing._report.formats import markup
+from competing._report.formats.atomic import write_whole
 from competing._report.formats.escape import escape_csv, one_line
-from competing._report.formats.layout import INDENT
+from competing._report.formats.layout import INDENT, Cells
 from competing._report.formats.word import as_word
 from competing.errors import OptionError
 
-if TYPE_CHECKING:
-    from competing._report.table import Table
 
-
-def save(tables: Sequence[Table], path: str | PathLike[str]) -> None:
+def save(tables: Sequence[Cells], path: str | PathLike[str]) -> None:
     """The whole file is made first, so that an error leaves an earlier one as it was."""
     ending = Path(path).suffix.lower() if isinstance(path, str | PathLike) else None
     if ending == ".docx":
@@ -38,17 +35,17 @@ def save(tables: Sequence[Table], path: str | PathLike[str]) -> None:
             "The file's name picks the format, so it must end in .docx, .html, .tex, .md or .csv; "
             f"got {path!r}."
         )
-    Path(path).expanduser().write_bytes(content)
+    write_whole(path, content)
 
 
-def _web_page(tables: Sequence[Table]) -> str:
+def _web_page(tables: Sequence[Cells]) -> str:
     title = html.escape(one_line(tables[0].title or "Table"))
     head = f'<head><meta charset="utf-8"><title>{title}</title></head>'
     body = ['<body style="font-family: sans-serif">', *map(markup.as_html, tables), "</body>"]
     return "\n".join(["<!DOCTYPE html>", "<html>", head, *body, "</html>", ""])
 
 
-def _csv(tables: Sequence[Table]) -> str:
+def _csv(tables: Sequence[Cells]) -> str:
     stream = io.StringIO()
     # Quotes keep a cell whole in programs that would also split it at a semicolon.
     writer = csv.writer(stream, quoting=csv.QUOTE_ALL)

@@ -5,19 +5,31 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
 from itertools import groupby, zip_longest
-from typing import TYPE_CHECKING
 
 from competing._report.formats.escape import one_line
-
-if TYPE_CHECKING:
-    from competing._report.table import Table
 
 WIDTH = 80
 GAP = 2
 INDENT = "  "
 _NARROWEST_LABEL = 14
 _WIDEST_CELL = 28
+
+
+@dataclass(frozen=True, repr=False)
+class Cells:
+    """All that the formats know of a table. The public `Table` describes the fields."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    n_labels: int = 1
+    spanners: Sequence[str] = ()
+    _: KW_ONLY
+    notes: Sequence[str] = ()
+    indented: Sequence[int] = ()
+    bold: Sequence[int] = ()
 
 
 def wrap(text: str, width: int = WIDTH, indent: str = "") -> list[str]:
@@ -38,14 +50,14 @@ def wrap(text: str, width: int = WIDTH, indent: str = "") -> list[str]:
     return [line.replace("\v", "") for line in lines] or [""]
 
 
-def spans(table: Table, columns: Sequence[int]) -> list[tuple[str, list[int]]]:
+def spans(table: Cells, columns: Sequence[int]) -> list[tuple[str, list[int]]]:
     """Group the columns that share a spanner."""
     if not table.spanners:
         return [("", [j]) for j in columns]
     return [(name, list(run)) for name, run in groupby(columns, table.spanners.__getitem__)]
 
 
-def natural_widths(table: Table) -> list[int]:
+def natural_widths(table: Cells) -> list[int]:
     """The characters that each column needs."""
     widths = [max(1, *map(len, column)) for column in zip(table.headers, *table.rows, strict=True)]
     for i in table.indented:
@@ -53,7 +65,7 @@ def natural_widths(table: Table) -> list[int]:
     return [w if j < table.n_labels else min(w, _WIDEST_CELL) for j, w in enumerate(widths)]
 
 
-def panels(table: Table, page: int = WIDTH) -> list[list[int]]:
+def panels(table: Cells, page: int = WIDTH) -> list[list[int]]:
     """Return sets of columns that fit the page, each beginning with the labels."""
     widths = natural_widths(table)
     labels = list(range(table.n_labels))
@@ -79,7 +91,7 @@ def panels(table: Table, page: int = WIDTH) -> list[list[int]]:
     return [labels + panel for panel in found if panel] or [labels]
 
 
-def fitted_widths(table: Table, columns: list[int], page: int = WIDTH) -> dict[int, int]:
+def fitted_widths(table: Cells, columns: list[int], page: int = WIDTH) -> dict[int, int]:
     """Narrow the widest label until the panel fits, then widen columns under spanners."""
     natural = natural_widths(table)
     widths = {j: natural[j] for j in columns}
@@ -94,7 +106,7 @@ def fitted_widths(table: Table, columns: list[int], page: int = WIDTH) -> dict[i
     return widths
 
 
-def as_text(table: Table) -> str:
+def as_text(table: Cells) -> str:
     """Draw the table in at most 80 columns."""
     title = wrap(table.title) if table.title else []
     body = "\n\n".join(_panel(table, columns) for columns in panels(table))
@@ -102,7 +114,7 @@ def as_text(table: Table) -> str:
     return "\n".join([*title, body, *notes])
 
 
-def _panel(table: Table, columns: list[int]) -> str:
+def _panel(table: Cells, columns: list[int]) -> str:
     widths = fitted_widths(table, columns)
     gap, indented = " " * GAP, set(table.indented)
 

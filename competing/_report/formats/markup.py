@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from competing._report.formats.escape import escape_html, escape_latex, escape_markdown
 from competing._report.formats.layout import (
     GAP,
     WIDTH,
+    Cells,
     fitted_widths,
     natural_widths,
     panels,
     spans,
     wrap,
 )
-
-if TYPE_CHECKING:
-    from competing._report.table import Table
 
 PADDING = "padding: 0.2em 0.7em"
 _RULE = "1px solid"
@@ -26,13 +23,13 @@ _LATEX_LABEL = 32  # characters; a longer label is set as a paragraph
 _LATEX_PAGE, _TIGHT_PAGE = WIDTH - 8, 110
 
 
-def flat_headers(table: Table) -> list[str]:
+def flat_headers(table: Cells) -> list[str]:
     """One name for each column, for formats that have no spanners."""
     above = table.spanners or [""] * len(table.headers)
     return [", ".join(filter(None, pair)) for pair in zip(above, table.headers, strict=True)]
 
 
-def as_html(table: Table) -> str:
+def as_html(table: Cells) -> str:
     """Styles are inline, since notebooks and mail programs drop style sheets."""
     width, indented, bold = len(table.headers), set(table.indented), set(table.bold)
 
@@ -75,7 +72,7 @@ def as_html(table: Table) -> str:
     return "\n".join([*lines, "</table>"])
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: Cells) -> str:
     """A wide table is set tightly, and one still too wide continues in a second tabular."""
     tight = sum(width + GAP for width in natural_widths(table)) > _LATEX_PAGE
     size = r"\footnotesize\setlength{\tabcolsep}{4pt}" if tight else r"\small"
@@ -92,7 +89,7 @@ def as_latex(table: Table) -> str:
     return "\n".join([*lines, r"\end{center}"])
 
 
-def _tabular(table: Table, columns: list[int]) -> str:
+def _tabular(table: Cells, columns: list[int]) -> str:
     natural, widths = natural_widths(table), fitted_widths(table, columns, _TIGHT_PAGE)
     wrapped = {j for j in range(table.n_labels) if natural[j] > min(widths[j], _LATEX_LABEL)}
     aligns = "".join(
@@ -127,7 +124,7 @@ def _tabular(table: Table, columns: list[int]) -> str:
     return "\n".join([*top, *body, r"\bottomrule", r"\end{tabular}"])
 
 
-def as_markdown(table: Table) -> str:
+def as_markdown(table: Cells) -> str:
     """A pipe table, as GitHub, Pandoc and Quarto read it."""
     rows = [list(map(escape_markdown, row)) for row in table.rows]
     for i in table.bold:

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from competing._report.formats.escape import one_line
-from competing._report.formats.layout import natural_widths, spans
-
-if TYPE_CHECKING:
-    from competing._report.table import Table
+from competing._report.formats.layout import Cells, natural_widths, spans
 
 # In points. A character gets room enough for a wider font, should the reader lack this one.
 _FONT, _CHARACTER, _CELL_MARGINS, _PAGE_MARGIN = 9, 5.3, 16, 72
 _NARROWEST_LABEL, _WIDEST_LABEL = 14, 40  # characters
+_RIGHT_TO_LEFT = re.compile("({0}+(?: +{0}+)*)".format("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"))
 
 
-def as_word(tables: Sequence[Table]) -> bytes:
+def as_word(tables: Sequence[Cells]) -> bytes:
     """The page turns to landscape, and then the type shrinks, if a table needs the room."""
     try:
         from docx import Document
         from docx.enum.section import WD_ORIENT
+        from docx.oxml.ns import qn
         from docx.shared import Pt
     except ImportError as error:
         raise ImportError(
@@ -36,6 +36,7 @@ def as_word(tables: Sequence[Table]) -> bytes:
     about.created = about.modified = datetime.now(UTC)
     normal = document.styles["Normal"]
     normal.font.name, normal.font.size = "Times New Roman", Pt(_FONT)
+    normal.element.rPr.rFonts.set(qn("w:cs"), normal.font.name)
     normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(2)
     normal.paragraph_format.line_spacing = 1
     page = document.sections[0]
@@ -56,7 +57,7 @@ def as_word(tables: Sequence[Table]) -> bytes:
     return stream.getvalue()
 
 
-def _widths(table: Table, room: float) -> list[float]:
+def _widths(table: Cells, room: float) -> list[float]:
     """Each column's width in points. Labels give way, and wrap, where room is short."""
     widths: list[float] = list(natural_widths(table))
     for name, span in spans(table, range(len(widths))):
@@ -70,7 +71,7 @@ def _widths(table: Table, room: float) -> list[float]:
     return [_CHARACTER * width + _CELL_MARGINS for width in widths]
 
 
-def _add_table(document: Any, table: Table, room: float) -> None:
+def _add_table(document: Any, table: Cells, room: float) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH as Align
     from docx.oxml import OxmlElement
     from docx.shared import Pt
@@ -113,10 +114,18 @@ def _add_table(document: Any, table: Table, room: float) -> None:
 
 def _write(paragraph: Any, text: str, size: float, *, bold: bool = False) -> Any:
     """Add the text, and return the paragraph's format."""
+    from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
     from docx.shared import Pt
 
-    run = paragraph.add_run(one_line(text))
-    run.bold, run.font.size = bold, Pt(size)
+    # Word gives Hebrew, Arabic, Thai and Indic scripts a bold and a size of their own.
+    for piece in filter(None, _RIGHT_TO_LEFT.split(one_line(text))) if text else [""]:
+        run = paragraph.add_run(piece)
+        run.bold = run.font.cs_bold = bold
+        run.font.size = Pt(size)
+        half_points = run.element.rPr.sz
+        half_points.addnext(OxmlElement("w:szCs", {qn("w:val"): half_points.get(qn("w:val"))}))
+        run.font.rtl = bool(_RIGHT_TO_LEFT.fullmatch(piece)) or None
     return paragraph.paragraph_format
 
 
