@@ -1,4 +1,8 @@
-"""When a group has too few events for a variance that is estimated from its own residuals."""
+"""When a group has too few events for a variance that is estimated from its own residuals.
+
+The thresholds were chosen by simulation, to warn as seldom as possible where limits hold without
+missing the designs where they fail. The study ``few-events`` in validation/ reports both rates.
+"""
 
 from __future__ import annotations
 
@@ -14,24 +18,13 @@ from competing.errors import FewEventsWarning
 
 Words = tuple[str | Name, ...]
 
-MIN_EVENTS = 10
+_MIN_SUBJECTS = 25
+_MIN_EVENTS = 4
+_MIN_EVENTS_IF_OUTWEIGHED = 12
 AMPLE_EVENTS = 30
 _LISTED = 4
 
-# What the analyst can do about it.
-USE_FIRTH = 'Use fit(method="firth"), whose limits and p-values do not rest on that variance.'
-MERGE_LEVELS = "Merge rare levels if you can, or report the counts without a test."
-USE_GRAY = "CumInc's gray_test pools the groups' events, and holds its level better."
-
-
-def regression_remedy(groups: Sequence[GroupCount], *, offers_firth: bool) -> str:
-    """What to do about these groups in a regression."""
-    return USE_FIRTH if offers_firth else MERGE_LEVELS
-
-
-def incidence_remedy(*, robust: bool) -> str:
-    """What to do in a comparison of curves. A ``robust`` fit has weights or clusters."""
-    return MERGE_LEVELS if robust else USE_GRAY
+_MERGE_LEVELS = "Merge small groups if you can, or report their counts without a test."
 
 
 @dataclass(frozen=True)
@@ -49,9 +42,15 @@ class GroupCount:
 
     @property
     def words(self) -> Words:
-        count = f" has {self.events:,} event{'s' * (self.events != 1)}"
-        cause = () if self.event is None else (" of ", self.event)
-        return (*self.name, count, *cause, f" ({self.expected:,.1f} expected)")
+        """The counts that make the group small, as a clause."""
+        words: Words = (*self.name, f" has {_counted(self.events, 'event')}")
+        if self.event is not None:
+            words += (" of ", self.event)
+        if self.subjects < _MIN_SUBJECTS:
+            return (*words, f" in {_counted(self.subjects, 'subject')}")
+        if self.expected < self.events:
+            return (*words, f" ({self.expected:.1f} expected if the groups did not differ)")
+        return words
 
 
 def group_where(*values: tuple[Hashable, Hashable]) -> Words:
@@ -65,38 +64,74 @@ def ample(events: ArrayLike) -> bool:
     return bool(np.all(np.asarray(events) >= AMPLE_EVENTS))
 
 
-def short_of_events(groups: Sequence[GroupCount]) -> dict[int, GroupCount]:
-    """Of all the groups that are compared, return those with too few events, by their place."""
+def short_of_events(groups: Sequence[GroupCount], *, wald: bool = False) -> dict[int, GroupCount]:
+    """Of all the groups that are compared, return those that are too small, by their place.
+
+    A group with under 30 events needs 25 subjects, and 4 events both observed and expected. Without
+    the expected count, the only small groups to pass would be those with a chance excess of events,
+    which are the ones that falsely reject.
+
+    That is enough for ``wald`` limits and tests of a log hazard ratio, whose variance grows as a
+    group's events fall. The variance of a score or of a risk shrinks with them. So for those, a
+    group needs 12 events if it expects under half as many as another, whose variance then adds
+    too little to steady the sum.
+    """
+    most = max((group.expected for group in groups), default=0.0)
+
+    def is_short(group: GroupCount) -> bool:
+        outweighed = not wald and group.expected < most / 2
+        needed = _MIN_EVENTS_IF_OUTWEIGHED if outweighed else _MIN_EVENTS
+        return group.subjects < _MIN_SUBJECTS or min(group.events, group.expected) < needed
+
     return {
         k: group
         for k, group in enumerate(groups)
-        if group.subjects and too_few_events(group.events, group.expected)
+        if group.subjects and group.events < AMPLE_EVENTS and is_short(group)
     }
 
 
 def few_events_note(
-    groups: Iterable[GroupCount],
-    what: str = "confidence limits and p-values",
-    *,
-    remedy: str,
+    groups: Iterable[GroupCount], what: str = "confidence limits and p-values", *, remedy: str
 ) -> Note | None:
     """Word the caution about groups that are `short_of_events`, if there are any.
 
     ``what`` follows "Too few events for reliable". ``remedy`` is a sentence for the analyst.
     """
-    listed = [group.words for group in dict.fromkeys(groups)]
-    if not listed:
+    groups = list(dict.fromkeys(groups))
+    if not groups:
         return None
-    if len(listed) > _LISTED:
-        listed[_LISTED:] = [(f"and {len(listed) - _LISTED:,} more",)]
+    only_subjects = all(x.subjects < _MIN_SUBJECTS and x.events >= _MIN_EVENTS for x in groups)
+    listed = [group.words for group in groups[:_LISTED]]
+    if len(groups) > _LISTED:
+        listed.append((f"and likewise for {_counted(len(groups) - _LISTED, 'other group')}",))
     return Note(
-        f"Too few events for reliable {what}: ",
+        f"Too few {'subjects' if only_subjects else 'events'} for reliable {what}: ",
         *_joined(listed, "; "),
         ".",
         advice="The variance is estimated from each group's own events, so p-values can be too "
         f"small and limits too narrow. {remedy}",
         warning=FewEventsWarning,
     )
+
+
+def regression_remedy(groups: Sequence[GroupCount], *, offers_firth: bool) -> str:
+    """What to do about these small groups in a regression."""
+    if not short_of_events(groups, wald=True):
+        return "Use the Wald test, which needs fewer events."
+    if offers_firth:
+        return 'Use fit(method="firth"), whose limits and p-values do not rest on that variance.'
+    return _MERGE_LEVELS
+
+
+def incidence_remedy(*, robust: bool) -> str:
+    """What to do in a comparison of curves. A ``robust`` fit has weights or clusters."""
+    if robust:
+        return _MERGE_LEVELS
+    return "CumInc's gray_test pools the groups' events, and holds its level better."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _joined(phrases: Sequence[Words], separator: str) -> Words:
@@ -110,7 +145,7 @@ def too_few_events(observed: ArrayLike, expected: ArrayLike) -> BoolArray:
     pass would be those with a chance excess of events, which are the ones that falsely reject.
     """
     fewest = np.minimum(observed, expected)
-    return np.asarray((fewest < MIN_EVENTS) & (np.asarray(observed) < AMPLE_EVENTS))
+    return np.asarray((fewest < 10) & (np.asarray(observed) < AMPLE_EVENTS))
 
 
 def describe_group(label: str, observed: float, expected: float) -> str:
