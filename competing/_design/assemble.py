@@ -15,7 +15,11 @@ from competing._design.data.times import snap_ties
 from competing._design.data.values import as_numbers, require_finite
 from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.names import bind
-from competing._design.expressions.probes import filled_from_other_rows, is_in_days
+from competing._design.expressions.probes import (
+    filled_from_other_rows,
+    is_in_days,
+    notes_on_filling,
+)
 from competing._design.formula.parser import ParsedFormula, Strata, Term
 from competing._design.formula.syntax import Expression
 from competing._design.limits import MAX_GROUPS, bytes_needed, check_memory, check_width
@@ -28,6 +32,7 @@ from competing._design.rows.outcome import (
     resolve_cause,
 )
 from competing._design.rows.selection import Selection, check_lost_events, select_rows
+from competing._design.rows.subjects import notes_on_histories
 from competing._design.terms.encoder import Spec, describe_term, sum_offsets
 from competing._design.terms.matrix import Key, Product, fill, plan_terms
 from competing._design.terms.time_terms import learn_basis, learn_function
@@ -44,7 +49,7 @@ from competing._design.terms.variables import (
     learn_partition,
 )
 from competing._design.types import Design, Grouping, Outcome, TimeTerm
-from competing._report.notes import Note
+from competing._report.notes import Note, warn_of
 from competing._report.notes import Variable as Named
 from competing._typing import FloatArray, IntArray
 from competing.errors import DataError, FormulaError, OptionError
@@ -113,11 +118,13 @@ def build(
         raise OptionError(f"cause must be one number or label, not {cause!r}.")
     used = [name for each in inputs for name in each.columns()]
     used += [weights] if isinstance(weights, str) else []
-    shared = _Shared(selection, extra, groups, Kept(table, used))
-    return tuple(
+    shared = _Shared(selection, extra, groups, Kept(table, used), who is not None)
+    designs = tuple(
         builder.design(shared, builder.outcomes or tuple(outcomes[:1]), label)
         for builder, label in zip(builders, causes, strict=True)
     )
+    warn_of(note for builder in builders for note in builder.notes)
+    return designs
 
 
 class _AlsoText(str, Note):  # type: ignore[misc]
@@ -153,6 +160,7 @@ class _Shared:
     extra_times: Mapping[str, FloatArray]
     extra_groups: Mapping[str, Grouping]
     kept: Kept
+    has_id: bool
 
 
 class _Builder:
@@ -201,6 +209,11 @@ class _Builder:
             not_rowwise=tuple(self.not_rowwise),
             imputed=self.imputed,
         )
+        cluster = self._cluster()
+        if cluster is not None and self.outcomes and not shared.has_id:
+            self.notes += notes_on_histories(self.outcomes[0], cluster)
+        for bound in self.bounds.values():
+            self.notes += notes_on_filling(bound, table)
         return Design(
             formula=formula.text,
             index=table.index,
@@ -211,7 +224,7 @@ class _Builder:
             time_terms=time_terms,
             groups=self._groups() if formula.grammar.groups and formula.terms else None,
             strata=strata,
-            cluster=self._cluster(),
+            cluster=cluster,
             offset=sum_offsets([values for _, values in offsets.values()]),
             weights=selection.weights,
             extra_times=shared.extra_times,

@@ -1,8 +1,10 @@
-"""Wording shared by the front end's messages."""
+"""Wording shared by the front end's messages, and the warnings about new rows."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
@@ -10,6 +12,10 @@ import numpy as np
 import pandas as pd
 
 from competing._typing import BoolArray
+from competing._warn import warn
+from competing.errors import DataWarning
+
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 def describe_rows(index: pd.Index, mask: BoolArray) -> str:
@@ -34,3 +40,19 @@ def listing(values: Iterable[Any], limit: int = 10) -> str:
     """The first values, separated by commas."""
     first = [show(value) for value in islice(values, limit + 1)]
     return ", ".join(first[:limit] + ["..."] * (len(first) > limit))
+
+
+def warn_of_new_rows(message: str) -> None:
+    """Warn that a prediction rests on a doubtful value, unless the rows are the package's own."""
+    if not _quiet.get():
+        warn(message, DataWarning)
+
+
+@contextmanager
+def quiet_encoding() -> Iterator[None]:
+    """Encode rows that are not a user's ``newdata``, such as a fold or the sides of a contrast."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)

@@ -18,7 +18,7 @@ from .common import BINARY, FULL, GROUPS, design, frame
 
 def outcome(cause, lhs="Surv(time, cause)", grammar=FULL):
     got = design(f"{lhs} ~ 1", {"time": np.arange(1, len(cause) + 1), "cause": cause}, grammar)
-    return got.outcomes[0].status.tolist(), got.outcomes[0].causes, got.notes
+    return got.outcomes[0].status.tolist(), got.outcomes[0].causes, tuple(map(str, got.notes))
 
 
 def test_one_mask_serves_all_formulas_weights_and_extra_times():

@@ -79,7 +79,7 @@ def test_callers_variable_never_stands_in_for_a_column():
 def test_column_of_newdata_never_replaces_a_constant():
     got = with_names("I(x*k)", k=2)
     assert got.encode({"x": 1.0, "k": 5}).matrix == 2
-    assert got.notes == ("k = 2 comes from the calling code.",)
+    assert list(map(str, got.notes)) == ["k = 2 comes from the calling code."]
 
 
 def test_names_are_those_of_the_caller_when_the_formula_was_parsed():

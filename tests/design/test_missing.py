@@ -1,11 +1,15 @@
 """Which rows a term keeps when one of its inputs is missing."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from competing.errors import DataError, FormulaError
+from competing import datasets
+from competing._report.labels import Labels
+from competing.errors import DataError, DataWarning, FormulaError
 
 from .common import with_names
 
@@ -106,7 +110,11 @@ TERMS = {
 }
 
 
-@pytest.mark.parametrize("term", TERMS)
+FILLED = pytest.mark.filterwarnings("ignore:.* given a value all the same")
+WARNED = ("impute(x)", "log_imputed(x)", "absent(s)", "first(x, z)", "dose(x, z)")
+
+
+@pytest.mark.parametrize("term", [pytest.param(x, marks=[FILLED] * (x in WARNED)) for x in TERMS])
 def test_rows_are_kept_where_the_term_does_not_depend_on_the_missing_value(term):
     expected = np.array(TERMS[term])
     kept = np.flatnonzero(~np.isnan(expected))
@@ -123,6 +131,40 @@ def test_rows_are_kept_where_the_term_does_not_depend_on_the_missing_value(term)
                 assert got.encode(newdata).matrix[0, 0] == value
 
 
+@pytest.mark.parametrize("term", WARNED)
+def test_a_value_that_the_caller_s_function_makes_of_a_missing_one_is_warned_of(term):
+    with pytest.warns(DataWarning, match=r"is missing in \d of the rows used"):
+        (note,) = with_names(term, DATA, **OWN).notes
+    assert "NaN" not in note.sentence(Labels(None))
+    complete = with_names(term, DATA[2:], **OWN)
+    assert complete.notes == ()
+    with pytest.warns(DataWarning, match=r"made that value in 1 row \(index 1\)"):
+        complete.encode(DATA[1:])
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        lambda age, hgb: age / 10 + hgb.between(6, 8),
+        lambda age, hgb: age / 10 + hgb.between(9, 10),
+        lambda age, hgb: age / 10 + hgb.isin([5.7]),
+        lambda age, hgb: age / 10 + ((hgb < 6) | (hgb > 8)),
+        lambda age, hgb: age / 10 + np.where((hgb < 6) | (hgb > 8), hgb, 7),
+    ],
+)
+def test_the_rows_kept_do_not_depend_on_their_order_and_none_is_filled_in_silence(score):
+    data = datasets.load_mgus2()
+    kept = set()
+    for rows in (data, data.sort_values("hgb"), data[::-1], data.sample(frac=1, random_state=1)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            got = with_names("score(age, hgb)", rows, score=score)
+        assert len(caught) == (got.n_missing < data["hgb"].isna().sum())
+        kept.add(frozenset(got.index))
+    assert len(kept) == 1
+
+
+@FILLED
 @pytest.mark.parametrize("data", [DATA, DATA[2:]])
 @pytest.mark.parametrize(
     "term", ["x.fillna(x.median())", "x.fillna(time.mean())", "f(x)", "C(x.fillna(x.mean()) > 7)"]

@@ -139,7 +139,7 @@ def test_time_terms_hold_x_and_link_to_its_constant_effect():
     assert_array_equal(got.matrix[:, 6], data.arm == "C")
     assert_allclose(got.time_terms[0].basis(np.array([1.0, np.e])), [[1, 0], [np.e, 1]])
     assert len(got.notes) == 1
-    assert got.notes[0].startswith("x has no constant effect")
+    assert str(got.notes[0]).startswith("x has no constant effect")
 
 
 def test_knots_of_time_come_from_the_events_of_the_cause():

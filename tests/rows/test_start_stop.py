@@ -92,6 +92,48 @@ def test_an_expression_gives_the_cause():
 
 
 @pytest.mark.parametrize(
+    ("expression", "codes"),
+    [
+        ("status == 1", [0, 1, 2]),
+        ("status > 0", [0, 1, 2]),
+        ("status == 2", [1, 1, 2]),
+        ("status == 'dead'", ["alive", "alive", "dead"]),
+        ("status.notna()", [None, None, 7.0]),
+    ],
+)
+def test_the_column_behind_an_expression_holds_the_event_once(expression, codes):
+    patients, visits = datasets.load_pbc_visits()
+    patients["status"] = patients.pop("cause").map(dict(enumerate(codes)))
+    rows = build(patients, visits, f"Surv(time, {expression})")
+    again, meant = (
+        CauseSpecificCox(f"Surv(start, stop, {x}) ~ log(bili) + cluster(id)", rows).fit().params
+        for x in (expression, "cause")
+    )
+    assert_allclose(again, meant)
+    last = rows.groupby("id").tail(1).set_index("id")["status"]
+    pd.testing.assert_series_equal(last, patients.set_index("id")["status"])
+
+
+@pytest.mark.parametrize(
+    ("expression", "gone"), [("state == 'dead'", {"state"}), ("a + 2*b", {"a", "b"})]
+)
+def test_columns_behind_an_expression_are_left_out_if_their_code_is_not_clear(expression, gone):
+    people = pd.DataFrame({"id": list("abc"), "time": 9, "a": [1, 0, 0], "b": [0, 1, 0]})
+    people["state"] = ["dead", "alive", "transplant"]
+    rows = build(people, outcome=f"Surv(time, {expression})")
+    assert set(people) - set(rows) == gone
+
+
+def test_a_column_named_cause_is_not_lost_in_silence():
+    with pytest.raises(DataError, match="in place of the subjects' own 'cause'"):
+        build(
+            PEOPLE.assign(status=[1, 0], cause=["stroke", None]), outcome="Surv(time, status > 0)"
+        )
+    with pytest.warns(DataWarning, match="merges some of its values"):
+        build(*datasets.load_pbc_visits(), "Surv(time, cause == 2)")
+
+
+@pytest.mark.parametrize(
     ("people", "visits", "message"),
     [
         (PEOPLE.assign(id="a"), VISITS, "'id' is missing or repeated in 2 rows"),

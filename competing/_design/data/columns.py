@@ -11,7 +11,14 @@ import pandas as pd
 
 from competing._design.data.labels import match_levels
 from competing._design.data.source import DataSource
-from competing._design.data.values import as_column, decimal_floats, factorize, kind_of, text_error
+from competing._design.data.values import (
+    as_column,
+    as_numbers,
+    decimal_floats,
+    factorize,
+    kind_of,
+    text_error,
+)
 from competing._design.limits import MAX_LEVELS
 from competing._design.messages import describe_rows, listing, show
 from competing._typing import BoolArray
@@ -28,7 +35,9 @@ class ColumnRecord:
 
     ``levels`` are the labels of the fitted rows, in order: None for numbers and times, and for
     more than ``MAX_LEVELS``. ``categories`` are all that a categorical declares. ``unit`` is
-    "days" for durations. ``is_bytes`` marks text that came as bytes.
+    "days" for durations. ``is_bytes`` marks text that came as bytes. ``range`` has the least and
+    the greatest of numbers or durations. Without ``all_levels``, as in a saved model, the fit had
+    labels that are not listed.
     """
 
     name: str
@@ -40,6 +49,8 @@ class ColumnRecord:
     unit: str | None = None
     time_zone: str | None = None
     is_bytes: bool = False
+    range: tuple[float, float] | None = None
+    all_levels: bool = True
 
     @property
     def has_labels(self) -> bool:
@@ -74,7 +85,17 @@ def record(table: DataSource, name: str) -> ColumnRecord:
         unit="days" if kind == "duration" else None,
         time_zone=None if zone is None else _zone_name(zone),
         is_bytes=kind in ("text", "category") and isinstance(_first(series), bytes),
+        range=_range(table, name) if kind in ("number", "duration") else None,
     )
+
+
+def _range(table: DataSource, name: str) -> tuple[float, float] | None:
+    values, missing = np.asarray(table.column(name)), table.missing(name)
+    values = values if missing is None else values[~missing]
+    if not len(values):
+        return None
+    ends = as_numbers(np.array([values.min(), values.max()]), name, table.index)
+    return (float(ends[0]), float(ends[1])) if np.isfinite(ends).all() else None
 
 
 def _first(series: pd.Series) -> Any:

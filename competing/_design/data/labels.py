@@ -15,7 +15,9 @@ from competing._typing import IntArray
 from competing._warn import warn
 from competing.errors import DataError, DataWarning
 
-_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?(b|i|u|em|strong|span)>|\*\*")
+_TERMINAL = r"(?:\x1b\[|\x9b)[0-?]*[ -/]*[@-~]|\x1b[()][0-~]"  # Colours and the like
+_MARKUP = re.compile(_TERMINAL + r"|</?(?:b|i|u|em|strong|span)>|\*\*")
+_CONTROLS = re.compile(rf"(?:{_TERMINAL}|[\x00-\x1f\x7f-\x9f])+")
 _MARKS = (
     {"", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "nan", "null", "<na>"}
     | {"#n/a", "#null!", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}  # Spreadsheets
@@ -58,15 +60,28 @@ def decode(label: Any) -> Any:
         return label.decode("latin-1")
 
 
+def _keys_among(labels: Collection[Any]) -> list[str]:
+    """Each label's key. One that a control character cuts in two may take another label's."""
+    keys = list(map(label_key, labels))
+    cut = {i: text for i, text in enumerate(map(str, labels)) if not text.isprintable()}
+    whole = {key for i, key in enumerate(keys) if i not in cut} if cut else set()
+    for i, text in cut.items():
+        pieces = [piece for piece in _CONTROLS.split(text) if piece]
+        readings = [keys[i], *map(label_key, ["".join(pieces), " ".join(pieces), *pieces])]
+        keys[i] = next((key for key in readings if key in whole), keys[i])
+    return keys
+
+
 def check_labels(levels: pd.Index, name: str, *, strict: bool = False) -> None:
     """Warn of labels that look like one another, or like a mark for a missing value."""
     if levels.dtype.kind in "fiubmM":
         return
     labels = levels.to_numpy(object)
-    folded = pd.Index(list(map(label_key, labels)), dtype=object)
+    folded = pd.Index(_keys_among(labels), dtype=object)
     problems = []
     if not folded.is_unique:
-        alike = sorted(labels[folded.duplicated(keep=False)][:100], key=label_key)
+        repeated = np.flatnonzero(folded.duplicated(keep=False))[:100]
+        alike = labels[sorted(repeated, key=folded.__getitem__)]
         problems.append(
             f"{show(name)} has labels that look alike: "
             f"{listing(alike)}. If they mean the same, unify them, as with "

@@ -6,6 +6,7 @@ import difflib
 from collections.abc import Hashable, Iterable
 from copy import copy
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,16 @@ class DataSource:
         return len(self.index)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._labels
+        return self._spelling(name) is not None
+
+    def _spelling(self, name: str) -> str | None:
+        """A column's name, or that of the only column which differs in Unicode form alone."""
+        if name in self._labels:
+            return name
+        if not isinstance(name, str) or name.isascii():
+            return None
+        same = [each for each in self._labels if normalize("NFKC", each) == normalize("NFKC", name)]
+        return same[0] if len(same) == 1 else None
 
     def take(self, rows: IntArray) -> DataSource:
         """A view of these positions among the present rows."""
@@ -58,9 +68,9 @@ class DataSource:
     def series(self, name: str) -> pd.Series:
         """A column on all of the frame's rows, as the caller gave it."""
         if name not in self._series:
-            if name not in self._labels:
+            if (spelling := self._spelling(name)) is None:
                 raise self.no_column(name)
-            series = self.container.read(self._labels[name])
+            series = self.container.read(self._labels[spelling])
             if not isinstance(series, pd.Series):
                 raise DataError(
                     f"The {self.name} has more than one column named {show(name)}. Rename or "

@@ -15,7 +15,7 @@ import pandas as pd
 from competing._design import limits
 from competing._design.data.labels import match_levels
 from competing._design.formula import library
-from competing.errors import FormulaError
+from competing.errors import DataError, FormulaError
 
 _INSTEAD = {
     "ns": "For a natural spline write cr(x, df=4).",
@@ -119,6 +119,21 @@ def check_call(function: Any, args: Sequence[Any]) -> None:
             raise ValueError(f"{name}() does not go row by row. Write {_ROW_BY_ROW[name]}")
 
 
+def check_knots(text: str, knots: Sequence[float], *, repeats: int) -> None:
+    """Refuse knots that leave a spline's column without data. The first and last are boundaries."""
+    inner, counts = np.unique(knots[1:-1], return_counts=True)
+    if len(at := inner[(inner == knots[0]) | (inner == knots[-1])]):
+        fault = f"a knot fell on the boundary, at {at[0]:g}"
+    elif len(at := inner[counts > repeats]):
+        fault = f"{counts.max()} knots fell on one value, {at[0]:g}"
+    else:
+        return
+    raise DataError(
+        f"In {text}, {fault}, as happens when many rows share a value. Ask for fewer knots, or "
+        f"list distinct ones between {knots[0]:g} and {knots[-1]:g} in knots=[...]."
+    )
+
+
 @dataclass(frozen=True)
 class Stateful:
     """A function such as ``bs``, which keeps in ``state`` what it learns from its first data."""
@@ -133,7 +148,13 @@ class Stateful:
         if names and args:
             self._check_size(args[0], dict(zip(names, args[1:], strict=False)) | keywords)
         call = library.with_state(self.function, self.state, of_time=self.of_time)
-        return call(*args, **keywords)
+        is_new = not self.state
+        result = call(*args, **keywords)
+        if is_new and self.function is built_in()["bs"]:
+            degree = (dict(zip(names, args[1:], strict=False)) | keywords).get("degree", 3)
+            knots = self.state["knots"]
+            check_knots(self.text, knots[degree : len(knots) - degree], repeats=degree + 1)
+        return result
 
     def _check_size(self, x: Any, options: Mapping[str, Any]) -> None:
         degree = options.get("degree") or 0

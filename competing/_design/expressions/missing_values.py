@@ -9,7 +9,8 @@ in three cases, and is otherwise missing:
 - it fills the gap: a value put there comes out again (``fillna``, ``np.fmin``).
 
 The caller's own function may hide a comparison, as ``np.where(x < 9, x, 9)`` does, so it must
-also behave with pandas' NA, which refuses to be true or false.
+also behave with pandas' NA, which refuses to be true or false. Trials cannot prove
+anything of such a function, so wherever its result stands, the user is warned.
 """
 
 from __future__ import annotations
@@ -240,13 +241,19 @@ def _take(value: Any, rows: Any) -> Any:
 
 
 def _observed(value: Any, count: int) -> list[Any]:
+    """Values spread evenly over the distinct ones, whatever the order of the rows."""
     if value.ndim > 1:
         return []
     present = pd.Series(value).dropna()
     try:
-        return present.drop_duplicates().iloc[:count].tolist()
+        distinct = present.drop_duplicates()
+        distinct = distinct.sort_values(key=lambda x: x.map(repr) if x.dtype == object else x)
     except TypeError:  # Lists
         return present.iloc[:1].tolist()
+    count = min(count, len(distinct))
+    return distinct.iloc[
+        [(2 * k + 1) * len(distinct) // (2 * count) for k in range(count)]
+    ].tolist()
 
 
 def _trial_values(value: Any, *, thorough: bool) -> list[Any]:

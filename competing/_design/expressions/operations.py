@@ -42,14 +42,16 @@ class Operations:
 
     ``watched`` marks the rows with a missing input. There a comparison is missing too, & and |
     are three-valued, and each call is judged as in ``missing_values``. ``lost`` collects the rows
-    whose result is unknown though it does not show. ``as_bytes`` has the columns that came as
-    bytes, for the caller's own functions.
+    whose result is unknown though it does not show, and ``filled`` those where the caller's own
+    function gave a value all the same. ``as_bytes`` has the columns that came as bytes, for such
+    functions.
     """
 
     columns: Mapping[str, Any] = field(default_factory=dict)
     as_bytes: Mapping[str, pd.Series] = field(default_factory=dict)
     watched: BoolArray | None = None
     lost: list[BoolArray] = field(default_factory=list)
+    filled: list[BoolArray] = field(default_factory=list)
     handled: set[str] = field(default_factory=set)
     compared: set[str] = field(default_factory=set)
     in_arithmetic: set[str] = field(default_factory=set)
@@ -207,6 +209,8 @@ class Operations:
         if verdict.handled and (name := self.name_of(arrays[0])) is not None:
             self.handled.add(name)
         result = verdict.result
+        if opaque and has_rows(result, n):
+            self.filled.append(gaps & ~verdict.unknown & ~missing_in(result))
         if any(map(is_boolean, arrays)) and getattr(result, "dtype", None) == np.dtype(object):
             result = _tidy(result)
         return self._mark(result, verdict.unknown)

@@ -1,4 +1,4 @@
-"""Questions about an expression that are answered by running it on a few altered rows."""
+"""Questions about an expression that are answered by running it again, often on altered rows."""
 
 from __future__ import annotations
 
@@ -14,8 +14,10 @@ from competing._design.data.values import kind_of
 from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.functions import Declared
 from competing._design.expressions.missing_values import blank
+from competing._design.messages import describe_rows
+from competing._report.notes import Note, Variable
 from competing._typing import IntArray
-from competing.errors import CompetingError
+from competing.errors import CompetingError, DataWarning
 
 _SAMPLE = 200
 
@@ -82,6 +84,28 @@ def filled_from_other_rows(bound: Bound, table: DataSource) -> list[str]:
                 found.append(name)
                 break
     return found
+
+
+def notes_on_filling(bound: Bound, table: DataSource) -> list[Note]:
+    """A caution for each column of whose missing values the caller's function makes a value."""
+    gaps = {name: mask for name in bound.columns() if (mask := table.missing(name)) is not None}
+    if not gaps or not (filled := bound.run_on(table, set())[1].filled):
+        return []
+    used = {name: mask & np.any(filled, axis=0) for name, mask in gaps.items()}
+    return [
+        Note(
+            Variable(name),
+            f" is missing in {rows.sum():,} of the rows used, where ",
+            Variable(bound.text),
+            " was given a value all the same.",
+            advice=f"Your function made that value in {describe_rows(table.index, rows)}, perhaps "
+            "by taking a comparison with a missing value as False. Make it return NaN there, or, "
+            "if the value is meant, compute the term as a column first.",
+            warning=DataWarning,
+        )
+        for name, rows in used.items()
+        if rows.any()
+    ]
 
 
 def tells_apart(

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from enum import Enum
 from types import FrameType, ModuleType
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -87,11 +88,13 @@ def capture(
     scope = _calling_scope() if context is None else context
     found: dict[Path, Snapshot | None] = {}
     for path in paths:
-        if path[0] not in scope:
+        first, *attributes = (normalize("NFKC", name) for name in path)  # As Python spells them.
+        first = path[0] if path[0] in scope else first
+        if first not in scope:
             continue
-        value = scope[path[0]]
+        value = scope[first]
         try:
-            for attribute in path[1:]:
+            for attribute in attributes:
                 if _is_data(value):
                     break
                 value = getattr(value, attribute)

@@ -20,6 +20,7 @@ import pandas as pd
 
 from competing._design.data.labels import as_level
 from competing._design.limits import MAX_EXPANSION
+from competing._design.messages import quiet_encoding
 from competing._typing import FloatArray
 from competing.errors import FormulaError
 
@@ -196,7 +197,8 @@ def extended_splines() -> Iterator[None]:
     """Let ``bs`` continue its outer polynomials past the boundary knots, unless a call says how."""
     token = _extending.set(True)
     try:
-        yield
+        with quiet_encoding():
+            yield
     finally:
         _extending.reset(token)
 

@@ -64,13 +64,27 @@ def read(code: str) -> ast.expr:
             piece = "?"
         pieces.append(" " if piece.isspace() else _R_SPELLINGS.get(piece, piece))
     try:
-        return ast.parse("".join(pieces), mode="eval").body
+        return _parse_as_typed("".join(pieces))
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         raise FormulaError(
             f"Cannot read {code}: the inside of a call must be Python. Put a name that has spaces "
             "or is a Python keyword in backquotes. For R's !x write ~x, for x %in% c(1, 2) write "
             "x.isin([1, 2]), and for df$x write x."
         ) from error
+
+
+def _parse_as_typed(source: str) -> ast.expr:
+    """Python normalises names, so that a micro sign becomes a Greek mu. Columns' names do not."""
+    tree = ast.parse(source, mode="eval").body
+    for node in () if source.isascii() else ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = ast.get_source_segment(source, node) or node.id
+        elif isinstance(node, ast.arg):
+            node.arg = ast.get_source_segment(source, node) or node.arg
+        elif isinstance(node, ast.Attribute):
+            typed = ast.get_source_segment(source, node) or node.attr
+            node.attr = typed.rpartition(".")[2].strip()
+    return tree
 
 
 def write(node: ast.expr) -> str:

@@ -15,6 +15,8 @@ from competing._design.data.containers import as_frame
 from competing._design.data.source import DataSource
 from competing._design.data.times import as_times, snap_ties
 from competing._design.data.values import as_column, kind_of
+from competing._design.expressions.evaluate import Bound
+from competing._design.expressions.names import bind
 from competing._design.formula.parser import Grammar, ParsedFormula, parse
 from competing._design.messages import describe_rows, listing, show
 from competing._design.rows.outcome import censoring_code, read_times, require_one_unit
@@ -69,7 +71,8 @@ def start_stop(
     pandas.DataFrame
         The columns ``id``, start, stop and the cause, then the other columns of both tables. The
         cause keeps its name ("cause" for an expression), and is the censoring code in every row
-        but that of the event.
+        but that of the event. So is the column behind an expression, such as ``status`` in
+        ``status == 1``. It is left out if there are several, or if its own code is not clear.
 
     Examples
     --------
@@ -121,7 +124,8 @@ def start_stop(
     stop = np.where(np.append(subject[1:] == subject[:-1], False), np.roll(start, -1), end[subject])
 
     fixed = {str(c): x for c, x in as_frame(subjects).items()}
-    name, cause = _cause(formula, exits, fixed, subject, stop == exits.time[subject])
+    is_exit = stop == exits.time[subject]
+    name, cause = _cause(formula, exits, fixed, subject, is_exit)
     if taken := sorted({"start", "stop"} & {*fixed, *columns} | {name} & {*columns}):
         raise DataError(f"The new rows have their own {listing(taken)}. Rename that column first.")
     times = {"start": start, "stop": stop}
@@ -129,6 +133,16 @@ def start_stop(
     rows |= {k: pd.to_timedelta(x, unit="D") if exits.time_unit else x for k, x in times.items()}
     rows[name] = cause
     rows |= {c: x.array.take(subject) for c, x in fixed.items() if c not in (*rows, *columns)}
+    status = bind(formula.outcomes[0].status, formula.context, people)
+    if name in fixed and not status.expression.is_column:
+        _check_replacing(status, fixed[name], exits)
+    for c in {*status.columns()} - {id, name, *columns}:
+        # On every row, these would repeat the event in a formula that has the same expression.
+        censored = _no_event(fixed[c], exits) if len(status.columns()) == 1 else None
+        if censored is None:
+            del rows[c]
+        else:
+            rows[c] = fixed[c].array.take(np.where(is_exit, subject, censored))
     latest = np.searchsorted(keys, cuts, "right")
     for c, values in columns.items():
         own = values.iloc[dated]
@@ -254,6 +268,25 @@ def _cause(
     if name in fixed and isinstance(fixed[name].dtype, pd.CategoricalDtype):
         return name, pd.Categorical.from_codes(codes, labels)
     return name, labels[codes]
+
+
+def _check_replacing(status: Bound, old: pd.Series, exits: Outcome) -> None:
+    """An expression may recode the subjects' column "cause", but not displace another's values."""
+    fault = f"The new rows hold {status.text} as 'cause', in place of the subjects' own 'cause'."
+    mend = "Rename that column, or write the expression in the model's formula instead."
+    if "cause" not in status.columns():
+        raise DataError(f"{fault} {mend}")
+    if old.nunique(dropna=False) > len(np.unique(exits.status)):
+        warn(f"{fault} That merges some of its values. {mend}", DataWarning)
+
+
+def _no_event(status: pd.Series, exits: Outcome) -> int | None:
+    """The position of a subject whose value surely means that nothing has happened yet."""
+    censored = np.flatnonzero(exits.status == 0)
+    values = status.iloc[censored]
+    if values.nunique(dropna=False) > 1:
+        censored = censored[values.isin([0]).to_numpy(bool)]
+    return int(censored[0]) if len(censored) else None
 
 
 def _require_one_value(name: str, values: pd.Series, keys: NDArray[Any], at: str) -> None:

@@ -22,7 +22,7 @@ from competing._design.messages import describe_rows, show
 from competing._design.rows.outcome import censoring_code, read_times
 from competing._design.rows.subjects import name_subjects
 from competing._design.types import Grouping, Outcome
-from competing._report.notes import Note, warn_of
+from competing._report.notes import Note
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing._warn import held_warnings
 from competing.errors import CompetingError, DataError, DataWarning, OptionError
@@ -137,7 +137,7 @@ def check_lost_events(
     whole: DataSource,
     kept: IntArray,
 ) -> list[Note]:
-    """Warn of events that are left out while their subjects' other rows stay, and return the note.
+    """A caution if events are left out while their subjects' other rows stay.
 
     ``who`` and ``outcome`` are on the kept rows.
     """
@@ -172,7 +172,6 @@ def check_lost_events(
         advice=f"This concerns {name_subjects(who, lost)}. {mend}",
         warning=DataWarning,
     )
-    warn_of([note])
     return [note]
 
 

@@ -11,12 +11,17 @@ from competing._design.data.containers import as_rows
 from competing._design.data.source import DataSource
 from competing._design.messages import listing, show
 from competing._design.types import Design, Grouping, Outcome, Subjects
+from competing._report.notes import Note, Variable
 from competing._sorting import sort_order
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing._warn import warn
 from competing.errors import DataError, DataWarning, OptionError
 
 _BLOCK = 4096
+_OTHER_MODELS = (
+    "For histories of states use MultiState or MultiStateCox, and for repeated events use "
+    "MeanCount or RecurrentRegression."
+)
 
 
 def id_columns(id: Any) -> list[str]:
@@ -59,7 +64,7 @@ def with_subjects(design: Design, id: str | None) -> Design:
         raise DataError(
             f"{outcome.status_name!r} holds a second event for "
             f"{name_subjects(who, order[second])}. Only the first event counts, so give it in the "
-            "row where it happens, and the censoring code in every other row."
+            "row where it happens, and the censoring code in every other row. " + _OTHER_MODELS
         )
     final, after_event = np.zeros(len(order), bool), np.zeros(len(order), bool)
     final[order] = event | (~np.append(follows[1:], False) & ~after)
@@ -104,10 +109,48 @@ def subjects_per_stratum(design: Design) -> IntArray:
     return np.bincount(codes, minlength=count)
 
 
+def notes_on_histories(outcome: Outcome, cluster: Grouping) -> list[Note]:
+    """A caution if the clusters seem to be subjects whose rows go on after an event.
+
+    The members of a true cluster, such as a centre or a pair of twins, overlap in time about as
+    often as strangers do, or more. A subject's rows do not: most start as the one before stops, or
+    at least they avoid one another far too well for chance.
+    """
+    if outcome.entry is None:
+        return []
+    order = _by_subject(cluster.codes, outcome.entry)
+    codes, start, stop = cluster.codes[order], outcome.entry[order], outcome.time[order]
+    later = np.flatnonzero(codes[1:] == codes[:-1]) + 1
+    wait = start[later] - stop[later - 1]
+    goes_on = later[(wait >= 0) & (outcome.status[order[later - 1]] > 0)]
+    overlaps = np.count_nonzero(wait < 0)
+    if not len(goes_on) or 10 * overlaps > len(later):
+        return []
+    apart = np.searchsorted(np.sort(stop), start, "right").sum()  # Pairs of rows, in any clusters
+    by_chance = len(later) * (1 - 2 * apart / (len(start) * (len(start) - 1)))
+    if 2 * np.count_nonzero(wait == 0) < len(later) and by_chance < 10 * max(overlaps, 1):
+        return []
+    return [
+        Note(
+            "The rows of one ",
+            Variable(cluster.name),
+            " follow one another and go on after an event, but each row was analysed as a new "
+            "subject. If they are one subject's history, the results do not describe the risk of a "
+            "first event.",
+            advice=f"This concerns {name_subjects(cluster, order[goes_on])}. {_OTHER_MODELS} For "
+            f"the first event, keep the rows up to it, and give id={cluster.name!r} in place of "
+            "cluster().",
+            warning=DataWarning,
+        )
+    ]
+
+
 def looks_like_subjects(design: Design) -> bool:
     """Whether the clusters seem to be subjects whose covariates change from row to row."""
     outcome, cluster = design.outcomes[0], design.cluster
     if cluster is None or outcome.entry is None or design.subjects is not None:
+        return False
+    if notes_on_histories(outcome, cluster):  # That caution says all this, and more.
         return False
     order = _by_subject(cluster.codes, outcome.entry)
     codes, start = cluster.codes[order], outcome.entry[order]

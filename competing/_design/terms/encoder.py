@@ -12,10 +12,12 @@ from competing._design.data.columns import ColumnRecord, cast
 from competing._design.data.containers import as_rows
 from competing._design.data.source import DataSource
 from competing._design.expressions.evaluate import Bound
+from competing._design.expressions.probes import notes_on_filling
 from competing._design.formula.parser import Term
-from competing._design.messages import describe_rows, show
+from competing._design.messages import describe_rows, show, warn_of_new_rows
 from competing._design.terms.label_checks import check_new_labels, require_known_labels
 from competing._design.terms.matrix import Key, Product, fill
+from competing._design.terms.ranges import warn_if_far
 from competing._design.terms.variables import Crossing, Factor, Numeric, Values, Variable
 from competing._design.types import Grouping, NewRows, TermInfo
 from competing._typing import FloatArray
@@ -103,7 +105,17 @@ class Spec:
         strata = None if self.strata is None else self.strata.encode(table).columns[0]
         check_new_labels(self.inputs, table, self.columns)
         matrix = fill(self.products, values, table.index)
+        self._warn_of_doubts(table)
         return NewRows(table.index, matrix, sum_offsets(offsets), strata)
+
+    def _warn_of_doubts(self, table: DataSource) -> None:
+        for bound in self.inputs:
+            for note in notes_on_filling(bound, table):
+                warn_of_new_rows(str(note))
+        # Nothing was estimated from an offset, so any value of it serves.
+        bounds = [each.bound for each in self.variables.values() if not isinstance(each, Crossing)]
+        for name in dict.fromkeys(name for bound in bounds for name in bound.columns()):
+            warn_if_far(table, self.columns[name])
 
     def grouping(self, term: str, data: Any) -> Grouping:
         """The level of each row in a term that is one factor."""

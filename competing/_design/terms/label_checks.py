@@ -77,7 +77,7 @@ def _unknown(table: DataSource, fitted: ColumnRecord) -> pd.Index:
 
 def require_known_labels(table: DataSource, fitted: ColumnRecord) -> None:
     """Refuse new labels in a column that code compares as it stands."""
-    if len(unknown := _unknown(table, fitted)):
+    if fitted.all_levels and len(unknown := _unknown(table, fitted)):
         values = as_input(table, fitted.name)
         raise unknown_level(fitted.name, unknown, values, table.index, fitted.levels)
 
@@ -101,5 +101,5 @@ def check_new_labels(
         if twins and any(tells_apart(each, table, name, twins) for each in users):
             raise unknown_level(name, twins, values, table.index, levels)
         others = [label for label in unknown if label not in twins]
-        if others and len(levels) <= MAX_TEXT_LEVELS:
+        if others and fitted.all_levels and len(levels) <= MAX_TEXT_LEVELS:
             warn(str(unknown_level(name, others, values, table.index, levels)), DataWarning)
