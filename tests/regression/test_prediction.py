@@ -56,6 +56,7 @@ def test_errors_at_all_times_at_once_equal_those_from_each_subject(seed, stratif
     pd.testing.assert_frame_equal(quick.summary_frame(), general.summary_frame(), rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.* is far outside the fitted range")
 def test_cause_specific_risks_stay_probabilities_at_extreme_covariates():
     res = CauseSpecificCox("Surv(time, cause) ~ x", sample(3)).fit()
     rows = {"x": [-1e6, -30, 8, 30, 1e6]}
