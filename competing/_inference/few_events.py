@@ -1,13 +1,13 @@
 """When a group has too few events for a variance that is estimated from its own residuals.
 
 The thresholds were chosen by simulation, to warn as seldom as possible where limits hold without
-missing the designs where they fail. The study ``few-events`` in validation/ reports both rates.
+missing the designs where they fail. The study ``small-groups`` in validation/ reports both rates.
 """
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +18,9 @@ from competing.errors import FewEventsWarning
 
 Words = tuple[str | Name, ...]
 
-_MIN_SUBJECTS = 25
-_MIN_EVENTS = 4
-_MIN_EVENTS_IF_OUTWEIGHED = 12
+_MIN_SUBJECTS, _MIN_SUBJECTS_IF_OUTWEIGHED = 20, 30
+_MIN_EVENTS, _MIN_EVENTS_IF_OUTWEIGHED = 5, 10
+_MIN_EVENTS_FOR_WALD = 3
 AMPLE_EVENTS = 30
 _LISTED = 4
 
@@ -32,6 +32,8 @@ class GroupCount:
     """A group's unweighted counts. ``expected`` is its events if the groups did not differ.
 
     ``name`` is such as `group_where` gives. ``event`` is the cause, if there are several.
+    `short_of_events` marks a group as ``outweighed`` if it expects under half as many events as
+    another, whose variance then adds too little to steady their sum.
     """
 
     name: Words
@@ -39,6 +41,31 @@ class GroupCount:
     expected: float
     subjects: int
     event: Event | None = None
+    outweighed: bool = False
+
+    @property
+    def lacks_subjects(self) -> bool:
+        return self.subjects < (_MIN_SUBJECTS_IF_OUTWEIGHED if self.outweighed else _MIN_SUBJECTS)
+
+    @property
+    def too_small_for_wald(self) -> bool:
+        """Whether Wald limits and tests of a log hazard ratio are in doubt.
+
+        They need the fewest events, because their variance grows as a group's events fall. The
+        variance of a score or of a risk shrinks with them.
+        """
+        return self._lacks(_MIN_EVENTS_FOR_WALD)
+
+    @property
+    def too_small(self) -> bool:
+        """Whether robust score tests and comparisons of curves are in doubt."""
+        return self._lacks(_MIN_EVENTS_IF_OUTWEIGHED if self.outweighed else _MIN_EVENTS)
+
+    def _lacks(self, events: int) -> bool:
+        # Without the expected count, the only small groups to pass would be those with a chance
+        # excess of events, which are the ones that falsely reject.
+        short = self.lacks_subjects or min(self.events, self.expected) < events
+        return short and not ample(self.events)
 
     @property
     def words(self) -> Words:
@@ -46,7 +73,7 @@ class GroupCount:
         words: Words = (*self.name, f" has {_counted(self.events, 'event')}")
         if self.event is not None:
             words += (" of ", self.event)
-        if self.subjects < _MIN_SUBJECTS:
+        if self.lacks_subjects:
             return (*words, f" in {_counted(self.subjects, 'subject')}")
         if self.expected < self.events:
             return (*words, f" ({self.expected:.1f} expected if the groups did not differ)")
@@ -64,30 +91,14 @@ def ample(events: ArrayLike) -> bool:
     return bool(np.all(np.asarray(events) >= AMPLE_EVENTS))
 
 
-def short_of_events(groups: Sequence[GroupCount], *, wald: bool = False) -> dict[int, GroupCount]:
-    """Of all the groups that are compared, return those that are too small, by their place.
+def short_of_events(groups: Sequence[GroupCount]) -> dict[int, GroupCount]:
+    """Of all the groups that are compared, return those that are `too_small`, by their place.
 
-    A group with under 30 events needs 25 subjects, and 4 events both observed and expected. Without
-    the expected count, the only small groups to pass would be those with a chance excess of events,
-    which are the ones that falsely reject.
-
-    That is enough for ``wald`` limits and tests of a log hazard ratio, whose variance grows as a
-    group's events fall. The variance of a score or of a risk shrinks with them. So for those, a
-    group needs 12 events if it expects under half as many as another, whose variance then adds
-    too little to steady the sum.
+    They include all that are `too_small_for_wald`.
     """
     most = max((group.expected for group in groups), default=0.0)
-
-    def is_short(group: GroupCount) -> bool:
-        outweighed = not wald and group.expected < most / 2
-        needed = _MIN_EVENTS_IF_OUTWEIGHED if outweighed else _MIN_EVENTS
-        return group.subjects < _MIN_SUBJECTS or min(group.events, group.expected) < needed
-
-    return {
-        k: group
-        for k, group in enumerate(groups)
-        if group.subjects and group.events < AMPLE_EVENTS and is_short(group)
-    }
+    marked = (replace(group, outweighed=group.expected < most / 2) for group in groups)
+    return {k: group for k, group in enumerate(marked) if group.subjects and group.too_small}
 
 
 def few_events_note(
@@ -100,7 +111,7 @@ def few_events_note(
     groups = list(dict.fromkeys(groups))
     if not groups:
         return None
-    only_subjects = all(x.subjects < _MIN_SUBJECTS and x.events >= _MIN_EVENTS for x in groups)
+    only_subjects = all(x.lacks_subjects and x.events >= _MIN_EVENTS for x in groups)
     listed = [group.words for group in groups[:_LISTED]]
     if len(groups) > _LISTED:
         listed.append((f"and likewise for {_counted(len(groups) - _LISTED, 'other group')}",))
@@ -116,7 +127,7 @@ def few_events_note(
 
 def regression_remedy(groups: Sequence[GroupCount], *, offers_firth: bool) -> str:
     """What to do about these small groups in a regression."""
-    if not short_of_events(groups, wald=True):
+    if not any(group.too_small_for_wald for group in groups):
         return "Use the Wald test, which needs fewer events."
     if offers_firth:
         return 'Use fit(method="firth"), whose limits and p-values do not rest on that variance.'

@@ -23,26 +23,30 @@ def group(events, expected, subjects=100, event=None):
 @pytest.mark.parametrize(
     ("counts", "for_wald", "for_others"),
     [
-        ((3, 20), True, True),
-        ((4, 20), False, False),
-        ((20, 3.99), True, True),
-        ((20, 4), False, True),
-        ((4, 19.99), False, True),
-        ((11, 19), False, True),
-        ((12, 19), False, False),
-        ((20, 11.99), False, True),
-        ((20, 12), False, False),
-        ((20, 20, 24), True, True),
-        ((20, 20, 25), False, False),
+        ((2, 20), True, True),
+        ((3, 20), False, True),
+        ((4, 20), False, True),
+        ((5, 20), False, False),
+        ((15, 20, 19), True, True),
+        ((15, 20, 20), False, False),
+        # The rest expect under half of the other group's events.
+        ((9, 19.99), False, True),
+        ((10, 19), False, False),
+        ((20, 2.99), True, True),
+        ((20, 3), False, True),
+        ((20, 9.99), False, True),
+        ((20, 10), False, False),
+        ((20, 19, 29), True, True),
+        ((20, 19, 30), False, False),
         ((29, 1), True, True),
         ((30, 1), False, False),
         ((0, 0, 0), False, False),
     ],
 )
 def test_the_boundaries_beside_a_group_that_expects_40_events(counts, for_wald, for_others):
-    groups = [group(40, 40), group(*counts)]
-    assert list(short_of_events(groups, wald=True)) == [1] * for_wald
-    assert list(short_of_events(groups)) == [1] * for_others
+    short = short_of_events([group(40, 40), group(*counts)])
+    assert list(short) == [1] * for_others
+    assert any(each.too_small_for_wald for each in short.values()) == for_wald
 
 
 def test_the_screen_passes_only_what_the_rule_would():
@@ -64,8 +68,8 @@ def test_the_reader_gets_labels_and_the_analyst_advice():
 @pytest.mark.parametrize(
     ("counts", "lacking", "ending"),
     [
-        ((3, 5, 24), "events", "has 3 events in 24 subjects."),
-        ((4, 5, 24), "subjects", "has 4 events in 24 subjects."),
+        ((4, 5, 19), "events", "has 4 events in 19 subjects."),
+        ((5, 5, 19), "subjects", "has 5 events in 19 subjects."),
         ((9, 2.5, 25), "events", "has 9 events (2.5 expected if the groups did not differ)."),
         ((3, 3, 25), "events", "has 3 events."),
     ],
@@ -83,8 +87,8 @@ def test_four_groups_are_listed_once_each():
 
 
 def test_the_advice_names_a_method_that_is_offered_and_better():
-    assert "firth" in regression_remedy([group(3, 9)], offers_firth=True)
-    assert "Merge" in regression_remedy([group(3, 9)], offers_firth=False)
-    assert "Wald" in regression_remedy([group(8, 9)], offers_firth=True)
+    assert "firth" in regression_remedy([group(2, 9)], offers_firth=True)
+    assert "Merge" in regression_remedy([group(2, 9)], offers_firth=False)
+    assert "Wald" in regression_remedy([group(4, 9)], offers_firth=True)
     assert "gray_test" in incidence_remedy(robust=False)
     assert "gray_test" not in incidence_remedy(robust=True)
