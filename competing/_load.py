@@ -6,17 +6,20 @@ from collections.abc import Hashable, Mapping
 from os import PathLike
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from competing._cause_specific.incidence import CauseSpecificIncidence
-from competing._crr.results import subdistribution_incidence
-from competing._hazards.fit import coefficient_index
 from competing._hints import Hinting
 from competing._model.predictor import Origin, RiskPredictor
 from competing._saved import file
-from competing._saved.model import FINE_GRAY, SavedModel, read_model
+from competing._saved.fields import Field
+from competing._saved.from_hazards import FINE_GRAY, cause_specific
+from competing._saved.kind import Kind, Saved
 from competing.errors import CompetingError, ModelFileError
+
+KINDS: Mapping[str, Kind] = {
+    kind.name: kind for kind in (FINE_GRAY, cause_specific(CauseSpecificIncidence))
+}
 
 
 def load(path: str | PathLike[str]) -> LoadedModel:
@@ -31,8 +34,10 @@ def load(path: str | PathLike[str]) -> LoadedModel:
     """
     document = None
     try:
-        document = file.read(path)
-        return LoadedModel(read_model(document))
+        document = Field(file.read(path))
+        return LoadedModel(KINDS[document["model"].choice(*KINDS)].read(document))
+    except MemoryError:
+        raise ModelFileError(f"Cannot load {str(path)!r}. It does not fit in memory.") from None
     except CompetingError as error:
         if document is None and not isinstance(error, ModelFileError):
             raise
@@ -58,45 +63,28 @@ class LoadedModel(Hinting):
         "A saved model holds only what point predictions need: see params and predict().",
     )
 
-    def __init__(self, model: SavedModel) -> None:
-        self._model, self._is_fine_gray = model, model.kind == FINE_GRAY
-        self._time_unit, self._id = model.time_unit, model.id
-        texts = [hazard.design.parsed.text for hazard in model.hazards]
-        self.formula = (
-            texts[0] if len(set(texts)) == 1 else dict(zip(model.keys, texts, strict=True))
-        )
-        self.times = None if model.kept is None else model.kept.tolist()
+    def __init__(self, model: Saved) -> None:
+        self._model, self.formula = model, model.formula
+        self.times = None if model.predictor.times is None else list(model.predictor.times)
+        self._time_unit, self._id = model.predictor.time_unit, model.predictor.id
 
     @property
     def params(self) -> pd.Series:
         """The coefficients, labelled as in the fit."""
-        hazards, level = self._model.hazards, None if self._is_fine_gray else "cause"
-        index = coefficient_index(self._model.keys, [each.names for each in hazards], level)
-        return pd.Series(np.concatenate([each.params for each in hazards]), index, name="params")
+        return self._model.params.copy()
 
     def predict(
         self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
     ) -> pd.DataFrame:
         """Return the cumulative incidence, as the fit's own ``predict`` does."""
-        incidence = subdistribution_incidence if self._is_fine_gray else CauseSpecificIncidence
-        return self._model.predict(incidence, newdata, times, cause)
+        return self._model.predictor.predict(newdata, times, cause=cause)
 
     def __repr__(self) -> str:
-        name = "Fine-Gray" if self._is_fine_gray else "cause-specific Cox"
-        return f"<LoadedModel: {name}, {self.formula!r}; see .params and .predict()>"
+        return f"<LoadedModel: {self._model.title}, {self.formula!r}; see .params and .predict()>"
 
     def __predictor__(self) -> RiskPredictor:
-        model = self._model
-        return RiskPredictor(
-            self.predict,
-            tuple(hazard.design.parsed for hazard in model.hazards),
-            model.keys,
-            {k: v for hazard in model.hazards for k, v in hazard.design.encode.columns.items()},
-            time_unit=model.time_unit,
-            id=model.id,
-            times=None if model.kept is None else tuple(model.kept.tolist()),
-        )
+        return self._model.predictor
 
     def _origin(self) -> Origin:
-        formulas = tuple(hazard.design.parsed for hazard in self._model.hazards)
-        return Origin(formulas, self._model.keys[0] if self._is_fine_gray else None)
+        causes = self._model.predictor.causes
+        return Origin(self._model.predictor.formulas, causes[0] if len(causes) == 1 else None)

@@ -8,6 +8,7 @@ each name means on a table, so that no other attribute of a column or of a built
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,10 +19,10 @@ from competing._design.formula.syntax import Expression, Reference, as_expressio
 from competing.errors import FormulaError
 
 MAX_FORMULA = 100_000  # characters
-STATEFUL = ("bs", "cr", "cc", "cs", "poly", "center", "scale", "standardize")
+STATEFUL = ("bs", "cr", "cc", "cs", "ns", "rcs", "poly", "center", "scale", "standardize")
 _NUMPY = "log log2 log10 log1p exp expm1 sqrt cbrt square abs sign floor ceil sin cos tanh isnan"
 _CONTRASTS = {"Treatment", "Sum", "Poly", "Helmert", "Diff"} | {
-    f"contr.{name}" for name in ("treatment", "sum", "poly", "helmert", "diff", "SAS")
+    f"contr.{name}" for name in ("treatment", "sum", "poly", "helmert", "diff", "SAS", "custom")
 }
 _FUNCTIONS = {
     *STATEFUL,
@@ -29,20 +30,23 @@ _FUNCTIONS = {
     *("I", "C", "factor", "as.factor", "as.numeric", "is.na", "pd.isna", "pd.notna", "pd.cut"),
     *("log", "log2", "log10", "log1p", "exp", "exp2", "sqrt", "abs"),
     *(f"np.{name}" for name in (*_NUMPY.split(), "minimum", "maximum", "fmin", "fmax")),
-    *("np.where", "np.clip", "np.power", "pd.Timedelta"),
+    *("np.where", "np.clip", "np.power", "pd.Timedelta", "pd.Timestamp"),
 }
 _NUMBERS = {"np.pi", "np.e", "np.inf", "np.nan"}
 _METHODS = {"isin", "isna", "notna", "between", "fillna", "clip", "abs", "map", "replace"}
 _METHODS |= {"eq", "ne", "astype"}
 _TYPES = ("int", "float")
 _NUMERIC = {"isin", "isna", "notna", "between", "eq", "ne", "is.na", "pd.isna", "pd.notna"}
-_NUMERIC |= {"astype", "as.numeric", "pd.Timedelta", *STATEFUL}
+_NUMERIC |= {"astype", "as.numeric", "pd.Timedelta", "pd.Timestamp", *STATEFUL}
 _ATTRIBUTES = ("dt.days", "dt.year", "dt.month", "dt.hour")
 _KEYWORDS = {
     *("df", "knots", "degree", "include_intercept", "lower_bound", "upper_bound", "extrapolation"),
     *("raw", "center", "scale", "ddof", "levels", "labels", "contrasts", "base", "scores"),
     *("bins", "right", "include_lowest", "lower", "upper", "inclusive", "reference", "days"),
 }
+# These need version 2 of the format.
+_NEW_KEYWORDS = {"reverse", "backward", "names", "constraints", "rescale"}
+_NEW_FUNCTIONS = {"contr.custom", "pd.Timestamp", "ns", "rcs"}
 _COLUMNS = {"column", "labels"}
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
 
@@ -60,14 +64,23 @@ def expressions(parsed: ParsedFormula) -> Iterator[tuple[Expression, bool]]:
 
 def check_formula(
     parsed: ParsedFormula, constants: Mapping[str, Any], labelled: Collection[str]
-) -> None:
-    """Refuse code that is not allowed. ``labelled`` names the columns that hold text."""
+) -> int:
+    """Refuse code that is not allowed. ``labelled`` names the columns that hold text.
+
+    Returns the lowest version of the format that allows the code.
+    """
+    version = 1
     for expression, _ in expressions(parsed):
         if not expression.is_column:
             try:
-                _Check(expression.text, constants, labelled).kind(read(expression.text))
+                _Check(expression.text, constants, labelled).kind(code := read(expression.text))
             except RecursionError:
                 raise _refusal(expression.text, "such deep nesting") from None
+            for call in (node for node in ast.walk(code) if isinstance(node, ast.Call)):
+                keywords = {item.arg for item in call.keywords}
+                if _name(call.func) in _NEW_FUNCTIONS or keywords & _NEW_KEYWORDS:
+                    version = 2
+    return version
 
 
 def check_name(expression: Expression, reference: Reference, link: Link) -> None:
@@ -88,6 +101,11 @@ def check_name(expression: Expression, reference: Reference, link: Link) -> None
 def is_function(name: str) -> bool:
     """Whether a dotted name is one of the allowed functions or numbers."""
     return name in _FUNCTIONS or name in _NUMBERS
+
+
+def may_name_a_value(name: str) -> bool:
+    """A value may have a function's name, such as ``scale``, since only a call reaches that."""
+    return not is_function(name) or ("." not in name and name not in _CONTRASTS)
 
 
 def _refusal(text: str, what: str) -> FormulaError:
@@ -148,7 +166,7 @@ class _Check:
         if name in self.labelled:
             return "labels"
         if name in self.constants:
-            return "number" if isinstance(self.constants[name], int | float) else "other"
+            return "other" if isinstance(self.constants[name], str | bytes | list) else "number"
         return "column"
 
     def _collection(self, items: list[ast.expr]) -> str:
@@ -183,8 +201,10 @@ class _Check:
             if name in ("map", "replace") and not all(map(_is_literal, arguments[1:])):
                 raise _refusal(self.text, f"{name}() of anything but values that are written out")
         for item in node.keywords:
-            if item.arg not in _KEYWORDS:
+            if item.arg not in _KEYWORDS | _NEW_KEYWORDS:
                 raise _refusal(self.text, f"{item.arg or '**'}=")
+        if name == "pd.Timestamp" and (node.keywords or not _is_date(node.args)):
+            raise _refusal(self.text, "pd.Timestamp() of anything but a date such as '2020-01-31'")
         if name == "pd.cut":
             bins = next((item.value for item in node.keywords if item.arg == "bins"), None)
             bins = node.args[1] if len(node.args) > 1 else bins
@@ -210,3 +230,10 @@ def _name(node: ast.expr) -> str | None:
 
 def _is_literal(node: ast.expr) -> bool:
     return not any(isinstance(each, ast.Name | ast.Call) for each in ast.walk(node))
+
+
+def _is_date(arguments: list[ast.expr]) -> bool:
+    match arguments:
+        case [ast.Constant(value=str(text))]:
+            return re.fullmatch(r"\d{4}[-+:. TZ\d]*", text) is not None
+    return False

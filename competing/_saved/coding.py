@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import re
+import ast
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import reduce
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from competing._design import Design, Grammar, ParsedFormula, TimeTerm, parse
-from competing._design.data.columns import ColumnRecord
+from competing._design import Design, Grammar, NewRows, ParsedFormula, TimeTerm, parse
+from competing._design.data.columns import record
 from competing._design.data.source import DataSource
-from competing._design.expressions.caller import Snapshot
 from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.functions import built_in
 from competing._design.expressions.names import Confined, bind
+from competing._design.formula.caller import Snapshot
+from competing._design.formula.library import extended_splines
 from competing._design.formula.parser import Strata
-from competing._design.formula.syntax import Expression
+from competing._design.formula.syntax import Expression, as_expression, read
 from competing._design.limits import MAX_COLUMNS, check_width
 from competing._design.terms.encoder import Spec
 from competing._design.terms.matrix import Key, Product, plan_terms
@@ -33,32 +35,54 @@ from competing._saved.allowed import (
     check_name,
     expressions,
     is_function,
+    may_name_a_value,
 )
-from competing._saved.fields import Field, plain_labels
+from competing._saved.columns import read_column, write_column
+from competing._saved.fields import Field, plain_labels, plain_zone
+from competing._saved.kind import Written
 from competing._typing import IntArray
 from competing.errors import FormulaError
 
 _GRAMMAR = Grammar("A saved model", entry=True, tt=True, strata=True, cluster=True, offset=True)
-_KINDS = ("number", "boolean", "text", "category", "duration", "date")
+_CONSTRAINED = ("cr", "cc", "cs")
 
 
 @dataclass(frozen=True)
 class SavedCoding:
-    """What stands in for a design. ``strata`` has the encoder's code of each listed stratum."""
+    """What stands in for a design. ``strata`` has the encoder's code of each listed stratum.
+
+    With ``extends``, a ``bs`` goes on past its boundary knots, which a shareable file has moved in.
+    """
 
     parsed: ParsedFormula
-    encode: Spec
+    spec: Spec
     names: tuple[str, ...]
     time_terms: tuple[TimeTerm, ...]
     strata: IntArray
+    extends: bool
+
+    def encode(self, newdata: Any) -> NewRows:
+        with extended_splines() if self.extends else nullcontext():
+            return self.spec(newdata)
 
 
-def write_coding(design: Design) -> dict[str, Any]:
+def write_coding(design: Design, *, shareable: bool) -> Written:
     """Describe the formula, or refuse one that needs code of the caller's."""
     spec, parsed = design.encode, design.parsed
     assert isinstance(spec, Spec)
     constants = _constants(design)
-    check_formula(parsed, constants, [name for name, c in design.columns.items() if c.has_labels])
+    values = {name: _read_constant(each) for name, each in Field(constants).items()}
+    version = check_formula(
+        parsed, values, [x.name for x in design.columns.values() if x.has_labels]
+    )
+    columns = {
+        name: write_column(column, spec.inputs, design, shareable=shareable)
+        for name, column in spec.columns.items()
+    }
+    if any("bytes" in x for x in columns.values()) or any(
+        map(_is_new_constant, values, values.values())
+    ):
+        version = 2
     over_time = {}
     for term in parsed.terms:
         if term.time is not None:
@@ -68,10 +92,10 @@ def write_coding(design: Design) -> dict[str, Any]:
                 "columns": [design.names[j][len(first.variable) + 1 :] for j in first.columns],
                 "learned": [_write_state(bound) for bound in first.basis.functions],
             }
-    return {
+    fields = {
         "formula": parsed.text,
         "constants": constants,
-        "columns": {name: _write_column(column) for name, column in spec.columns.items()},
+        "columns": columns,
         "expressions": {
             bound.text: {"learned": _write_state(bound), "compares": list(bound.compared)}
             for bound in spec.inputs
@@ -85,6 +109,7 @@ def write_coding(design: Design) -> dict[str, Any]:
         "over_time": over_time,
         "strata": _write_strata(spec.strata),
     }
+    return Written(fields, version)
 
 
 def read_coding(field: Field) -> SavedCoding:
@@ -93,8 +118,8 @@ def read_coding(field: Field) -> SavedCoding:
     if len(text) > MAX_FORMULA:
         raise field["formula"].error(f"at most {MAX_FORMULA:,} characters")
     constants = {name: _read_constant(each) for name, each in field["constants"].items()}
-    columns = {name: _read_column(name, each) for name, each in field["columns"].items()}
-    if any(is_function(name) or name in columns for name in constants):
+    columns = {name: read_column(name, each) for name, each in field["columns"].items()}
+    if any(not may_name_a_value(name) or name in columns for name in constants):
         raise field["constants"].error("named otherwise than functions and columns")
     parsed = parse(text, _GRAMMAR, {})
     check_formula(
@@ -132,7 +157,8 @@ def read_coding(field: Field) -> SavedCoding:
             raise field["strata"].error("a list of distinct strata")
     offsets = tuple(Numeric(bounds[each], ("",), False) for each in parsed.offsets)
     spec = Spec(tuple(bounds.values()), columns, variables, products, offsets, crossing, (), {})
-    return SavedCoding(parsed, spec, names, time_terms, codes)
+    extends = "extend_splines" in field and field["extend_splines"].flag()
+    return SavedCoding(parsed, spec, names, time_terms, codes, extends)
 
 
 def _lay_out(
@@ -187,7 +213,7 @@ def _constants(design: Design) -> dict[str, Any]:
                     f"A saved model cannot use {name}, in {expression.text}, by its name. Write "
                     "the dict out in the formula, or compute the column before fitting."
                 )
-            if reference.called or is_function(name) or callable(value):
+            if reference.called or not may_name_a_value(name) or callable(value):
                 raise FormulaError(
                     f"A saved model cannot use {name}, in {expression.text}: it comes from your "
                     "code, and loading runs none. Compute it as a column before fitting."
@@ -201,48 +227,40 @@ def _constants(design: Design) -> dict[str, Any]:
 def _write_constant(value: Any, name: str) -> Any:
     if isinstance(value, float) and np.isinf(value):
         return {"number": str(value)}
+    if isinstance(value, bytes):
+        return {"bytes": value.hex()}
+    if isinstance(value, datetime | np.datetime64):
+        zone = record(DataSource(pd.DataFrame({name: [value]})), name).time_zone
+        return {"date": pd.Timestamp(value).isoformat(), "time_zone": plain_zone(zone)}
+    if isinstance(value, timedelta | np.timedelta64):
+        return {"duration": pd.Timedelta(value).isoformat()}
     return plain_labels([value], name)[0]
 
 
 def _read_constant(field: Field) -> Any:
     def one(each: Field) -> Any:
-        if isinstance(each.value, dict) and "number" in each.value:
+        if "number" in each:
             return float(each["number"].choice("inf", "-inf"))
-        return each.label()
+        if not any(key in each for key in ("bytes", "date", "duration")):
+            return each.label()
+        try:
+            if "bytes" in each:
+                return bytes.fromhex(each["bytes"].text())
+            if "duration" in each:
+                return pd.Timedelta(each["duration"].text())
+            date = pd.to_datetime(each["date"].text(), format="ISO8601")
+            zone = each["time_zone"].zone()
+            return date if zone is None else date.tz_convert(zone)
+        except (ValueError, TypeError, OverflowError):
+            raise each.error("bytes in hex, or a date or a duration as in ISO 8601") from None
 
     return [one(each) for each in field.entries()] if isinstance(field.value, list) else one(field)
 
 
-def _write_column(column: ColumnRecord) -> dict[str, Any]:
-    fields: dict[str, Any] = {"kind": column.kind}
-    if column.kind == "text":
-        fields["levels"] = plain_labels(column.levels, column.name) if column.levels else None
-    elif column.kind == "category":
-        categories = plain_labels(column.categories or (), column.name)
-        fields |= {"categories": categories, "ordered": column.ordered}
-    elif column.kind == "date":
-        fields["time_zone"] = column.time_zone
-    return fields
-
-
-def _read_column(name: str, field: Field) -> ColumnRecord:
-    kind = field["kind"].choice(*_KINDS)
-    column = ColumnRecord(name, kind, kind, unit="days" if kind == "duration" else None)
-    if kind == "text" and field["levels"].value is not None:
-        return replace(column, levels=field["levels"].labels())
-    if kind == "category":
-        return replace(
-            column, categories=field["categories"].labels(), ordered=field["ordered"].flag()
-        )
-    if kind == "date" and field["time_zone"].value is not None:
-        zone = field["time_zone"].text()
-        try:
-            if not re.fullmatch(r"UTC|[+-](0\d|1[0-4]):[0-5]\d", zone):
-                ZoneInfo(zone)  # It refuses paths that lead out of the database of zones.
-        except (KeyError, ValueError, OSError):
-            raise field["time_zone"].error("a time zone such as 'Europe/Paris'") from None
-        return replace(column, time_zone=zone)
-    return column
+def _is_new_constant(name: str, value: Any) -> bool:
+    """Whether it needs version 2."""
+    items = value if isinstance(value, list) else [value]
+    return is_function(name) or any(isinstance(x, bytes | datetime | timedelta) for x in items)
 
 
 def _write_variable(variable: Numeric | Factor) -> dict[str, Any]:
@@ -256,7 +274,7 @@ def _write_variable(variable: Numeric | Factor) -> dict[str, Any]:
 
 
 def _read_variable(field: Field, bound: Bound) -> Numeric | Factor:
-    if "levels" not in dict(field.items()):
+    if "levels" not in field:
         suffixes = tuple(each.text() for each in field["columns"].entries())
         return Numeric(bound, suffixes, field["duration"].flag())
     levels = pd.Index(field["levels"].labels(), tupleize_cols=False)
@@ -303,6 +321,18 @@ def _learners(bound: Bound) -> dict[int, str]:
     return {i: name for i, name in called.items() if name in STATEFUL}
 
 
+def learning_calls(expression: Expression) -> list[ast.Call]:
+    """The same calls as code, in the same order."""
+
+    def calls(node: ast.AST) -> list[ast.Call]:
+        inner = [call for child in ast.iter_child_nodes(node) for call in calls(child)]
+        if isinstance(node, ast.Call) and as_expression(node.func).text in STATEFUL:
+            return [node, *inner]
+        return inner
+
+    return [] if expression.is_column else calls(read(expression.text))
+
+
 def _write_state(bound: Bound) -> list[dict[str, Any]]:
     learned: list[dict[str, Any]] = []
     for i, name in _learners(bound).items():
@@ -318,7 +348,7 @@ def _write_state(bound: Bound) -> list[dict[str, Any]]:
                     "knots": state["knots"],
                     "bounds": [state["lower_bound"], state["upper_bound"]],
                 }
-                own |= {} if name == "bs" else {"constraints": state["constraints"]}
+                own |= {"constraints": state["constraints"]} if name in _CONSTRAINED else {}
         except KeyError:
             raise FormulaError(
                 f"A saved model cannot use {name}() of several columns, in {bound.text}."
@@ -350,8 +380,10 @@ def _read_state(bound: Bound, field: Field) -> dict[int, dict[str, Any]]:
             if not 2 <= len(knots) <= MAX_COLUMNS or np.any(np.diff(knots) < 0):
                 raise own["knots"].error(f"2 to {MAX_COLUMNS:,} numbers in order")
             state = {"knots": knots.tolist(), "lower_bound": lower, "upper_bound": upper}
-            if name != "bs":
-                (row,) = own["constraints"].entries(1)
-                state |= {"constraints": row.numbers()[None], "cyclic": name == "cc"}
+            if name in _CONSTRAINED:
+                state |= {"constraints": None, "cyclic": name == "cc"}
+                if own["constraints"].value is not None:
+                    (row,) = own["constraints"].entries(1)
+                    state["constraints"] = row.numbers()[None]
         states[i] = state
     return states

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import os
+import re
+import unicodedata
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -27,9 +31,15 @@ class Field:
         return ModelFileError(f"{self.where[:200] or 'The document'} must be {expected}.")
 
     def __getitem__(self, key: str) -> Field:
-        if not isinstance(self.value, dict) or key not in self.value:
-            raise self.error(f"an object with {show(key)}")
+        if key not in self:
+            spellings = {portable(each): each for each in self._of(dict, "an object")}
+            if portable(key) not in spellings:
+                raise self.error(f"an object with {show(key)}")
+            key = spellings[portable(key)]
         return Field(self.value[key], f"{self.where}/{key}")
+
+    def __contains__(self, key: str) -> bool:
+        return isinstance(self.value, dict) and key in self.value
 
     def items(self) -> list[tuple[str, Field]]:
         return [(key, self[key]) for key in self._of(dict, "an object")]
@@ -86,6 +96,16 @@ class Field:
             raise self.error("distinct labels")
         return labels
 
+    def zone(self) -> str | None:
+        if self.value is None:
+            return None
+        try:
+            if not re.fullmatch(r"UTC|[+-](0\d|1[0-4]):[0-5]\d", zone := self.text()):
+                ZoneInfo(zone)  # It refuses paths that lead out of the database of zones.
+        except (KeyError, ValueError, OSError):
+            raise self.error("a time zone such as 'Europe/Paris'") from None
+        return zone
+
     def _end(self) -> Any:
         """An interval's end. A whole number stays one, as that shows in the level's name."""
         if self.value in ("inf", "-inf"):
@@ -96,6 +116,21 @@ class Field:
         if not isinstance(self.value, kind):
             raise self.error(expected)
         return self.value
+
+
+def portable(code: str) -> str:
+    """One spelling of code. Which characters are escaped or normalised depends on the writer."""
+    return unicodedata.normalize("NFKC", code).encode("ascii", "backslashreplace").decode()
+
+
+def plain_zone(zone: str | None) -> str | None:
+    """A zone as `Field.zone` reads it. dateutil names one by its file."""
+    if zone is None or not zone.startswith("dateutil/"):
+        return zone
+    name = zone.removeprefix("dateutil/")
+    if os.path.isabs(name) and "zoneinfo" not in name:
+        name = os.path.realpath(name)
+    return name.rpartition("zoneinfo/")[2]
 
 
 def plain_labels(labels: Iterable[Any], name: str) -> list[Any]:

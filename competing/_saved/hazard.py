@@ -10,7 +10,8 @@ fit's own centres do not go into the file: that of a small stratum is one subjec
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,14 @@ from scipy.special import logsumexp
 
 from competing._core.covariates import Covariates, TimeVariation
 from competing._core.grid import Grid
+from competing._design import Design
 from competing._design.limits import check_memory
 from competing._hazards.fitted import FittedHazard
 from competing._saved.coding import SavedCoding, read_coding, write_coding
-from competing._saved.fields import Field
+from competing._saved.fields import Field, portable
+from competing._saved.kind import Written
 from competing._typing import FloatArray
+from competing.errors import CompetingError, OptionError
 
 _LOG_RANGE = 300.0
 
@@ -52,13 +56,33 @@ class SavedHazard:
         return np.ones(len(self.grid), np.intp)
 
 
-def write_hazard(hazard: FittedHazard, axis: FloatArray, ends: FloatArray | None) -> dict[str, Any]:
-    """Each step goes to the first time on ``axis`` that is not before it, or else is dropped.
+@dataclass(frozen=True)
+class Baseline:
+    """One stratum's steps for the reference row, and the time after which it does not predict."""
 
-    ``ends`` are the only times that may stand for the end of a stratum's follow-up.
-    """
+    time: FloatArray
+    log_hazard: FloatArray
+    end: float | None
+
+
+@dataclass(frozen=True)
+class Figures:
+    """All that is to be written of a hazard."""
+
+    coding: Written
+    names: tuple[str, ...]
+    params: FloatArray
+    reference: FloatArray
+    baselines: list[Baseline]
+
+
+def exact_figures(
+    hazard: FittedHazard, kept: FloatArray | None, *, shareable: bool = False
+) -> Figures:
+    """Only ``kept`` times may stand for an end of follow-up. ``shareable`` drops rare labels."""
     coding, variation, grid = hazard.coding, hazard.variation, hazard.grid
-    described = write_coding(hazard.design)
+    described = write_coding(hazard.design, shareable=shareable)
+    _require_same_columns(hazard.design, read_coding(Field(described.fields)))
     mean = coding.counts @ coding.centre / coding.counts.sum()
     unit = 10 ** np.floor(np.log10(coding.scale))
     reference = np.round(mean / unit) * unit
@@ -67,24 +91,58 @@ def write_hazard(hazard: FittedHazard, axis: FloatArray, ends: FloatArray | None
     log_steps += (moved @ variation.constant)[grid.stratum]
     for j in variation.products:
         log_steps += moved[0, j] * variation.curves[:, variation.curve_of[j]]
-
     baselines = []
     for stratum, end in enumerate(hazard.last_times.tolist()):
         points = slice(*grid.starts[stratum : stratum + 2])
-        place = np.searchsorted(axis, grid.time[points])
-        place, logs = place[place < len(axis)], log_steps[points][place < len(axis)]
+        end = end if kept is None else last_kept(kept, end)
+        baselines.append(Baseline(grid.time[points], log_steps[points], end))
+    # The baseline belongs to these, which are within the solver's tolerance of ``params``.
+    params = hazard.coded_params / variation.scale
+    return Figures(described, hazard.names, params, reference, baselines)
+
+
+def last_kept(kept: FloatArray, end: float) -> float | None:
+    return max(kept[kept <= end].tolist(), default=None)
+
+
+def _require_same_columns(design: Design, saved: SavedCoding) -> None:
+    """Code every fitted row both ways, so that no level is too rare to be checked."""
+    data = design.data
+    ours = design.encode(data)
+    try:
+        theirs = saved.encode(data)
+    except CompetingError as error:
+        raise unfaithful() from error
+    pairs = [(ours.matrix, theirs.matrix), (ours.offset, theirs.offset)]
+    if ours.strata is not None:
+        pairs.append((saved.strata[ours.strata], theirs.strata))  # type: ignore[arg-type]
+    for a, b in pairs:
+        if a is not None and (b is None or not np.allclose(a, b, 1e-9, 1e-12)):
+            raise unfaithful()
+
+
+def unfaithful() -> OptionError:
+    return OptionError(
+        "This model cannot be saved: its formula would predict otherwise once loaded. Compute "
+        "its transformations as columns before fitting."
+    )
+
+
+def write_hazard(figures: Figures, axis: FloatArray) -> dict[str, Any]:
+    """Each step goes to the first time on ``axis`` that is not before it, or else is dropped."""
+    baselines = []
+    for own in figures.baselines:
+        place = np.searchsorted(axis, own.time)
+        place, logs = place[place < len(axis)], own.log_hazard[place < len(axis)]
         steps, first = np.unique(place, return_index=True)
         if len(steps) < len(place):
             logs = np.array([logsumexp(each) for each in np.split(logs, first[1:])])
-        if ends is not None:
-            end = max(ends[ends <= end].tolist(), default=None)
-        baselines.append({"end": end, "steps": steps.tolist(), "log_hazard": logs.tolist()})
+        baselines.append({"end": own.end, "steps": steps.tolist(), "log_hazard": logs.tolist()})
     return {
-        **described,
-        "coefficients": list(hazard.names),
-        # The baseline belongs to these, which are within the solver's tolerance of ``params``.
-        "estimates": (hazard.coded_params / variation.scale).tolist(),
-        "reference": [float(f"{value:.12g}") for value in reference],
+        **figures.coding.fields,
+        "coefficients": list(figures.names),
+        "estimates": figures.params.tolist(),
+        "reference": [float(f"{value:.12g}") for value in figures.reference],
         "baselines": baselines,
     }
 
@@ -93,8 +151,10 @@ def read_hazard(field: Field, axis: FloatArray) -> SavedHazard:
     """``axis`` has the time of each step that a baseline can name."""
     design = read_coding(field)
     size, n_strata = len(design.names), len(design.strata)
-    if field["coefficients"].value != list(design.names):
+    names = tuple(each.text() for each in field["coefficients"].entries())
+    if list(map(_spelling, names)) != list(map(_spelling, design.names)):
         raise field["coefficients"].error("the columns that the formula gives")
+    design = replace(design, names=names)
     params, reference = field["estimates"].numbers(size), field["reference"].numbers(size)
     listed = field["baselines"].entries(n_strata)
     times, logs, shifts, ends = [], [], np.zeros(n_strata), np.full(n_strata, -np.inf)
@@ -124,3 +184,8 @@ def read_hazard(field: Field, axis: FloatArray) -> SavedHazard:
             raise field["over_time"].error("the columns that its functions give at the steps")
     variation = TimeVariation.of(coding, grid, strata[:0], strata[:0])
     return SavedHazard(design, params, grid, np.exp(np.concatenate(logs)), ends, coding, variation)
+
+
+def _spelling(name: str) -> str:
+    """Another program may have written the level 5.0 as 5."""
+    return re.sub(r"(?<=\d)\.0\b", "", portable(name))

@@ -27,7 +27,7 @@ ODD = [None, True, 0, -1, 3, 0.5, 1e299, -1e299, 10**40, "", "x", "inf", [], [0]
         (pickle.dumps([1]), "looks like a pickle"),
         (b"[" * 10**6, "not whole JSON"),
         (b'{"a": 1}', "not a model"),
-        (TEXT.replace('"version": 1', '"version": 2').encode(), "version 2.*Upgrade"),
+        (TEXT.replace('"version": 1', '"version": 3').encode(), "version 3.*Upgrade"),
         (TEXT.replace('"cutoff": 0.2', '"cutoff": 0.3').encode(), "checksum"),
         (TEXT.replace('"cutoff": 0.2', '"cutoff": NaN').encode(), "checksum"),
     ],
