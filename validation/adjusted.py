@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from competing import AdjustedCumInc
+from competing import AdjustedCumInc, CauseSpecificCox
 from competing.errors import DataWarning, ExtremeWeightsWarning
-from validation import Row, Target, mean, rate, study
+from validation import Figure, Row, Target, mean, rate, study
 from validation.incidence import covers
 
 _NODES, _MASS = np.polynomial.legendre.leggauss(16)
@@ -168,3 +168,80 @@ def robustness(run):
         draws = run.replicate(draw_difference, samples=400 if valid else 50, small=8, **settings)
         yield Row(name, "Bias", mean(draws["bias"]), UNBIASED if valid else None)
         yield Row(name, "Coverage", rate(draws["held"]), NOMINAL if valid else None)
+
+
+def heavily_censored(rng, n, strength=1.5):
+    """Censoring depends strongly on x. It has 13 values, so that the exact sum can be afforded."""
+    x = np.round(2 * rng.normal(size=n)).clip(-6, 6) / 2
+    arm = (rng.random(n) < chance(x, 0)).astype(int)
+    hazards = np.array([0.6 * np.exp(strength * x), *rates(arm, 1.5 * x, 0)])
+    latent = rng.exponential(1 / hazards)
+    return pd.DataFrame(
+        {"time": latent.min(axis=0), "cause": latent.argmin(axis=0), "arm": arm, "x": x}
+    )
+
+
+def exact_robust_risks(data, fit, arm, times, cox_censoring=False):
+    """The doubly robust risk of cause 1 with a term for every event time, for "~ arm + x".
+
+    Rows with one value of x share F, S and G, and Y* is linear in W. So their W are added first.
+    """
+    time, place = np.unique(data["time"], return_inverse=True)
+    cause, x, own = data["cause"].to_numpy(), data["x"].to_numpy(), data["arm"].to_numpy() == arm
+
+    def leaving(weights):
+        return np.bincount(place, weights, len(time))
+
+    def at_risk(weights):
+        return np.cumsum(leaving(weights)[::-1])[::-1]
+
+    def before(curve, first):
+        return np.append(first, curve[:-1])
+
+    params = CauseSpecificCox("Surv(time, cause) ~ arm + x", data).fit().params.to_numpy()
+    params = params.reshape(2, 2)
+    baselines = [
+        leaving(cause == j) / at_risk(np.exp(data[["arm", "x"]].to_numpy() @ params[j - 1]))
+        for j in (1, 2)
+    ]
+    slope = 0.0
+    if cox_censoring:
+        slope = CauseSpecificCox("Surv(time, cause == 0) ~ x", data).fit().params.iloc[0]
+    exposed = at_risk(np.exp(slope * x)) - leaving((cause > 0) * np.exp(slope * x))
+    censoring = leaving(cause == 0) / np.maximum(exposed, 1e-9)
+    total, balancing = np.zeros(len(time)), fit.balance().weights.to_numpy()
+    for value in np.unique(x):
+        weights = balancing * own * (x == value)
+        first, second = np.exp(params @ [arm, value])[:, None] * baselines
+        free = before(np.cumprod(np.maximum(1 - first - second, 0)), 1)
+        rises = free * first / np.maximum(first + second, 1)
+        kept = np.exp(-np.exp(slope * value) * censoring) if cox_censoring else 1 - censoring
+        seen = np.maximum(before(np.cumprod(kept), 1), 1e-300)
+        w = at_risk(weights) / seen + before(np.cumsum(leaving(weights * (cause > 0)) / seen), 0)
+        carried = -np.cumsum(np.diff(w, prepend=weights.sum()) * (free > 1e-8) / free.clip(1e-8))
+        total += leaving(weights * (cause == 1)) / seen
+        total += (np.sum(x == value) - weights.sum() + carried) * rises
+    return np.cumsum(total)[np.searchsorted(time, times, "right") - 1] / len(data)
+
+
+def draw_merging(rng, n, cox_censoring):
+    data = heavily_censored(rng, n)
+    fit = fitted(data, "arm + x", **ROBUST, censoring="~ x" if cox_censoring else None)
+    times = np.quantile(data["time"], [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
+    ours = fit.tidy(times).query("cause == 1")
+    exact = [exact_robust_risks(data, fit, arm, times, cox_censoring) for arm in (0, 1)]
+    return {"error": np.max(np.abs(ours["estimate"] - np.ravel(exact)) / ours["std_err"])}
+
+
+@study("adjusted-merging", "Doubly robust incidence: the error from merging event times")
+def merging(run):
+    """The rate of censoring is proportional to exp(1.5x), for a standard normal x that is rounded
+    to halves. The outcome model is right. The Kaplan-Meier curve for censoring is wrong, and the
+    Cox model is right. The figure is the largest distance from the exact sum in one sample, in
+    standard errors, over both arms and eight times from the 1st to the 99.9th percentile.
+    """
+    sizes = [(10**4, False), (10**5, False), (10**6, False), (10**4, True), (10**5, True)]
+    for n, cox in run.pick(full=sizes, small=[(3000, False)]):
+        draws = run.replicate(draw_merging, samples=1, small=1, n=n, cox_censoring=cox)
+        name = f"{n:,} rows, {'Cox model' if cox else 'Kaplan-Meier'} for censoring"
+        yield Row(name, "Largest error", Figure(draws["error"].max(), 0.0), Target(0, 0.1))

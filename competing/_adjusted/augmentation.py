@@ -11,31 +11,44 @@ times u_1 < u_2 < ..., the integral is
 
     Σ_{u_b ≤ t} C_b·dF(u_b),    C_b = Σ_{a ≤ b} (W(u_{a-1}-) - W(u_a-))/S(u_a-).
 
-That takes a cell for each subject and event time. So in a large sample, and within this integral
-only, neighbouring steps of the baseline hazards are merged. The integral has mean 0 under the
-censoring model whatever F and S are, and the influence values are those of the merged form.
+In a large sample the event times are merged into ``runs``, and W is read at the middle of each.
+That is the midpoint rule, so halving the runs leaves a quarter of its bias. They are halved until
+the whole curve moves by under a tenth of its standard error, or until the sum is exact.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from competing._adjusted.censoring_integral import Cells, Exits, Integral, Steps
 from competing._adjusted.measures import Measure
+from competing._adjusted.runs import (
+    Cells,
+    HazardSlopes,
+    Paths,
+    Reach,
+    Runs,
+    Stratum,
+    inverse,
+    settled,
+    weighted_jumps,
+)
 from competing._adjusted.study import Study
-from competing._core.arrays import bin_sums, equal_rows, ratio, scale_rows
+from competing._cause_specific.incidence import CauseSpecificIncidence
+from competing._core.arrays import bin_sums, equal_rows, ratio, relative_risk, scale_rows
 from competing._core.censoring import CensoringFit, CensoringModel
-from competing._core.steps import StepFunction
 from competing._hazards.predict.new_rows import RowHazards
 from competing._typing import FloatArray, IntArray
 
-MAX_CELLS = 2_000_000  # rows times steps, beyond which steps are merged
-MIN_STEPS = 100
-_BATCH_CELLS = 2**14
-_MIN_BATCH = 32
+MAX_CELLS = 2_000_000  # rows times event times, beyond which the times are merged
+MIN_RUNS = 100
+TOLERANCE = 0.1  # in standard errors
+# An influence value need only be right to a small part of its own size, where the estimate must be
+# right to a small part of its standard error. So influence values can do with fewer runs.
+MIN_RUNS_FOR_INFLUENCE = 32
 
 
 @dataclass(frozen=True)
@@ -43,12 +56,59 @@ class _Block:
     """The rows of one stratum and one censoring group, with that group's log G(u-) at rate 1."""
 
     rows: IntArray
-    steps: Steps
+    runs: Runs
     log_baseline: FloatArray
 
 
+@dataclass(frozen=True)
+class _Exits:
+    """For each row: X, the value of W after it, and the row's rate of censoring."""
+
+    time: FloatArray
+    weight: FloatArray
+    rate: FloatArray
+
+    def take(self, rows: IntArray) -> _Exits:
+        return _Exits(self.time[rows], self.weight[rows], self.rate[rows])
+
+
+class _Integrand:
+    """C for some cells, as ``carried``."""
+
+    def __init__(self, cells: Cells, exits: _Exits, log_baseline: FloatArray) -> None:
+        self.exits, self.log_baseline = exits.take(cells.rows), log_baseline[: cells.count]
+        exits, self.time = self.exits, cells.runs.time[: cells.count]
+        rate = exits.rate[:, None] if np.ptp(exits.rate) else exits.rate[0]
+        self._present = exits.time[:, None] >= self.time
+        weight = np.ones(cells.survival.shape)
+        self._own = relative_risk(-rate * self.log_baseline)
+        weight[:, 1:] = np.where(self._present, self._own, exits.weight[:, None])
+        self.inverse = inverse(cells.survival)
+        self.carried = np.cumsum((weight[:, :-1] - weight[:, 1:]) * self.inverse[:, :-1], axis=1)
+
+    def by_censoring(
+        self, paths: Paths, weights: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The weighted integral's derivatives by `log_baseline`, each log rate and each log G(X-).
+
+        With Q(u) = (P(t) - P(u-))/S(u-), a row's W(u-) moves it by Q at the next step less Q(u).
+        """
+        behind = paths.before * self.inverse
+        followed = scale_rows(self._present * self._own, weights * self.exits.rate)
+        a, b = followed * np.diff(behind, axis=1), -followed * np.diff(self.inverse, axis=1)
+        after = np.searchsorted(self.time, self.exits.time, "right")
+        at = np.arange(len(after)), after
+        ahead = scale_rows(paths.level, self.inverse[at]) - behind[at][:, None]
+        ahead *= after[:, None] < paths.reach.begun.sum(axis=0)
+        return (
+            paths.over_rows(a, b) * paths.reach.passed,
+            paths.over_runs(a, b, self.log_baseline),
+            scale_rows(ahead, weights * self.exits.weight),
+        )
+
+
 class PseudoOutcomes:
-    """Y* for the rows whose ``weights`` are positive, given their own ``hazards``."""
+    """Y* for the rows whose ``weights`` are positive, given all the rows' ``hazards``."""
 
     def __init__(
         self,
@@ -63,11 +123,12 @@ class PseudoOutcomes:
         time, self._status = study.outcome.time, study.outcome.status
         reached = censoring.survival(time, self._model, left=True)
         weight = ratio(((self._status > 0) & (weights > 0)).astype(float), reached)
-        self._exits = Exits(time, weight, censoring.rate(self._model))
+        self._exits = _Exits(time, weight, censoring.rate(self._model))
         self._groups = _codes(self._model.groups, len(time))
-        self._blocks = list(self._split(max(MAX_CELLS // len(time), MIN_STEPS)))
+        self._strata = Stratum.each(hazards, np.arange(len(time)))
+        self._affordable = MAX_CELLS // len(time)
 
-    @property
+    @cached_property
     def last_time(self) -> float:
         """The time past which some of the rows have no outcome model, or no chance to be seen."""
         rows, cohort, ends = self.weights > 0, self.censoring.cohort, self.censoring.last_times
@@ -76,64 +137,76 @@ class PseudoOutcomes:
         censored = ends[np.intersect1d(cut_short, self._groups[rows])].min(initial=np.inf)
         return float(min(self.hazards[0].last_times[rows].min(), censored))
 
-    def curve(self, cause: int, times: FloatArray) -> FloatArray:
-        """Σ weights·Y*(t), at any number of times."""
-        failed = self._status == cause
-        when, jumps = [self._exits.time[failed]], [(self.weights * self._exits.weight)[failed]]
-        for block in self._blocks:
-            when.append(block.steps.time)
-            jumps.append(np.zeros(len(block.steps.time)))
-            for cells in self._cells(cause, block, times):
-                own = self.weights[cells.rows] @ (cells.carried * cells.jumps)
-                jumps[-1][: len(own)] += own
-        time, place = np.unique(np.concatenate(when), return_inverse=True)
-        totals = np.cumsum(bin_sums(place, np.concatenate(jumps), len(time)))
-        return StepFunction.of(time, totals).at(times)
+    def jumps(self, cause: int, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The cause's event times, and the jumps at them of Σ shares·F + weights·(Y* - F)."""
+        exits, failed, factor = self._exits, self._status == cause, shares - self.weights
+        time, places = np.unique(exits.time[failed], return_inverse=True)
+        jumps = bin_sums(places, (self.weights * exits.weight)[failed], len(time))
+        integral, most = partial(self._integral, cause, time), max(self._affordable, MIN_RUNS)
+        n_times = max((len(stratum.time) for stratum in self._strata), default=0)
+        if most >= n_times:
+            modelled = CauseSpecificIncidence(self.hazards, cause - 1).mean(factor, time)
+            return time, jumps + integral(most) + np.diff(modelled, prepend=0.0)
+        variance = np.zeros(len(time))
+        first = integral(most // 2, variance)
+        allowed = TOLERANCE * np.sqrt(np.maximum(np.cumsum(variance), 0.0))
+        allowed[time > min(self.last_time, exits.time[self.weights > 0].max())] = np.inf
+        jumps += settled(integral, most // 2, allowed, first)
+        modelled_sum = partial(weighted_jumps, self._strata, cause, time, factor)
+        return time, jumps + settled(modelled_sum, most // 4, allowed / 2)
 
-    def linearise(self, cause: int, measure: Measure) -> tuple[FloatArray, FloatArray]:
-        """Return the measure of each row's Y*, and the influence on Σ weights·Y* through fits."""
-        times, exits, fits = measure.times, self._exits, [each.fitted for each in self.hazards]
+    def linearise(
+        self, cause: int, measure: Measure, shares: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the measure of each row's F and of its Y*, and the influence through the fits.
+
+        That influence is on Σ shares·F + weights·(Y* - F).
+        """
+        times, exits = measure.times, self._exits
         seen = exits.weight * (self._status == cause) * measure.gain(exits.time)
         outcomes = seen[:, None] * (exits.time[:, None] <= times)
-        by_steps = [np.zeros((len(fit.grid), len(times))) for fit in fits]
-        by_params = [np.zeros((len(fit.names), len(times))) for fit in fits]
-        by_exit, by_rate = -scale_rows(outcomes, self.weights), np.zeros(outcomes.shape)
-        by_baseline = []
-        for block in self._blocks:
-            by_merged = np.zeros((len(fits), len(block.steps.time), len(times)))
-            by_baseline.append(np.zeros(by_merged.shape[1:]))
-            for cells in self._cells(cause, block, times):
-                rows, first = cells.rows, slice(len(cells.time))
-                integral = Integral(cells, self.weights[rows], measure)
-                outcomes[rows] += integral.values
-                for j, (merged, params) in enumerate(integral.by_hazards()):
-                    by_merged[j, first] += merged
-                    by_params[j] += params
-                baseline, by_rate[rows], at_exit = integral.by_censoring()
-                by_baseline[-1][first] += baseline
-                by_exit[rows] += at_exit
-            for j, (points, bins) in enumerate(
-                zip(block.steps.points, block.steps.bins, strict=True)
-            ):
-                by_steps[j][points] += by_merged[j, bins]
-        influence = self._through_censoring(by_exit, by_rate, by_baseline)
-        for fit, gradient, direct in zip(fits, by_steps, by_params, strict=True):
-            influence += fit.influence_on_steps(gradient, direct)
-        return outcomes, influence
+        modelled, by_rate = np.zeros((2, *outcomes.shape))
+        by_exit, by_baseline = -scale_rows(outcomes, self.weights), []
+        slopes, blocks, factor = HazardSlopes(self.hazards, times), [], shares - self.weights
+        for stratum in self._strata:
+            runs = Runs(stratum, max(self._affordable, MIN_RUNS_FOR_INFLUENCE))
+            reach = Reach(runs, cause, measure)
+            others = stratum.rows[(self.weights[stratum.rows] == 0) & (shares[stratum.rows] > 0)]
+            for cells in runs.cells(cause, others, reach.count):
+                paths = Paths(cells, reach)
+                modelled[cells.rows] = paths.level
+                slopes.add(paths, factor[cells.rows, None])
+            for block in self._blocks(runs):
+                blocks.append(block)
+                by_baseline.append(np.zeros((len(runs.time), len(times))))
+                for cells in runs.cells(cause, block.rows, reach.count):
+                    rows, weights = cells.rows, self.weights[cells.rows]
+                    paths, own = Paths(cells, reach), _Integrand(cells, exits, block.log_baseline)
+                    modelled[rows] = paths.level
+                    outcomes[rows] += (own.carried * paths.gained) @ reach.passed
+                    slopes.add(paths, factor[rows, None] + scale_rows(own.carried, weights))
+                    baseline, by_rate[rows], at_exit = own.by_censoring(paths, weights)
+                    by_baseline[-1][: reach.count] += baseline
+                    by_exit[rows] += at_exit
+        influence = self._through_censoring(blocks, by_exit, by_rate, by_baseline)
+        influence += slopes.influence()
+        return modelled, outcomes, influence
 
     def _through_censoring(
-        self, by_exit: FloatArray, by_rate: FloatArray, by_baseline: list[FloatArray]
+        self,
+        blocks: list[_Block],
+        by_exit: FloatArray,
+        by_rate: FloatArray,
+        by_baseline: list[FloatArray],
     ) -> FloatArray:
-        """The influence through G, from the derivatives of `Integral.by_censoring`."""
+        """The influence through G, from the derivatives of `_Integrand.by_censoring`."""
         censoring, model = self.censoring, self._model
         total = censoring.influence_on_log_survival(self._exits.time, by_exit, model, left=True)
-        if self._blocks:
+        if blocks:
             # Coded covariates of 0 have a rate of 1, and so read the baseline itself.
-            rows = model.take(
-                np.concatenate([b.rows[:1].repeat(len(b.steps.time)) for b in self._blocks])
-            )
+            rows = model.take(np.concatenate([b.rows[:1].repeat(len(b.runs.time)) for b in blocks]))
             zeros = replace(rows.covariates, matrix=np.zeros(rows.covariates.matrix.shape))
-            time = np.concatenate([block.steps.time for block in self._blocks])
+            time = np.concatenate([block.runs.time for block in blocks])
             total += censoring.influence_on_log_survival(
                 time, np.vstack(by_baseline), replace(rows, covariates=zeros), left=True
             )
@@ -142,29 +215,36 @@ class PseudoOutcomes:
             total += censoring.influence_on_steps(fixed, model.covariates.matrix.T @ by_rate)
         return total
 
-    def _split(self, most: int) -> Iterator[_Block]:
-        strata, used = self.hazards[0].strata, np.flatnonzero(self.weights)
-        cohort = self.hazards[0].fitted.problem.cohort  # sorted by stratum and time
-        bounds = np.searchsorted(_codes(cohort.strata, len(cohort)), np.arange(cohort.n_strata + 1))
-        for members in equal_rows(strata[used, None].astype(float)):
-            rows, s = used[members], strata[used[members[0]]]
-            steps = Steps.of(self.hazards, rows[0], cohort.time[bounds[s] : bounds[s + 1]], most)
-            for alike in (
-                equal_rows(self._groups[rows, None].astype(float)) if len(steps.time) else ()
-            ):
-                group = np.full(len(steps.time), self._groups[rows[alike[0]]])
-                yield _Block(
-                    rows[alike], steps, self.censoring.log_baseline.before(steps.time, group)
-                )
+    def _integral(
+        self, cause: int, time: FloatArray, most: int, variance: FloatArray | None = None
+    ) -> FloatArray:
+        """The jumps of Σ weights·∫ at ``time``, from at most ``most`` runs.
 
-    def _cells(self, cause: int, block: _Block, times: FloatArray) -> Iterator[Cells]:
-        """Batches that fit the processor's cache, with the steps up to the last of ``times``."""
-        count = int(np.searchsorted(block.steps.time, times.max(initial=-np.inf), "right"))
-        size = max(_BATCH_CELLS // max(count, 1), _MIN_BATCH)
-        for start in range(0, len(block.rows) if count else 0, size):
-            rows = block.rows[start : start + size]
-            exits = self._exits.take(rows)
-            yield Cells(self.hazards, cause, rows, block.steps, exits, block.log_baseline[:count])
+        The jumps of Σ weights²·(Y* - F)², the bulk of the variance, are added to ``variance``.
+        """
+        jumps, seen = np.zeros(len(time)), self._exits.weight * (self._status == cause)
+        for stratum in self._strata:
+            runs = Runs(stratum, most)
+            totals, squares = np.zeros((2, len(runs.time)))
+            for block in self._blocks(runs):
+                for cells in runs.cells(cause, block.rows):
+                    own = _Integrand(cells, self._exits, block.log_baseline)
+                    weights, terms = self.weights[cells.rows], own.carried * cells.jumps
+                    totals += weights @ terms
+                    if variance is not None:
+                        residuals = np.cumsum(terms - cells.jumps, axis=1)
+                        left = own.exits.time[:, None] <= runs.ends
+                        squares += weights**2 @ (residuals + left * seen[cells.rows, None]) ** 2
+            runs.merged[cause - 1].share_out(totals, time, jumps)
+            if variance is not None:
+                runs.merged[cause - 1].share_out(np.diff(squares, prepend=0.0), time, variance)
+        return jumps
+
+    def _blocks(self, runs: Runs) -> Iterator[_Block]:
+        rows = runs.stratum.rows[self.weights[runs.stratum.rows] > 0]
+        for alike in equal_rows(self._groups[rows, None].astype(float)):
+            group = np.full(len(runs.time), self._groups[rows[alike[0]]])
+            yield _Block(rows[alike], runs, self.censoring.log_baseline.before(runs.time, group))
 
 
 def _codes(codes: IntArray | None, n: int) -> IntArray:

@@ -25,6 +25,7 @@ from competing._adjusted.propensity import Propensity
 from competing._adjusted.study import Study
 from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._core.arrays import scale_rows
+from competing._core.steps import StepFunction
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.incidence import Incidence
 from competing._hazards.predict.new_rows import RowHazards
@@ -139,6 +140,7 @@ class DoublyRobust(Standardized):
             PseudoOutcomes(study, rows, self.censoring, balancing * (study.arms == arm))
             for arm, rows in enumerate(self.rows)
         ]
+        self._known: dict[tuple[int, int], tuple[FloatArray, FloatArray]] = {}
 
     def last_time(self, arm: int) -> float:
         return min(super().last_time(arm), self._pseudo[arm].last_time)
@@ -150,20 +152,24 @@ class DoublyRobust(Standardized):
         return float(outcome.time[failed].min(initial=np.inf))
 
     def curve(self, cause: int, arm: int, times: FloatArray) -> FloatArray:
-        pseudo = self._pseudo[arm]
-        modelled = self.incidence(cause, arm).mean(self.shares - pseudo.weights, times)
-        return modelled + pseudo.curve(cause, times)
+        time, jumps = self._jumps(cause, arm)
+        return StepFunction.of(time, np.cumsum(jumps)).at(times)
 
     def linearise(self, cause: int, arm: int, measure: Measure) -> Linearised:
-        incidence, pseudo = self.incidence(cause, arm), self._pseudo[arm]
-        values = measure.of_rows(incidence)
-        outcomes, influence = pseudo.linearise(cause, measure)
+        pseudo, (time, jumps) = self._pseudo[arm], self._jumps(cause, arm)
+        estimate = StepFunction.of(time, np.cumsum(jumps * measure.gain(time))).at(measure.times)
+        values, outcomes, influence = pseudo.linearise(cause, measure, self.shares)
         residuals = scale_rows(outcomes - values, pseudo.weights)
-        estimate = self.shares @ values + residuals.sum(axis=0)
-        influence += scale_rows(values - estimate, self.shares) + residuals
+        values -= self.shares @ values + residuals.sum(axis=0)
+        influence += scale_rows(values, self.shares) + residuals
         influence += self.propensity.influence_through_weights(residuals)
-        influence += measure.influence_on_sum(incidence, self.shares - pseudo.weights)
         return Linearised(estimate, influence)
+
+    def _jumps(self, cause: int, arm: int) -> tuple[FloatArray, FloatArray]:
+        """The cause's event times, and the estimate's jumps at them."""
+        if (cause, arm) not in self._known:
+            self._known[cause, arm] = self._pseudo[arm].jumps(cause, self.shares)
+        return self._known[cause, arm]
 
 
 ESTIMATORS = {"standardized": Standardized, "weighted": Weighted, "doubly-robust": DoublyRobust}

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from competing import AdjustedCumInc, CauseSpecificCox, Crr, CumInc
-from competing._adjusted import augmentation
 from tests.adjusted import slow
 from tests.adjusted.common import METHODS, fit, simulated
 from tests.marks import FEW_EVENTS
@@ -110,23 +109,11 @@ def test_influence_is_the_derivative_by_each_weight(name):
     check_derivatives(simulated(150, **design), right, options)
 
 
-def test_influence_holds_where_steps_are_merged_or_pass_one(monkeypatch):
-    monkeypatch.setattr(augmentation, "MAX_CELLS", 0)
-    monkeypatch.setattr(augmentation, "MIN_STEPS", 4)
+def test_influence_holds_where_steps_pass_one():
     data = simulated(150)
     data.loc[data.query("arm == 0")["time"].nsmallest(12).index[-1], "x"] = 6.0
     options = {**ROBUST, "censoring": "~ x", "propensity": "~ g"}
     check_derivatives(data, "arm + x + tt(arm) + strata(g)", options)
-
-
-def test_merging_steps_moves_the_estimate_by_a_sliver_of_its_error(monkeypatch):
-    data = simulated(1000)
-    exact = fit(data, **ROBUST).summary_frame(TIMES)
-    monkeypatch.setattr(augmentation, "MAX_CELLS", 0)
-    merged = fit(data, **ROBUST).summary_frame(TIMES)
-    shift = (merged["estimate"] - exact["estimate"]).abs() / exact["std_err"]
-    assert 0 < shift.max() < 0.02
-    assert_allclose(merged["std_err"], exact["std_err"], rtol=0.005)
 
 
 @pytest.mark.parametrize("model", ["cause-specific", "fine-gray"])
