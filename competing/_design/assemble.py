@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from competing._design.data.columns import as_input, record
+from competing._design.data.columns import ColumnRecord, as_input, record
 from competing._design.data.source import DataSource, Kept
 from competing._design.data.times import snap_ties
 from competing._design.data.values import as_numbers, require_finite
@@ -201,7 +201,7 @@ class _Builder:
         names = dict.fromkeys(name for each in inputs for name in each.columns())
         spec = Spec(
             inputs=inputs,
-            columns={name: record(table, name) for name in names},
+            columns={name: self._record(name) for name in names},
             variables=self.variables,
             products=tuple(self.products),
             offsets=tuple(variable for variable, _ in offsets.values()),
@@ -241,6 +241,10 @@ class _Builder:
             positions=table.rows,
             parsed=self._without_bystanders(),
         )
+
+    def _record(self, name: str) -> ColumnRecord:
+        factor = self.variables.get(Expression(name, True))
+        return record(self.table, name, factor.levels if isinstance(factor, Factor) else None)
 
     def _without_bystanders(self) -> ParsedFormula:
         """The formula, less the caller's values that merely share a name with a column."""

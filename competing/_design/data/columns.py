@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -60,17 +61,15 @@ class ColumnRecord:
         return not all(isinstance(label, int | float) for label in self.categories)
 
 
-def record(table: DataSource, name: str) -> ColumnRecord:
-    """Describe a column on the table's rows."""
+def record(table: DataSource, name: str, labels: pd.Index | None = None) -> ColumnRecord:
+    """Describe a column on the table's rows. ``labels`` are its levels, if they are known."""
     series, column = table.series(name), table.whole(name)[0]
     kind = _KINDS.get(kind_of(column), "number")
     levels = categories = None
     if kind in ("text", "boolean"):
-        present, missing = table.column(name), table.missing(name)
-        try:
-            labels = factorize(present if missing is None else present[~missing], name)[1]
-        except DataError:  # Lists, which code may still turn into numbers.
-            labels = None
+        if labels is None:
+            with suppress(DataError):  # Lists, which code may still turn into numbers.
+                labels = factorize(table.present(name), name)[1]
         levels = None if labels is None or len(labels) > MAX_LEVELS else tuple(labels.tolist())
     if isinstance(column, pd.Categorical):
         kind, categories = "category", tuple(column.categories.tolist())
@@ -84,18 +83,21 @@ def record(table: DataSource, name: str) -> ColumnRecord:
         ordered=bool(getattr(column, "ordered", False)),
         unit="days" if kind == "duration" else None,
         time_zone=None if zone is None else _zone_name(zone),
-        is_bytes=kind in ("text", "category") and isinstance(_first(series), bytes),
+        is_bytes=kind in ("text", "category") and _holds_bytes(series),
         range=_range(table, name) if kind in ("number", "duration") else None,
     )
 
 
 def _range(table: DataSource, name: str) -> tuple[float, float] | None:
-    values, missing = np.asarray(table.column(name)), table.missing(name)
-    values = values if missing is None else values[~missing]
+    values = np.asarray(table.present(name))
     if not len(values):
         return None
-    ends = as_numbers(np.array([values.min(), values.max()]), name, table.index)
-    return (float(ends[0]), float(ends[1])) if np.isfinite(ends).all() else None
+    low, high = as_numbers(np.array([values.min(), values.max()]), name, table.index).tolist()
+    return (low, high) if high - low < np.inf else None
+
+
+def _holds_bytes(series: pd.Series) -> bool:
+    return not isinstance(series.dtype, pd.StringDtype) and isinstance(_first(series), bytes)
 
 
 def _first(series: pd.Series) -> Any:
@@ -150,7 +152,7 @@ def as_input(table: DataSource, name: str) -> pd.Series:
 def as_bytes(table: DataSource, name: str) -> pd.Series | None:
     """A column as it came, if that was as bytes."""
     series = table.series(name)
-    if kind_of(table.whole(name)[0]) != "O" or not isinstance(_first(series), bytes):
+    if kind_of(table.whole(name)[0]) != "O" or not _holds_bytes(series):
         return None
     return (series if table.rows is None else series.iloc[table.rows]).reset_index(drop=True).copy()
 

@@ -77,10 +77,10 @@ def check_labels(levels: pd.Index, name: str, *, strict: bool = False) -> None:
     if levels.dtype.kind in "fiubmM":
         return
     labels = levels.to_numpy(object)
-    folded = pd.Index(_keys_among(labels), dtype=object)
+    folded = _keys_among(labels)
     problems = []
-    if not folded.is_unique:
-        repeated = np.flatnonzero(folded.duplicated(keep=False))[:100]
+    if len(set(folded)) < len(folded):
+        repeated = np.flatnonzero(pd.Index(folded, dtype=object).duplicated(keep=False))[:100]
         alike = labels[sorted(repeated, key=folded.__getitem__)]
         problems.append(
             f"{show(name)} has labels that look alike: "

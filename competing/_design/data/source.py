@@ -90,6 +90,11 @@ class DataSource:
         values = self.whole(name)[0]
         return values if self.rows is None else values[self.rows]
 
+    def present(self, name: str) -> Column:
+        """The same without its missing values."""
+        values, missing = self.column(name), self.missing(name)
+        return values if missing is None else values[~missing]
+
     def missing(self, name: str) -> BoolArray | None:
         """Where a column is missing among the present rows, if anywhere."""
         missing = self.whole(name)[1]

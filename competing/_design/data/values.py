@@ -37,7 +37,7 @@ def as_column(series: pd.Series) -> tuple[Column, BoolArray | None]:
         return as_column(pd.Series(np.asarray(series)))
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
         return as_column(series.array.__arrow_array__().to_pandas())
-    missing = series.isna().to_numpy(bool)
+    missing = np.asarray(series.array.isna(), bool)
     column: Column
     if isinstance(series.array, pd.Categorical):
         column = _from_categories(series.array)
@@ -230,7 +230,7 @@ def decimal_floats(values: np.ndarray[Any, Any]) -> FloatArray:
 
 def looks_numeric(levels: pd.Index) -> bool:
     """Whether text is a number column that a few odd cells kept from being read as one."""
-    sample = levels[:: max(1, len(levels) // 500)]
+    sample = levels.to_numpy(object)[:: max(1, len(levels) // 500)]
     texts = [text for text in map(fold, map(str, sample)) if not marks_missing(text)]
     # Accounts put a negative number in parentheses.
     texts = [text[1:-1] if re.fullmatch(r"\(\d[\d.]*\)", text) else text for text in texts]

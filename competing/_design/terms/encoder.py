@@ -37,17 +37,16 @@ def describe_term(
         for each in own
         for factor in (each.factors if isinstance(each, Crossing) else [each])
     ]
+    is_simple = len(own) == 1 and term.time is None
     info = TermInfo(
         name=term.text,
         columns=columns,
         variables=tuple(dict.fromkeys(name for bound in bounds for name in bound.columns())),
         parts=tuple(key.text for key in term.factors),
+        column=bounds[0].plain_column() if is_simple else None,
         varies=term.time is not None,
     )
-    if len(own) > 1 or info.varies:
-        return info
-    info = replace(info, column=bounds[0].plain_column())
-    if not isinstance(own[0], Factor):
+    if not is_simple or not isinstance(own[0], Factor):
         return info
     levels = tuple(own[0].levels.tolist())
     codes = [code for j in columns if (code := products[j].parts[0].level) is not None]

@@ -25,8 +25,7 @@ _MANY_VALUES = 20
 
 
 def _labels(table: DataSource, name: str) -> pd.Index:
-    column, missing = table.column(name), table.missing(name)
-    return factorize(column if missing is None else column[~missing], name)[1]
+    return factorize(table.present(name), name)[1]
 
 
 def check_fitted_labels(bound: Bound, table: DataSource) -> None:
