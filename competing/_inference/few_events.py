@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +19,17 @@ from competing.errors import FewEventsWarning
 
 Words = tuple[str | Name, ...]
 
-_MIN_SUBJECTS, _MIN_SUBJECTS_IF_OUTWEIGHED = 20, 30
-_MIN_EVENTS, _MIN_EVENTS_IF_OUTWEIGHED = 5, 10
-_MIN_EVENTS_FOR_WALD = 3
+
+class _Least(NamedTuple):
+    """The counts that a group needs."""
+
+    subjects: int
+    events_for_wald: int
+    events: int
+
+
+_LEAST = _Least(subjects=20, events_for_wald=3, events=5)
+_LEAST_IF_OUTWEIGHED = _Least(subjects=30, events_for_wald=4, events=10)
 AMPLE_EVENTS = 30
 _LISTED = 4
 
@@ -45,7 +54,7 @@ class GroupCount:
 
     @property
     def lacks_subjects(self) -> bool:
-        return self.subjects < (_MIN_SUBJECTS_IF_OUTWEIGHED if self.outweighed else _MIN_SUBJECTS)
+        return self.subjects < self._least.subjects
 
     @property
     def too_small_for_wald(self) -> bool:
@@ -54,12 +63,16 @@ class GroupCount:
         They need the fewest events, because their variance grows as a group's events fall. The
         variance of a score or of a risk shrinks with them.
         """
-        return self._lacks(_MIN_EVENTS_FOR_WALD)
+        return self._lacks(self._least.events_for_wald)
 
     @property
     def too_small(self) -> bool:
         """Whether robust score tests and comparisons of curves are in doubt."""
-        return self._lacks(_MIN_EVENTS_IF_OUTWEIGHED if self.outweighed else _MIN_EVENTS)
+        return self._lacks(self._least.events)
+
+    @property
+    def _least(self) -> _Least:
+        return _LEAST_IF_OUTWEIGHED if self.outweighed else _LEAST
 
     def _lacks(self, events: int) -> bool:
         # Without the expected count, the only small groups to pass would be those with a chance
@@ -111,7 +124,7 @@ def few_events_note(
     groups = list(dict.fromkeys(groups))
     if not groups:
         return None
-    only_subjects = all(x.lacks_subjects and x.events >= _MIN_EVENTS for x in groups)
+    only_subjects = all(x.lacks_subjects and x.events >= _LEAST.events for x in groups)
     listed = [group.words for group in groups[:_LISTED]]
     if len(groups) > _LISTED:
         listed.append((f"and likewise for {_counted(len(groups) - _LISTED, 'other group')}",))

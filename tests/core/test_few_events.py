@@ -32,8 +32,10 @@ def group(events, expected, subjects=100, event=None):
         # The rest expect under half of the other group's events.
         ((9, 19.99), False, True),
         ((10, 19), False, False),
-        ((20, 2.99), True, True),
-        ((20, 3), False, True),
+        ((3, 19), True, True),
+        ((4, 19), False, True),
+        ((20, 3.99), True, True),
+        ((20, 4), False, True),
         ((20, 9.99), False, True),
         ((20, 10), False, False),
         ((20, 19, 29), True, True),
