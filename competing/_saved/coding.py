@@ -37,7 +37,7 @@ from competing._saved.allowed import (
     is_function,
     may_name_a_value,
 )
-from competing._saved.columns import read_column, write_column
+from competing._saved.columns import read_column, write_columns
 from competing._saved.fields import Field, plain_labels, plain_zone
 from competing._saved.kind import Written
 from competing._typing import IntArray
@@ -75,10 +75,7 @@ def write_coding(design: Design, *, shareable: bool) -> Written:
     version = check_formula(
         parsed, values, [x.name for x in design.columns.values() if x.has_labels]
     )
-    columns = {
-        name: write_column(column, spec.inputs, design, shareable=shareable)
-        for name, column in spec.columns.items()
-    }
+    columns = write_columns(spec, design, shareable=shareable)
     if any("bytes" in x for x in columns.values()) or any(
         map(_is_new_constant, values, values.values())
     ):

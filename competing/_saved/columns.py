@@ -17,6 +17,7 @@ from competing._design.data.values import as_numbers
 from competing._design.expressions.evaluate import Bound
 from competing._design.formula.syntax import read
 from competing._design.messages import show
+from competing._design.terms.encoder import Spec
 from competing._saved.fields import Field, plain_labels, plain_zone
 from competing._saved.subjects import LEAST, Owners
 
@@ -26,17 +27,29 @@ _FEW_LABELS = 20  # More, in a column that only code uses, may be free text.
 _COMPUTE = "Merge rare labels, in a column computed before fitting."
 
 
-def write_column(
-    column: ColumnRecord, bounds: Sequence[Bound], design: Design, *, shareable: bool
+def write_columns(spec: Spec, design: Design, *, shareable: bool) -> dict[str, dict[str, Any]]:
+    table, owners = DataSource(design.data), Owners.of(design)
+    return {
+        name: _write(column, spec.inputs, table, owners, shareable=shareable)
+        for name, column in spec.columns.items()
+    }
+
+
+def _write(
+    column: ColumnRecord,
+    bounds: Sequence[Bound],
+    table: DataSource,
+    owners: Owners,
+    *,
+    shareable: bool,
 ) -> dict[str, Any]:
-    """``bounds`` are the formula's expressions."""
     name, fields = column.name, dict[str, Any](kind=column.kind)
     users = [bound for bound in bounds if name in bound.columns()]
     if column.kind == "date":
         return fields | {"time_zone": plain_zone(column.time_zone)}
     is_used = not all(_only_asks_if_missing(bound, name) for bound in users)
     if column.kind not in ("text", "category"):
-        return fields | (_range(column, design, shareable=shareable) if is_used else {})
+        return fields | (_range(column, table, owners, shareable=shareable) if is_used else {})
     unlisted: dict[str, Any] = {"kind": "text", "levels": None}
     unlisted = unlisted if column.has_labels else {"kind": "number"}
     if not is_used:
@@ -44,7 +57,7 @@ def write_column(
     if column.is_bytes and not all(bound.plain_column() for bound in users):
         fields["bytes"] = unlisted["bytes"] = True
 
-    owners, values = Owners.of(design), DataSource(design.data).column(name)
+    values = table.column(name)
     named = {label for bound in users for label in _named(bound)}
     counts = owners.counts(values[owners.rows]).to_dict()
     present = set(pd.Series(values).dropna().unique().tolist())
@@ -84,7 +97,9 @@ def read_column(name: str, field: Field) -> ColumnRecord:
     return column
 
 
-def _range(column: ColumnRecord, design: Design, *, shareable: bool) -> dict[str, Any]:
+def _range(
+    column: ColumnRecord, table: DataSource, owners: Owners, *, shareable: bool
+) -> dict[str, Any]:
     """For the warning of values far outside it. Its true ends are single subjects' values."""
     if column.range is None or not 0 < (width := column.range[1] - column.range[0]) < 1e200:
         return {}
@@ -92,7 +107,6 @@ def _range(column: ColumnRecord, design: Design, *, shareable: bool) -> dict[str
         unit = 10 ** (np.floor(np.log10(width)) - 1)
         ends = np.floor(column.range[0] / unit) * unit, np.ceil(column.range[1] / unit) * unit
         return {"range": [float(f"{end:.15g}") for end in ends]}
-    owners, table = Owners.of(design), DataSource(design.data)
     if (missing := table.missing(column.name)) is not None:
         owners = owners.take(~missing[owners.rows])
     if owners.count() < LEAST:

@@ -126,8 +126,8 @@ def _with_floats(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
             doubts[doubt := "cause" if names[-1] in ("cause", "causes") else tuple(names)] = None
             return float(value) if doubt in chosen else value
         if value == 0 and names[-1] in ("reference", "estimates"):
-            doubts[path] = None
-            return -0.0 if path in chosen else 0.0
+            doubts[path[-2:]] = None
+            return -0.0 if path[-2:] in chosen else 0.0
         return float(value) if names[-1] in _FLOATS else value
 
     yield restore(document, (), ())

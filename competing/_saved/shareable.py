@@ -169,10 +169,10 @@ def _require_common_levels(design: Design, data: pd.DataFrame, owners: Owners) -
         keys = [key for key in term.factors if key in codes]
         if not keys or (len(term.factors) == 1 and design.term_info[term.text].levels is None):
             continue
-        cells = pd.MultiIndex.from_arrays([codes[key][0] for key in keys])
-        counts = owners.counts(cells)
+        shape = [len(codes[key][1]) for key in keys]
+        counts = owners.counts(np.ravel_multi_index([codes[key][0] for key in keys], shape))
         if counts.min() < LEAST:
-            pairs = zip(keys, counts.idxmin(), strict=True)  # type: ignore[call-overload]
+            pairs = zip(keys, np.unravel_index(int(counts.idxmin()), shape), strict=True)
             cell = " and ".join(f"{key.text} is {show(codes[key][1][i])}" for key, i in pairs)
             raise owners.refusal(f"the term {term.text}, where {cell},", counts.min(), _MERGE)
 

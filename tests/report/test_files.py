@@ -152,3 +152,12 @@ def test_a_full_disk_leaves_the_earlier_file(ending, tmp_path, monkeypatch):
     with pytest.raises(OSError, match=f"table.{ending}"):
         TABLE.save(path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_wide_table_fills_the_turned_page_in_word(tmp_path):
+    docx = pytest.importorskip("docx")
+    Table(["a"] * 12, [["0.12 (0.10 to 0.14)"] * 12]).save(tmp_path / "a.docx")
+    document = docx.Document(tmp_path / "a.docx")
+    page, width = document.sections[0], sum(x.width.pt for x in document.tables[0].columns)
+    assert page.page_width > page.page_height
+    assert width == pytest.approx(page.page_width.pt - 2 * page.left_margin.pt, abs=1)

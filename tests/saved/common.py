@@ -1,6 +1,7 @@
 """Simulated data with columns of every kind, and formulas that use all that may be saved."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from competing._saved.file import checksum
 from tests.regression.samples import sample
 
 CONTEXT = {"cutoff": 0.2, "edges": [-np.inf, 0, np.inf], "np": np}
+SAMPLES = sorted(Path(__file__).parent.glob("version*/*.model.json"))
 TIMES = [0.25, 0.6, 1.5]
 RIGHT_SIDES = {
     "empty": "1",

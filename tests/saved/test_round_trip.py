@@ -1,8 +1,7 @@
-"""A loaded model predicts as the fit did, and its file holds no more than that needs."""
+"""A loaded model predicts as the fit did."""
 
 import json
 import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,10 @@ from numpy.testing import assert_allclose
 import competing
 from competing import CauseSpecificCox, Crr, load
 from competing.errors import DataError, DataWarning, EstimationError, FormulaError, OptionError
-from tests.saved.common import CONTEXT, RIGHT_SIDES, TIMES, formula, frame
+from tests.saved.common import CONTEXT, RIGHT_SIDES, SAMPLES, TIMES, formula, frame
 
 DATA = frame()
 NEW = DATA.sample(25, random_state=0).astype({"size": str})
-SAMPLES = Path(__file__).with_name("version1")
 
 
 def unfitted(model, name):
@@ -73,7 +71,7 @@ def test_times_keeps_no_event_time(model, tmp_path):
         res.save(path, times=[99])
 
 
-def test_the_file_holds_no_subject_s_values(tmp_path):
+def test_a_stratum_of_one_does_not_put_its_values_in_the_file(tmp_path):
     data = DATA.assign(s=np.where(DATA.index == DATA["cause"].eq(1).idxmax(), 2, DATA["s"]))
     CauseSpecificCox("Surv(time, cause) ~ x + v + strata(s)", data).fit().save(tmp_path / "m")
     numbers = []
@@ -148,12 +146,13 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
 
 
-@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.model.json")), ids=lambda path: path.name)
-def test_files_of_version_1_still_predict_the_same(path):
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
+def test_files_of_every_version_still_predict_the_same(path):
     """These files and their predictions were written once. Never write them again."""
-    expected = json.loads((SAMPLES / "expected.json").read_text())[path.name]
-    rows = pd.read_csv(SAMPLES / "simulated_rows.csv")
+    expected = json.loads(path.with_name("expected.json").read_text())[path.name]
+    rows = pd.read_csv(path.with_name("simulated_rows.csv"))
     rows["wait"] = pd.to_timedelta(rows["wait"], unit="D")
+    rows["seen"] = pd.to_datetime(rows["year"].astype(str), format="%Y", utc=True)
     assert_allclose(load(path).predict(rows, TIMES, cause="relapse"), expected, rtol=0, atol=1e-9)
 
 

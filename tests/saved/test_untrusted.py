@@ -3,19 +3,18 @@
 import json
 import pickle
 from copy import deepcopy
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from competing import load, validate
 from competing._saved import file
 from competing.errors import CompetingError, FormulaError, ModelFileError
-from tests.saved.common import frame, rewrite
+from tests.saved.common import SAMPLES, frame, rewrite
 
-SAMPLES = sorted(Path(__file__).with_name("version1").glob("*.model.json"))
 TEXT = next(path for path in SAMPLES if "code" in path.name).read_text()
-NEW = frame().head(4)
+NEW = frame().head(4).assign(seen=pd.Timestamp("2001-01-01", tz="UTC"))
 ODD = [None, True, 0, -1, 3, 0.5, 1e299, -1e299, 10**40, "", "x", "inf", [], [0], [[1.0]], {}]
 
 
@@ -79,6 +78,7 @@ def test_line_ends_and_encodings_may_change(encoding, tmp_path):
         "I(x + (('a' == 'a') * 9)**999999999)",
         "I(x + ((x is x) * 9)**999999999)",
         "x.astype('S999999999')",
+        "I(x > pd.Timestamp('2020', tz=MARK))",
     ],
 )
 @pytest.mark.parametrize(
