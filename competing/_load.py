@@ -14,12 +14,11 @@ from competing._model.predictor import Origin, RiskPredictor
 from competing._saved import file
 from competing._saved.fields import Field
 from competing._saved.from_hazards import FINE_GRAY, cause_specific
-from competing._saved.kind import Kind, Saved
+from competing._saved.kind import Kind, Pooled, Saved
 from competing.errors import CompetingError, ModelFileError
 
-KINDS: Mapping[str, Kind] = {
-    kind.name: kind for kind in (FINE_GRAY, cause_specific(CauseSpecificIncidence))
-}
+_SINGLE: list[Kind] = [FINE_GRAY, cause_specific(CauseSpecificIncidence)]
+KINDS: Mapping[str, Kind] = {kind.name: kind for kind in [*_SINGLE, *map(Pooled, _SINGLE)]}
 
 
 def load(path: str | PathLike[str]) -> LoadedModel:
@@ -45,7 +44,7 @@ def load(path: str | PathLike[str]) -> LoadedModel:
 
 
 class LoadedModel(Hinting):
-    """A saved Fine-Gray or cause-specific model, as :func:`competing.load` returns it.
+    """A saved model, as :func:`competing.load` returns it.
 
     It predicts, and :func:`competing.validate` takes it.
 

@@ -6,7 +6,7 @@ it. A new field needs a new version, unless a reader that ignores it predicts th
 
 ================ ================================================================
 ``model``        ``save``: its options, the check of the file, and its report
-``kind``         What a kind of model declares, to be written and read
+``kind``         What a kind of model declares, to be written and read; pooling
 ``from_hazards`` The kinds whose risks come from hazards on one axis of time
 ``hazard``       One hazard's coefficients and baselines, out and in
 ``coding``       A formula's levels and knots, out and in

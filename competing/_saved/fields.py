@@ -82,7 +82,7 @@ class Field:
 
     def label(self) -> Hashable:
         if isinstance(self.value, dict):
-            ends = [end._end() for end in self["interval"].entries(2)]
+            ends = [end.interval_end() for end in self["interval"].entries(2)]
             if not ends[0] <= ends[1]:
                 raise self.error("an interval whose ends are in order")
             return pd.Interval(ends[0], ends[1], self["closed"].choice(*_SIDES))
@@ -106,8 +106,8 @@ class Field:
             raise self.error("a time zone such as 'Europe/Paris'") from None
         return zone
 
-    def _end(self) -> Any:
-        """An interval's end. A whole number stays one, as that shows in the level's name."""
+    def interval_end(self) -> Any:
+        """A whole number stays one, as that shows in the level's name."""
         if self.value in ("inf", "-inf"):
             return float(self.value)
         return self.value if abs(number := self.number()) < 2**53 else number

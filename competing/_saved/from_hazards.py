@@ -18,7 +18,7 @@ from competing._hazards.fit import coefficient_index
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.incidence import Incidence
 from competing._hazards.predict.new_rows import RowHazards
-from competing._hazards.predict.predictor import HasHazards, report_times
+from competing._hazards.predict.predictor import Predictor, report_times
 from competing._hazards.predict.single_hazard import SingleHazardIncidence
 from competing._model.predictor import RiskPredictor
 from competing._model.sections import Sections
@@ -42,8 +42,7 @@ class FromHazards:
     incidence: MakeIncidence
     version: int = 1
 
-    def write(self, results: HasHazards, times: Any, *, shareable: bool) -> Written:
-        hazards = results.__hazards__().hazards
+    def write(self, hazards: Sequence[FittedHazard], times: Any, /, *, shareable: bool) -> Written:
         design, outcome = hazards[0].design, hazards[0].design.outcomes[0]
         if not all(hazard.converged for hazard in hazards):
             raise EstimationError(
@@ -123,8 +122,7 @@ def cause_specific(incidence: MakeIncidence) -> FromHazards:
     return FromHazards("cause-specific", "cause-specific Cox", "cause", incidence)
 
 
-def kind_of(results: Any) -> FromHazards:
-    predictor = results.__hazards__()
+def kind_of(predictor: Predictor) -> FromHazards:
     return FINE_GRAY if predictor.level is None else cause_specific(predictor.incidence)
 
 

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from competing._hazards.predict.predictor import HasHazards
 from competing._model.predictor import PredictsRisk, RiskPredictor
 from competing._options import check_flag
 from competing._saved import file
 from competing._saved.fields import Field
 from competing._saved.from_hazards import kind_of
 from competing._saved.hazard import unfaithful
-from competing._saved.kind import Kind, Saved
+from competing._saved.kind import Kind, Pooled, Saved
 from competing._saved.subjects import LEAST
-from competing.errors import DataWarning, ModelFileError, OptionError
+from competing.errors import DataWarning, ModelFileError, OptionError, UnsupportedError
 
 _CHECKED_ROWS, _MEASURED_ROWS, _MEASURED_STEPS = 20, 5_000, 250
 
@@ -55,12 +57,12 @@ class Savable:
         DataError
             If a shareable file would need a level, stratum or step of fewer than 10 subjects.
         """
-        shareable, kind = check_flag("shareable", shareable), self._kind
+        shareable, (kind, source) = check_flag("shareable", shareable), self.__saving__()
         fit = cast(PredictsRisk, self).__predictor__()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # The fit has warned of its own rows.
             try:
-                written = kind.write(self, times, shareable=shareable)
+                written = kind.write(source, times, shareable=shareable)
                 saved = kind.read(Field(written.fields))
             except ModelFileError as error:
                 raise OptionError(f"This model cannot be saved. In its file, {error}") from None
@@ -71,10 +73,21 @@ class Savable:
         file.write({"model": kind.name, **mark, **written.fields}, written.version, path)
         return changes
 
-    @property
-    def _kind(self) -> Kind:
-        """Results that are not Fine and Gray's or cause-specific hazards name their own."""
-        return kind_of(self)
+    def __saving__(self) -> tuple[Kind, Any]:
+        """The kind of file, and what it is written from. Results without hazards give their own."""
+        predictor = cast(HasHazards, self).__hazards__()
+        return kind_of(predictor), predictor.hazards
+
+
+def saving_pooled(fits: Sequence[object]) -> tuple[Kind, Any]:
+    """The ``__saving__`` of results that average these fits' risks."""
+    parts = [fit.__saving__() for fit in fits if isinstance(fit, Savable)]
+    if not parts:
+        raise UnsupportedError(
+            "Fits of this model cannot be saved, so neither can their pooled fit. Save its "
+            "table() or its tidy() frame."
+        )
+    return Pooled(parts[0][0]), [source for _, source in parts]
 
 
 def _some_subjects(fit: RiskPredictor, count: int) -> pd.DataFrame:

@@ -27,6 +27,7 @@ from competing._design.expressions.names import bind
 from competing._design.formula.syntax import Expression, as_expression
 from competing._design.messages import show
 from competing._design.terms.encoder import Spec
+from competing._design.terms.matrix import Key
 from competing._design.terms.variables import Numeric
 from competing._hazards.fitted import FittedHazard
 from competing._saved.coding import learning_calls, read_coding
@@ -157,7 +158,8 @@ def _in_tens(events: IntArray, owners: IntArray, places: Any) -> list[IntArray]:
 
 def _require_common_levels(design: Design, data: pd.DataFrame, owners: Owners) -> None:
     """Each level of a term, and each cell of an interaction. A column of two values has levels."""
-    spec, table, codes = design.encode, DataSource(data), {}
+    spec, table = design.encode, DataSource(data)
+    codes: dict[Key, tuple[Any, Any]] = {}
     assert isinstance(spec, Spec)
     for key, variable in spec.variables.items():
         first = variable.encode(table).columns[0]
@@ -172,7 +174,7 @@ def _require_common_levels(design: Design, data: pd.DataFrame, owners: Owners) -
         shape = [len(codes[key][1]) for key in keys]
         counts = owners.counts(np.ravel_multi_index([codes[key][0] for key in keys], shape))
         if counts.min() < LEAST:
-            pairs = zip(keys, np.unravel_index(int(counts.idxmin()), shape), strict=True)
+            pairs = zip(keys, np.unravel_index(counts.index[counts.argmin()], shape), strict=True)
             cell = " and ".join(f"{key.text} is {show(codes[key][1][i])}" for key, i in pairs)
             raise owners.refusal(f"the term {term.text}, where {cell},", counts.min(), _MERGE)
 
@@ -232,7 +234,8 @@ def _move_knots(
         table, shortened = DataSource(frame), False
         for call, state in zip(learning_calls(text), learned, strict=True):
             if "knots" in state:
-                x = bind(as_expression(call.args[0]), design.parsed.context, table).evaluate(table)
+                argument = bind(as_expression(call.args[0]), design.parsed.context, table)
+                x: Any = argument.evaluate(table)
                 bounds = state["bounds"]
                 _move(state, call, as_numbers(x, text.text, frame.index), whose, text.text)
                 shortened |= state["function"] == "bs" and state["bounds"] != bounds

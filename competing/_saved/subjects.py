@@ -67,7 +67,7 @@ class Owners:
 
     def highest(self, values: FloatArray) -> FloatArray:
         """Each subject's highest value, from the highest down."""
-        return -np.sort(-pd.Series(values).groupby(self.codes, sort=False).max().to_numpy())
+        return -np.sort(-pd.Series(values).groupby(self.codes, sort=False).max().to_numpy(float))
 
     def upper_end(self, values: FloatArray) -> float:
         """What stands for the greatest value. Ten subjects reach it, and it is no one's own.
