@@ -7,9 +7,9 @@ from competing._adjusted.balance import Balance
 from competing._adjusted.results import AdjustedCumIncResults
 from competing._cause_specific.results import CauseSpecificCoxResults
 from competing._crr.results import CrrResults
-from competing._cuminc.derived import CumIncCurves
-from competing._cuminc.results import CumIncResults
-from competing._cuminc.time_lost import TimeLost
+from competing._cuminc.results import CumIncResults, SurvivalCurves
+from competing._curves.areas import TimeLost
+from competing._curves.results import CumIncCurves
 from competing._hazards.predict.prediction import Prediction
 from competing._hazards.results import HazardResults
 from competing._inference.results import Estimate, HypothesisTest
@@ -54,6 +54,7 @@ __all__ = [
     "Subgroups",
     "Summary",
     "Surrogacy",
+    "SurvivalCurves",
     "Table",
     "TimeLost",
     "ValidationResults",

@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from competing._adjusted.balance import Balance
-from competing._adjusted.curves import Area, Difference, Ratio, Risk
+from competing._adjusted.curves import AdjustedCurves
 from competing._adjusted.summary import Description
 from competing._adjusted.uncertainty import Estimates
-from competing._cuminc.derived import CumIncCurves
-from competing._cuminc.figure import Look, draw, round_times
-from competing._cuminc.fit import Fit
-from competing._cuminc.presentation import CurveResults
+from competing._cuminc.life_tables import LifeTables
 from competing._cuminc.results import CumIncResults
-from competing._cuminc.summary import curve_tables
+from competing._curves.curve_set import Comparison, Target
+from competing._curves.figure import Look, draw
+from competing._curves.frames import frame_cautions, pointwise_frame, reported_times
+from competing._curves.groups import Groups
+from competing._curves.results import CurveResults
+from competing._curves.tables import summary_tables
 from competing._options import check_flag
+from competing._report.notes import Level, Note, for_analyst
 from competing._report.numbers import format_interval, format_level, format_pvalue
 from competing._report.summary import Summary
 from competing._report.table import Table
 from competing._typing import FloatArray, Seed
-from competing._warn import held_warnings
-from competing.errors import EstimationError, OptionError
+from competing.errors import DataWarning, EstimationError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,20 +57,20 @@ class AdjustedCumIncResults(CurveResults):
     0  1 / 0      1.25
     """
 
-    _quantity = "Adjusted cumulative incidence"
-
     def __init__(
         self,
-        unadjusted: Fit,
+        unadjusted: LifeTables,
         estimates: Estimates,
         description: Description,
         balance: Callable[[], Balance] | None,
     ) -> None:
-        super().__init__(unadjusted)
+        groups = unadjusted.groups
+        notes = [description.method, *_short_curves(groups, estimates), *description.notes]
+        if caution := estimates.units.caution:
+            notes.append(Note(str(caution), warning=DataWarning))
+        super().__init__(AdjustedCurves(groups, unadjusted.causes, estimates, notes))
         self._estimates, self._description, self._balance = estimates, description, balance
-        self._method = self._note = description.method
         self.method, self.estimand = estimates.study.method, estimates.study.estimand
-        self.causes = tuple(unadjusted.causes[code - 1] for code in self._cause_codes)
         self.unadjusted = CumIncResults(unadjusted)
 
     def __repr__(self) -> str:
@@ -89,57 +89,22 @@ class AdjustedCumIncResults(CurveResults):
         alpha : float
             The limits have level ``1 - alpha``.
         """
-        fit, words, estimates = self._fit, self._description, self._estimates
-        at = self._default_times() if times is None else np.unique(fit.times(times))
-        frame = self.summary_frame(at, alpha=alpha)
-        counts, *risks = curve_tables(fit, frame, alpha)
-        with held_warnings() as held:
-            effects = [self._effects(code, at, alpha) for code in self._cause_codes]
-        tables = [counts, *(table for pair in zip(risks, effects, strict=True) for table in pair)]
-        facts = [*words.facts, *words.sample.lines(), ("Variance", estimates.description)]
+        curves, words = self._curves, self._description
+        at = reported_times(curves, times)
+        frame = pointwise_frame(curves, curves.targets, at, alpha)
+        counts, *risks = summary_tables(curves, frame, alpha)
+        tables, cautions = [counts], []
+        for target, risk in zip(curves.targets, risks, strict=True):
+            effects, found = self._effects(target, at, alpha)
+            tables += [risk, effects]
+            cautions += found
+        facts = [*words.facts, *words.sample.lines(), ("Variance", self._estimates.description)]
         notes = [*words.statements, "Limits are pointwise, and counts are of rows as treated."]
-        if frame["estimate"].isna().any():
+        if any("-" in row for table in tables for row in table.rows):
             notes.append("A dash marks a time past a level's follow-up, or a ratio with a 0 in it.")
-        notes += [
-            f"The curves of {label} end at {end:g}, with the follow-up of one of the strata or "
-            "censoring groups that they rest on. Merge small ones to go further."
-            for label, end, own in zip(
-                self.groups, estimates.last_times, estimates.followed, strict=True
-            )
-            if end < own
-        ]
-        notes += [*words.cautions, *filter(None, [estimates.units.caution])]
-        notes += dict.fromkeys(map(str, held))
+        # The statements have said what the method's note says.
+        notes += for_analyst(x for x in (*curves.notes, *cautions) if x != words.method)
         return Summary(words.title, facts, tables, notes=notes)
-
-    def ratio(
-        self, cause: Hashable | None = None, *, groups: Sequence[Any] | None = None
-    ) -> CumIncCurves:
-        """Return the second group's risk over the first's, with limits, p-values and a band.
-
-        Limits and tests are on the log scale. The ratio is NaN while either risk is 0. Its plot
-        and default times start once each group has ten events.
-
-        Parameters
-        ----------
-        cause : label
-        groups : pair of labels, optional
-        """
-        make = partial(Ratio, self._estimates)
-        return self._contrast(cause, groups, make, "Ratio of the adjusted incidence of {}", "/")
-
-    def difference(
-        self, cause: Hashable | None = None, *, groups: Sequence[Any] | None = None
-    ) -> CumIncCurves:
-        """Return the second group's risk minus the first's, with limits, p-values and bands.
-
-        Parameters
-        ----------
-        cause : label
-        groups : pair of labels, optional
-        """
-        name = "Difference in the adjusted incidence of {}"
-        return self._contrast(cause, groups, self._difference, name, "-")
 
     def balance(self) -> Balance:
         """Return the covariates' balance under the propensity weights, with two plots.
@@ -197,47 +162,19 @@ class AdjustedCumIncResults(CurveResults):
         With ``unadjusted``, thin lines show the Aalen-Johansen curves of the same rows. The other
         parameters are those of `CumIncResults.plot`.
         """
-        beside = ("Unadjusted", self.unadjusted) if check_flag("unadjusted", unadjusted) else None
-        look = Look(at_risk, events, censor_marks, False, times, labels, colors, percent, beside)
-        options = {"n_resamples": n_resamples, "seed": seed, "n_jobs": n_jobs}
-        return draw(self, cause, groups, (limits, alpha, options), look, ax)
+        beside = None
+        if check_flag("unadjusted", unadjusted):
+            beside = "Unadjusted", self.unadjusted.__curves__()
+        return draw(self._curves, self._drawn(cause), Look.of(locals()), beside=beside)
 
-    def _curve(self, cause: int, group: int) -> Risk:
-        return Risk(self._estimates, cause, group)
-
-    def _difference(self, cause: int, first: int, second: int) -> Difference:
-        return Difference(self._estimates, cause, first, second)
-
-    def _area(self, cause: int, group: int, horizon: float) -> Area:
-        return Area(self._estimates.area(cause, group, horizon))
-
-    @property
-    def _cause_codes(self) -> Sequence[int]:
-        return self._estimates.study.causes
-
-    def _cause(self, label: Hashable | None) -> int:
-        if label is None and self._estimates.study.subdistribution:
-            return self._cause_codes[0]
-        code = super()._cause(label)
-        if code not in self._cause_codes:
-            raise OptionError(
-                f"The Fine-Gray model is for cause {self.causes[0]!r} alone. Fit again with "
-                f'cause={label!r}, or with outcome_model="cause-specific" for every cause.'
-            )
-        return code
-
-    def _default_times(self) -> FloatArray:
-        return round_times(min(self._estimates.last_times))
-
-    def _effects(self, code: int, times: FloatArray, alpha: float) -> Table:
-        """Each level against the first."""
-        cause, (reference, *others) = self._fit.causes[code - 1], self.groups
-        rows = []
+    def _effects(self, target: Target, times: FloatArray, alpha: float) -> tuple[Table, list[Note]]:
+        """Each level against the first, and the cautions about those comparisons."""
+        curves, (reference, *others) = self._curves, self.groups
+        rows, cautions = [], []
         for level in others:
-            frames = [
-                contrast(cause, groups=[reference, level]).summary_frame(times, alpha=alpha)
-                for contrast in (self.difference, self.ratio)
-            ]
+            contrasts = [Comparison(curves, target, [reference, level], sign) for sign in "-/"]
+            frames = [pointwise_frame(each, [target], times, alpha) for each in contrasts]
+            cautions += frame_cautions(contrasts[0], frames[0])
             for gap, ratio in zip(*(frame.itertuples() for frame in frames), strict=True):
                 rows.append(
                     [
@@ -251,4 +188,21 @@ class AdjustedCumIncResults(CurveResults):
                 )
         limits = f"({format_level(alpha)} CI)"
         headers = ["group", "time", f"difference {limits}", "p", f"ratio {limits}", "p"]
-        return Table(headers, rows, f"Cause {cause}, against {self._fit.groups.name} = {reference}")
+        title = f"Cause {target.label}, against {curves.groups.variable} = {reference}"
+        return Table(headers, rows, title), cautions
+
+
+def _short_curves(groups: Groups, estimates: Estimates) -> list[Note]:
+    """Note the levels whose curves end before their own follow-up does."""
+    ends = zip(groups.labels, estimates.last_times, estimates.followed, strict=True)
+    return [
+        Note(
+            "The curves of ",
+            Level(groups.variable, label),
+            f" end at {end:g}, with the follow-up of one of the strata or censoring groups that "
+            "they rest on.",
+            advice="Merge small ones to go further.",
+        )
+        for label, end, own in ends
+        if end < own
+    ]

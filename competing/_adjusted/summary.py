@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from competing._adjusted.study import Study
 from competing._design import Design, Grouping
 from competing._model.facts import SampleFacts
+from competing._report.notes import Level, Name, Note, Variable
+from competing.errors import DataWarning
 
 _METHODS = {
     "standardized": "standardisation",
@@ -22,10 +24,10 @@ class Description:
     """``method`` is one sentence for a table's foot, and ``facts`` head the summary."""
 
     title: str
-    method: str
+    method: Note
     facts: tuple[tuple[str, Any], ...]
     statements: tuple[str, ...]
-    cautions: tuple[str, ...]
+    notes: tuple[Note, ...]
     sample: SampleFacts
 
     @classmethod
@@ -35,10 +37,11 @@ class Description:
         designs: Mapping[str, Design],
         arms: Grouping,
         ties: str,
-        cautions: Sequence[str],
+        cautions: Sequence[Note | str],
     ) -> Description:
         design, propensity = designs["outcome"], designs.get("propensity", designs["confounders"])
-        how, whom = _METHODS[study.method], population(study.estimand, arms)
+        how, people = _METHODS[study.method], _population(study.estimand, arms)
+        whom = str(Note(*people))
         facts = [("Formula", design.formula), ("Treatment", arms.name)]
         facts.append(
             ("Estimand", study.estimand.upper() if study.estimand != "overlap" else "overlap")
@@ -64,13 +67,13 @@ class Description:
             _models(study),
         ]
         notes = [
-            *cautions,
+            *(x if isinstance(x, Note) else Note(x, warning=DataWarning) for x in cautions),
             *_notes(study, designs, arms),
             *(n for d in designs.values() for n in d.notes),
         ]
         return cls(
             f"Adjusted cumulative incidence, by {how}",
-            f"Risks for {whom}, adjusted for {listed} by {how}.",
+            Note("Risks for ", *people, ", adjusted for ", *_listed(variables), f" by {how}."),
             tuple(facts),
             tuple(statements),
             tuple(dict.fromkeys(notes)),
@@ -78,13 +81,16 @@ class Description:
         )
 
 
-def population(estimand: str, arms: Grouping) -> str:
+def _population(estimand: str, arms: Grouping) -> tuple[str | Name, ...]:
     """Name the people whom an estimand is about."""
-    return {
-        "ate": "the whole population",
-        "att": f"those who had {arms.name} = {arms.labels[-1]}",
-        "overlap": "those who could well have had any treatment",
-    }[estimand]
+    if estimand == "att":
+        return "those who had ", Variable(arms.name), " = ", Level(arms.name, arms.labels[-1])
+    everyone = estimand == "ate"
+    return ("the whole population" if everyone else "those who could well have had any treatment",)
+
+
+def _listed(variables: Iterable[str]) -> list[str | Name]:
+    return [part for x in variables for part in (", ", Variable(x))][1:] or ["nothing"]
 
 
 def _censoring(study: Study, designs: Mapping[str, Design]) -> str:
@@ -114,16 +120,20 @@ def _models(study: Study) -> str:
     )
 
 
-def _notes(study: Study, designs: Mapping[str, Design], arms: Grouping) -> list[str]:
+def _notes(study: Study, designs: Mapping[str, Design], arms: Grouping) -> list[Note]:
     notes, design = [], designs["outcome"]
     plain = [term for term in design.term_info.values() if term.column == arms.name]
     if len(arms.labels) > 2 and any(term.levels is None and not term.varies for term in plain):
         notes.append(
-            f"{arms.name} enters the outcome model as a number, with a linear effect. Write "
-            f"C({arms.name}) to give each level its own."
+            Note(
+                Variable(arms.name),
+                " enters the outcome model as a number, with a linear effect.",
+                advice=f"Write C({arms.name}) to give each level its own.",
+            )
         )
     if study.method == "weighted" and "propensity" in designs:
         given = designs["propensity"].encode.columns
         if absent := [x for x in designs["confounders"].encode.columns if x not in given]:
-            notes.append(f"Not adjusted for {', '.join(absent)}, which propensity= leaves out.")
+            why = ", which the propensity model leaves out."
+            notes.append(Note("Not adjusted for ", *_listed(absent), why))
     return notes

@@ -4,20 +4,20 @@ The incidence of cause j is F_j(t) = ∫_0^t S(u-)·dΛ_j(u), for the all-cause 
 cause's own cumulative hazard Λ_j. From the papers to the code:
 
 ===================================================== ========================================
-The estimate (Aalen and Johansen; Lin, equation 1)    ``table.py``
+The estimate (Aalen and Johansen; Lin, equation 1)    ``aalen_johansen.py``
 Its error W(t) (Lin, equation 2)                      ``variance.py``
 Its variance (Aalen; Lin, equation 3)                 ``variance.py``: ``running_variance``
 The multiplier process Ŵ(t) (Lin, section 2)          ``variance.py``; its maximum ``draws.py``
-Bands for a curve or a difference (Lin, section 2)    ``estimands.py``, ``_bands.py``
+Bands for a curve or a difference (Lin, section 2)    ``estimands.py``
 The Kolmogorov-Smirnov test (Lin, section 2)          ``comparisons.py``
 The K-sample score and its covariance (Gray)          ``gray.py``
 The log-rank score (Mantel)                           ``logrank.py``
 Both over strata, and their statistics                ``k_sample.py``
-Quantiles, and the median follow-up                   ``quantiles.py``
 Time lost, and the weighted area (Pepe and Mori)      ``area.py``
 ===================================================== ========================================
 
-``presentation.py`` makes frames, tables and plots from any curves of the form in ``curve.py``.
+``life_tables.py`` takes a design's rows to a life table for each group. ``curves.py`` offers their
+curves as a `CurveSet`, from which ``competing._curves`` makes the frames, tables and figures.
 
 References
 ----------

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from competing._core.arrays import bin_sums
 from competing._core.covariance import std_err_of_totals
-from competing._cuminc.table import Incidence, ratio
+from competing._cuminc.aalen_johansen import Incidence, ratio
 from competing._cuminc.variance import sum_influence
+from competing._curves.curve import Values
 from competing._typing import FloatArray, IntArray
 
 
@@ -24,6 +25,16 @@ class InfluenceArea:
     @property
     def std_err(self) -> float:
         return float(std_err_of_totals(bin_sums(self.unit, self.influence, 0)))
+
+    def values(self) -> Values:
+        return Values(np.array([self.estimate]), np.array([self.std_err]))
+
+    def over(self, other: InfluenceArea) -> InfluenceArea:
+        """The ratio, by the delta method. It is NaN unless both areas are positive."""
+        bottom = other.estimate if min(self.estimate, other.estimate) > 0 else np.nan
+        quotient = self.estimate / bottom
+        gap = self.minus(replace(other, influence=quotient * other.influence))
+        return InfluenceArea(quotient, gap.unit, gap.influence / bottom)
 
     def minus(self, other: InfluenceArea) -> InfluenceArea:
         return InfluenceArea(
@@ -42,6 +53,12 @@ def _area(curve: Incidence, measure: FloatArray) -> InfluenceArea:
 def time_lost(curve: Incidence, horizon: float) -> InfluenceArea:
     """Integrate F from 0 to the horizon."""
     return _area(curve, np.diff(np.minimum(curve.table.time, horizon), append=horizon))
+
+
+def time_free(curve: Incidence, horizon: float) -> InfluenceArea:
+    """Integrate 1 - F from 0 to the horizon."""
+    lost = time_lost(curve, horizon)
+    return InfluenceArea(horizon - lost.estimate, lost.unit, -lost.influence)
 
 
 def pepe_mori(first: Incidence, second: Incidence, horizon: float) -> InfluenceArea:

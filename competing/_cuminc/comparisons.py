@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from competing._cuminc import area, small_groups
+from competing._cuminc import area
+from competing._cuminc.curves import IncidenceCurves
 from competing._cuminc.draws import joint_std_err, maximum_sampler
 from competing._cuminc.estimands import Difference
-from competing._cuminc.fit import Fit
+from competing._curves.curve_set import Target
 from competing._inference.results import HypothesisTest
 from competing._resampling import resampled_pvalue
 from competing._typing import FloatArray, Seed
@@ -26,19 +27,22 @@ class _Pair:
     null: str
 
 
-def _two_samples(fit: Fit, cause: int, groups: Any, horizon: Any, what: str) -> _Pair:
-    first, second = fit.pair(groups, what)
+def _two_samples(
+    curves: IncidenceCurves, target: Target, groups: Any, horizon: Any, what: str
+) -> _Pair:
+    fit, labels = curves.fit, curves.labels
+    first, second = fit.groups.pair(groups, what)
     if fit.strata:
         raise OptionError(
             f"{what} has no stratified form, so it cannot honour strata({fit.strata.name}). Use "
             "gray_test, or fit again without strata()."
         )
-    end = fit.horizon(horizon, [first, second])
+    end = fit.groups.horizon(horizon, [first, second])
     null = (
-        f"the incidence of cause {fit.causes[cause - 1]} is the same in groups "
-        f"{fit.labels[first]} and {fit.labels[second]} up to time {end:g}"
+        f"the incidence of cause {target.label} is the same in groups "
+        f"{labels[first]} and {labels[second]} up to time {end:g}"
     )
-    difference = Difference(fit.incidence(cause, first), fit.incidence(cause, second))
+    difference = curves.difference(target, first, second)
     return _Pair((first, second), difference, end, null)
 
 
@@ -50,8 +54,8 @@ def _no_information(what: str, horizon: float) -> EstimationError:
 
 
 def ks_test(
-    fit: Fit,
-    cause: int,
+    curves: IncidenceCurves,
+    target: Target,
     groups: Any,
     weight: Callable[[FloatArray], Any] | None,
     horizon: Any,
@@ -61,7 +65,7 @@ def ks_test(
 ) -> HypothesisTest:
     """Refer Q = max K(t)·|F_2(t) - F_1(t)| to its multiplier draws (Lin 1997, section 2)."""
     what = "The Kolmogorov-Smirnov test"
-    pair = _two_samples(fit, cause, groups, horizon, what)
+    pair = _two_samples(curves, target, groups, horizon, what)
     grid = pair.difference.jump_times[pair.difference.jump_times <= pair.horizon]
     parts = pair.difference.processes(grid)
     std_err = joint_std_err(parts)
@@ -70,7 +74,7 @@ def ks_test(
     scale = np.ones(len(grid)) if weight is None else _weights(weight, grid)
     if not (scale * std_err).any():
         raise OptionError("weight is 0 at every event time where the curves can be compared.")
-    small_groups.check(fit, cause, pair.groups, "the Kolmogorov-Smirnov test", pair.horizon)
+    curves.check(target, pair.groups, "results from the Kolmogorov-Smirnov test", pair.horizon)
     statistic = float(np.max(scale * np.abs(pair.difference.estimate(grid))))
     maxima = maximum_sampler(parts, scale).maxima(n_resamples, seed, n_jobs)
     name = f"{'' if weight is None else 'Weighted '}Kolmogorov-Smirnov test ({len(maxima):,} draws)"
@@ -94,15 +98,17 @@ def _weights(weight: Callable[[FloatArray], Any], grid: FloatArray) -> FloatArra
     return values
 
 
-def pepe_mori_test(fit: Fit, cause: int, groups: Any, horizon: Any) -> HypothesisTest:
+def pepe_mori_test(
+    curves: IncidenceCurves, target: Target, groups: Any, horizon: Any
+) -> HypothesisTest:
     what = "The Pepe-Mori test"
-    pair = _two_samples(fit, cause, groups, horizon, what)
+    pair = _two_samples(curves, target, groups, horizon, what)
     between = area.pepe_mori(
         pair.difference.first.curve, pair.difference.second.curve, pair.horizon
     )
     std_err = between.std_err
     if std_err <= 1e-12 * pair.horizon:
         raise _no_information(what, pair.horizon)
-    small_groups.check(fit, cause, pair.groups, "the Pepe-Mori test", pair.horizon)
+    curves.check(target, pair.groups, "results from the Pepe-Mori test", pair.horizon)
     test = HypothesisTest.chi2((between.estimate / std_err) ** 2, 1, "Pepe-Mori test", pair.null)
     return replace(test, estimate=between.estimate, std_err=std_err)

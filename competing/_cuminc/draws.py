@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from competing._cuminc.curve import Sampler
 from competing._cuminc.variance import ErrorProcess
-from competing._inference.bands import GaussianMaximum, coarse_grid
+from competing._inference.bands import GaussianMaximum, Sampler, coarse_grid
 from competing._resampling import resample_blocks
 from competing._typing import FloatArray, Seed
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from competing._core.steps import StepFunction
 from competing._cuminc import variance
-from competing._cuminc.curve import BandPlan, Curve, DifferenceCurve, Pair
+from competing._cuminc.aalen_johansen import Incidence, LifeTable, before, ratio
 from competing._cuminc.draws import joint_std_err, maximum_sampler
-from competing._cuminc.table import Incidence, LifeTable, Sample, before, ratio
+from competing._curves.curve import BandPlan, Curve, Values
+from competing._curves.groups import FollowUp
 from competing._inference import bands
-from competing._inference.limits import band_limits
 from competing._typing import FloatArray, IntArray
 
 _ENOUGH_EVENTS = 5
@@ -31,10 +32,10 @@ class Probability(Curve):
         self.curve, self.table, self.method = curve, curve.table, method
         self.values, self.a, self.b = values, a, b
         self._jumps = np.flatnonzero(values > before(values, 0.0))
-        self.last_time, self.jump_times = self.table.last_time, self.table.time[self._jumps]
+        self.last_time, self.jump_times = self.table.sample.last_time, self.table.time[self._jumps]
 
     @classmethod
-    def incidence(cls, curve: Incidence, method: str) -> Probability:
+    def incidence(cls, curve: Incidence, method: str) -> Self:
         ones = np.broadcast_to(1.0, curve.estimate.shape)
         return cls(curve, method, curve.estimate, ones, -curve.estimate)
 
@@ -47,17 +48,17 @@ class Probability(Curve):
         return cls(curve, method, values, ratio(survival, free**2), np.zeros_like(free))
 
     @classmethod
-    def failure(cls, sample: Sample, method: str) -> Probability:
-        """1 - Kaplan-Meier for the rows with status 1, with Greenwood's variance as a rule."""
+    def kaplan_meier(cls, rows: FollowUp, method: str) -> Self:
+        """The curve of the rows with status 1, with Greenwood's variance as a rule."""
         method = "influence" if method == "influence" else "greenwood"
-        return cls.incidence(Incidence(LifeTable(sample), 1), method)
+        return cls.incidence(Incidence(LifeTable(rows), 1), method)
 
     @classmethod
     def kaplan_meier_complement(cls, curve: Incidence, method: str) -> Probability:
         """The incidence with competing events counted as censored."""
         sample = curve.table.sample
         alone = replace(sample, status=(sample.status == curve.cause).astype(np.intp))
-        return cls.failure(alone, method)
+        return cls.kaplan_meier(alone, method)
 
     @property
     def settled(self) -> float:
@@ -82,17 +83,21 @@ class Probability(Curve):
             squared = variance.running_variance(self.curve, self.method, self.a, self.b)
         return np.where(np.isnan(self.values), np.nan, np.sqrt(squared))
 
-    def estimate(self, times: FloatArray) -> FloatArray:
+    def risen(self, times: FloatArray) -> FloatArray:
+        """Return how far the curve has moved from its start."""
         return np.where(times <= self.last_time, self.table.step(self.values, times), np.nan)
 
-    def with_std_err(self, times: FloatArray) -> Pair:
+    def estimate(self, times: FloatArray) -> FloatArray:
+        return self.risen(times)
+
+    def at(self, times: FloatArray) -> Values:
         return self.at_position(times, self.table.position(times))
 
-    def at_position(self, times: FloatArray, position: IntArray) -> Pair:
-        """Return `with_std_err` at times whose positions in the life table are known."""
+    def at_position(self, times: FloatArray, position: IntArray) -> Values:
+        """Return the values at times whose positions in the life table are known."""
         at = np.where(times <= self.last_time, position, -1)
         values, std_err = (np.concatenate(([0], x, [np.nan])) for x in (self.values, self._std_err))
-        return values[at], std_err[at]
+        return Values(values[at], std_err[at])
 
     def influence(self, grid: FloatArray) -> variance.ErrorProcess:
         return variance.influence_process(self.curve, grid, self.a, self.b)
@@ -112,49 +117,41 @@ class Probability(Curve):
         units = [self.influence(grid)] if self.method == "influence" else []
         return [*units, self.event_noise(grid)]
 
-    def band_limits(self, plan: BandPlan, critical: float) -> Pair:
-        """Return the limits. Only Lin's published form has no continuity correction."""
-        estimate = self.estimate(plan.time)
-        if self.method == "lin":
-            return self.limits(estimate, plan.scale, critical)
+    def one_event(self, times: FloatArray) -> FloatArray:
+        """Return what one event added at the latest step."""
         table = self.table
         own = table.count_events(self.curve.cause)
         share = np.diff(self.values, prepend=0.0) / np.where(own > 0, own, table.subjects_failing)
-        return band_limits(estimate, table.step(share, plan.time), plan.scale, critical)
+        return table.step(share, times)
 
     def band_plan(self, kind: str) -> BandPlan | None:
         """Cover the first to the last event of the cause; None if no time there is usable."""
         last_event = self.table.time[self.curve.events > 0].max(initial=-np.inf)
         grid = self.jump_times[self.jump_times <= last_event]
         std_err = joint_std_err(self.processes(grid))
-        shape = bands.band_shape(kind, self.estimate(grid), std_err, self.table.sample.n_subjects)
-        return _plan(self, grid, shape)
+        shape = bands.band_shape(kind, self.risen(grid), std_err, self.table.sample.n_subjects)
+        plan = _plan(self, grid, shape)
+        if plan is None or self.method == "lin":  # as published, with no continuity correction
+            return plan
+        return replace(plan, one_event=self.one_event(plan.time))
 
 
-class Survival(Curve):
-    """The Kaplan-Meier curve of a sample sorted by time, for events of any cause."""
+class Survival(Probability):
+    """One minus an incidence. Its error processes are the incidence's, whose sign is immaterial."""
 
-    scales = ("log-log", "cloglog", "log", "logit", "linear")
+    def estimate(self, times: FloatArray) -> FloatArray:
+        return 1 - self.risen(times)
 
-    def __init__(self, sample: Sample, method: str) -> None:
-        failed = replace(sample, status=(sample.status > 0).astype(np.intp))
-        self.failure = Probability.failure(failed, method)
-        self.last_time, self.jump_times = self.failure.last_time, self.failure.jump_times
+    def at_position(self, times: FloatArray, position: IntArray) -> Values:
+        risen = super().at_position(times, position)
+        return Values(1 - risen.estimate, risen.std_err)
 
-    def with_std_err(self, times: FloatArray) -> Pair:
-        estimate, std_err = self.failure.with_std_err(times)
-        return 1 - estimate, std_err
-
-    def band_plan(self, kind: str) -> BandPlan | None:
-        return self.failure.band_plan(kind)
-
-    def band_limits(self, plan: BandPlan, critical: float) -> Pair:
-        lower, upper = self.failure.band_limits(plan, critical)
-        return 1 - upper, 1 - lower
+    def one_event(self, times: FloatArray) -> FloatArray:
+        return -super().one_event(times)
 
 
-class Difference(DifferenceCurve):
-    """The second group's incidence minus the first's, for as long as both are followed."""
+class Difference(Curve):
+    """The second group's curve minus the first's, for as long as both are followed."""
 
     def __init__(self, first: Probability, second: Probability) -> None:
         self.first, self.second = first, second
@@ -162,27 +159,39 @@ class Difference(DifferenceCurve):
         times = np.union1d(first.jump_times, second.jump_times)
         self.jump_times = times[times <= self.last_time]
 
-    @cached_property
-    def _std_err(self) -> FloatArray:
-        grid = self.jump_times
-        if self.first.table.sample.cluster is None:
-            return np.hypot(self.first.with_std_err(grid)[1], self.second.with_std_err(grid)[1])
-        return np.sqrt(self.influence(grid).variance())
-
     def estimate(self, times: FloatArray) -> FloatArray:
         return self.second.estimate(times) - self.first.estimate(times)
 
-    def with_std_err(self, times: FloatArray) -> Pair:
-        values = StepFunction.of(self.jump_times, self._std_err).at(times)
-        return self.estimate(times), np.where(times <= self.last_time, values, np.nan)
+    def slopes(self, grid: FloatArray) -> tuple[FloatArray | float, FloatArray | float]:
+        """Return (u, v), such that the error is v times the second's less u times the first's."""
+        return 1.0, 1.0
+
+    @cached_property
+    def _std_err(self) -> FloatArray:
+        grid = self.jump_times
+        if self.first.table.sample.cluster is not None:
+            return np.sqrt(self.influence(grid).variance())
+        u, v = self.slopes(grid)
+        return np.hypot(u * self.first.at(grid).std_err, v * self.second.at(grid).std_err)
+
+    def at(self, times: FloatArray) -> Values:
+        estimate = self.estimate(times)
+        std_err = StepFunction.of(self.jump_times, self._std_err).at(times)
+        return Values(estimate, np.where(np.isnan(estimate), np.nan, std_err))
 
     def influence(self, grid: FloatArray) -> variance.ErrorProcess:
-        return self.second.influence(grid).minus(self.first.influence(grid))
+        u, v = self.slopes(grid)
+        return self.second.influence(grid).times(v).minus(self.first.influence(grid).times(u))
 
     def processes(self, grid: FloatArray) -> list[variance.ErrorProcess]:
         """Return the independent parts of the error. A cluster may span both groups."""
         units = [self.influence(grid)] if self.first.method == "influence" else []
-        return [*units, self.first.event_noise(grid), self.second.event_noise(grid)]
+        u, v = self.slopes(grid)
+        return [
+            *units,
+            self.first.event_noise(grid).times(u),
+            self.second.event_noise(grid).times(v),
+        ]
 
     def band_plan(self, kind: str) -> BandPlan | None:
         grid = self.jump_times
@@ -191,11 +200,38 @@ class Difference(DifferenceCurve):
             covered = np.full(len(grid), std_err.any())
             return _plan(self, grid, bands.BandShape(covered, np.ones(covered.sum())))
         # Lin's weights, for the mean of the two curves and the size that a difference is worth.
-        mean = (self.first.estimate(grid) + self.second.estimate(grid)) / 2
+        mean = (self.first.risen(grid) + self.second.risen(grid)) / 2
         if kind == "equal-precision":
             std_err = std_err * (grid >= max(self.first.settled, self.second.settled))
         size = 1 / sum(1 / part.table.sample.n_subjects for part in (self.first, self.second))
         return _plan(self, grid, bands.band_shape(kind, mean, std_err, size))
+
+
+class Ratio(Difference):
+    """R = P2/P1, whose error is that of (P2 - R·P1)/P1. It is NaN while either curve is 0."""
+
+    def __init__(self, first: Probability, second: Probability) -> None:
+        super().__init__(first, second)
+        times = self.jump_times
+        for part in (first, second):
+            times = times[part.table.sample.settled([part.curve.cause], times)]
+        self._settled_times = times
+        if len(times):  # a ratio of the first few events is wild
+            self.start = float(times[0])
+
+    def estimate(self, times: FloatArray) -> FloatArray:
+        bottom, top = self.first.estimate(times), self.second.estimate(times)
+        return top / np.where((bottom > 0) & (top > 0), bottom, np.nan)
+
+    def slopes(self, grid: FloatArray) -> tuple[FloatArray, FloatArray]:
+        bottom = self.first.estimate(grid)
+        return ratio(self.second.estimate(grid), bottom**2), ratio(1.0, bottom)
+
+    def band_plan(self, kind: str) -> BandPlan | None:
+        grid = self._settled_times
+        std_err = joint_std_err(self.processes(grid))
+        covered = (std_err > 0) & ~np.isnan(self.estimate(grid))
+        return _plan(self, grid, bands.BandShape(covered, std_err[covered]))
 
 
 def _plan(
@@ -205,4 +241,4 @@ def _plan(
     if not len(time):
         return None
     sampler = maximum_sampler(estimand.processes(time), 1 / shape.scale)
-    return BandPlan(time, shape.scale, sampler)
+    return BandPlan(time, estimand.at(time), shape.scale, sampler)

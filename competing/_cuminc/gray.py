@@ -16,7 +16,7 @@ from __future__ import annotations
 import numpy as np
 
 from competing._core.arrays import bin_sums
-from competing._cuminc.table import Incidence, before, ratio, tail_sums
+from competing._cuminc.aalen_johansen import Incidence, before, ratio, tail_sums
 from competing._cuminc.variance import sum_influence
 from competing._typing import FloatArray
 

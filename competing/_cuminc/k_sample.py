@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from competing._core.covariance import covariance_of_totals
-from competing._cuminc.fit import Fit
+from competing._cuminc.aalen_johansen import Incidence
 from competing._cuminc.gray import GrayStratum
+from competing._cuminc.life_tables import LifeTables
 from competing._cuminc.logrank import LogRankStratum
-from competing._cuminc.table import Incidence
 from competing._inference.results import HypothesisTest
 from competing._inference.wald import quadratic_form
 from competing._typing import FloatArray
@@ -71,19 +71,24 @@ def add_strata(
     return Scores(score, covariance if n_units is None else covariance_of_totals(influence.T))
 
 
-def gray_test(fit: Fit, cause: int, groups: Sequence[int], rho: float = 0) -> HypothesisTest:
+def gray_test(fit: LifeTables, cause: int, groups: Sequence[int], rho: float = 0) -> HypothesisTest:
     if isinstance(rho, bool) or not isinstance(rho, Real) or not abs(rho) <= MAX_RHO:
         raise OptionError(f"rho must be a number from -{MAX_RHO} to {MAX_RHO}; got {rho!r}.")
     make, details = partial(GrayStratum, rho=rho), [f"rho={rho:g}"] * bool(rho)
-    return _test(fit, cause, groups, make, "Gray's test", "incidence", details)
+    quantity = f"incidence of cause {fit.causes[cause - 1]}"
+    return _test(fit, cause, groups, make, "Gray's test", quantity, details)
 
 
-def logrank_test(fit: Fit, cause: int, groups: Sequence[int]) -> HypothesisTest:
-    return _test(fit, cause, groups, LogRankStratum, "Log-rank test", "cause-specific hazard", [])
+def logrank_test(
+    fit: LifeTables, cause: int, groups: Sequence[int], quantity: str = ""
+) -> HypothesisTest:
+    """``quantity`` names the hazard in the null hypothesis, where it is no one cause's."""
+    quantity = quantity or f"cause-specific hazard of cause {fit.causes[cause - 1]}"
+    return _test(fit, cause, groups, LogRankStratum, "Log-rank test", quantity, [])
 
 
 def _test(
-    fit: Fit,
+    fit: LifeTables,
     cause: int,
     groups: Sequence[int],
     make: Callable[[list[Incidence]], Stratum],
@@ -92,19 +97,20 @@ def _test(
     details: list[str],
 ) -> HypothesisTest:
     """Refer z'V⁻¹z, over all groups but one, to chi-square."""
-    fit.need_groups(name)
+    fit.groups.need_several(name)
     if len(groups) < 2:
-        raise OptionError(f"{name} needs two or more groups, as in groups={fit.labels[:2]!r}.")
+        raise OptionError(
+            f"{name} needs two or more groups, as in groups={fit.groups.labels[:2]!r}."
+        )
     _check_size(fit, cause, groups, name)
     n_units = fit.units.count if fit.robust else None
     result = add_strata(make, fit.by_stratum(cause, groups), len(groups), n_units)
 
-    label = fit.causes[cause - 1]
     size = np.abs(np.diag(result.covariance))
     # A group that is never at risk beside another at an event time has nothing to contribute.
     kept = np.flatnonzero(size > 1e-13 * size.max())[:-1]
     failure = EstimationError(
-        f"{name} is not defined for cause {label!r}: too few events or clusters occur while "
+        f"{name} is not defined for the {quantity}: too few events or clusters occur while "
         "the groups are at risk together"
         + (" within a stratum. Merge groups or strata." if fit.strata else ". Merge small groups.")
     )
@@ -117,11 +123,11 @@ def _test(
 
     details = ["robust"] * fit.robust + ["stratified"] * bool(fit.strata) + details
     name += f" ({', '.join(details)})" * bool(details)
-    labels = [fit.labels[k] for k in groups]
+    labels = [fit.groups.labels[k] for k in groups]
     where = "every group"
-    if len(groups) < len(fit.labels):
+    if len(groups) < len(fit.groups.labels):
         where = f"groups {', '.join(map(str, labels[:-1]))} and {labels[-1]}"
-    null = f"the {quantity} of cause {label} is the same in {where}"
+    null = f"the {quantity} is the same in {where}"
     if fit.strata:
         null += f", within each level of {fit.strata.name}"
     columns = {
@@ -132,7 +138,7 @@ def _test(
     return HypothesisTest.chi2(statistic, len(kept), name, null, table)
 
 
-def _size(fit: Fit, cause: int, groups: Sequence[int]) -> int:
+def _size(fit: LifeTables, cause: int, groups: Sequence[int]) -> int:
     """Count the cause's event times, or under weights or clusters the rows."""
     samples = [fit.tables[k].sample for k in groups]
     if fit.robust:
@@ -140,7 +146,7 @@ def _size(fit: Fit, cause: int, groups: Sequence[int]) -> int:
     return len(np.unique(np.concatenate([s.time[s.status == cause] for s in samples])))
 
 
-def _check_size(fit: Fit, cause: int, groups: Sequence[int], name: str) -> None:
+def _check_size(fit: LifeTables, cause: int, groups: Sequence[int], name: str) -> None:
     n_groups = len(groups)
     limit = min(MAX_CELLS // n_groups, MAX_WORK // n_groups**2)
     if n_groups > _FEW_GROUPS and (size := _size(fit, cause, groups)) > limit:
@@ -151,13 +157,10 @@ def _check_size(fit: Fit, cause: int, groups: Sequence[int], name: str) -> None:
         )
 
 
-def check_quick(fit: Fit) -> None:
-    """Refuse Gray's tests of all the causes, where they would keep a report waiting."""
-    groups = fit.chosen(None)
-    if len(groups) > _FEW_GROUPS:
-        size = sum(_size(fit, j + 1, groups) for j in range(len(fit.causes)))
-        if size * len(groups) ** 2 > MAX_UNASKED_WORK:
-            raise OptionError(
-                f"Gray's test is left out, because it is slow on {len(groups):,} groups. Call "
-                "gray_test(cause) for it."
-            )
+def is_quick(fit: LifeTables) -> bool:
+    """Whether tests of all the causes would not keep a report waiting."""
+    groups = fit.groups.chosen(None)
+    if len(groups) <= _FEW_GROUPS:
+        return True
+    size = sum(_size(fit, j + 1, groups) for j in range(len(fit.causes)))
+    return size * len(groups) ** 2 <= MAX_UNASKED_WORK

@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from competing._core.steps import StepFunction
-from competing._cuminc.table import Incidence, ratio
+from competing._cuminc.aalen_johansen import Incidence, ratio
 from competing._typing import FloatArray
 
 

@@ -5,22 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from competing._core.covariance import Units
-from competing._cuminc.fit import Fit
+from competing._cuminc.life_tables import LifeTables
 from competing._cuminc.results import CumIncResults
-from competing._cuminc.sample import for_rows, independent_units, sample_of
-from competing._cuminc.table import LifeTable, Sample
+from competing._curves.groups import grouping_of
 from competing._design import Grammar, build, choose_data, parse
 from competing._design.rows.subjects import id_columns, with_subjects
-from competing._design.types import Design, Grouping
 from competing._hints import Model
-from competing._model.facts import SampleFacts
 from competing._options import check_choice
-from competing._warn import warn
-from competing.errors import DataError, DataWarning, OptionError
+
+fit_design = LifeTables.of
 
 _GRAMMAR = Grammar(
     model="CumInc", outcomes=(1, 1), entry=True, strata=True, cluster=True, groups=True
@@ -110,96 +103,7 @@ class CumInc(Model):
             extra_groups=self._id_columns,
         )
         design = with_subjects(design, self._id)
-        fit = fit_design(design, _groups(design), self.variance, design.strata)
+        fit = LifeTables.of(design, grouping_of(design), self.variance, design.strata)
         if design.strata is not None:
-            fit.need_groups("strata() applies to Gray's and the log-rank test only. Each")
+            fit.groups.need_several("strata() applies to Gray's and the log-rank test only. Each")
         return CumIncResults(fit)
-
-
-def fit_design(
-    design: Design, groups: Grouping, variance: str | None = None, strata: Grouping | None = None
-) -> Fit:
-    """Make a life table for each group of a design's rows."""
-    units = independent_units(design)
-    sample, rows = sample_of(design, units)
-    groups = for_rows(design, groups, rows)
-    method = _method(sample, variance)
-    tables = tuple(LifeTable(part) for _, part in sample.split(groups.codes))
-    notes = [*design.notes, *_check_clusters(design, groups, tables)]
-    for note in _entry_problems(groups, tables):
-        warn(note, DataWarning)
-        notes.append(note)
-    return Fit(
-        formula=design.formula,
-        sample=sample,
-        tables=tables,
-        causes=design.outcomes[0].causes,
-        groups=groups,
-        strata=None if strata is None else for_rows(design, strata, rows),
-        method=method,
-        units=units,
-        facts=SampleFacts.of(design),
-        notes=tuple(notes),
-    )
-
-
-def _method(sample: Sample, variance: str | None) -> str:
-    if sample.weights is None and sample.cluster is None:
-        return variance or "aalen"
-    if variance in (None, "influence"):
-        return "influence"
-    raise OptionError(
-        f"variance={variance!r} assumes independent subjects of equal weight, so it is "
-        f"not valid with {'weights' if sample.cluster is None else 'clusters'}. Leave variance "
-        "out to get the influence-function variance."
-    )
-
-
-def _groups(design: Design) -> Grouping:
-    if design.groups is None:
-        return Grouping("", np.zeros(len(design.index), dtype=np.intp), pd.Index(["all"]))
-    return design.groups
-
-
-def _check_clusters(design: Design, groups: Grouping, tables: tuple[LifeTable, ...]) -> list[str]:
-    """Refuse a group that is one cluster, whose variance would be 0, and note thin ones."""
-    if design.cluster is None:
-        return []
-    name = design.cluster.name
-    if tables[0].sample.cluster is None:
-        unit = "row" if design.subjects is None else "subject"
-        return [f"Each value of {name} has one {unit}, so the {unit}s are treated as independent."]
-    counts = [len(np.unique(table.sample.unit)) for table in tables]
-    for label, table, count in zip(groups.labels.tolist(), tables, counts, strict=True):
-        if count == 1 < table.sample.n_subjects:
-            raise DataError(
-                f"All of group {label!r} is in one cluster of {name}, so its variance cannot be "
-                "estimated. Remove cluster(), or use groups that each span many clusters."
-            )
-    caution = Units(min(counts), clustered=True).caution
-    if caution is None or len(counts) == 1:
-        return [caution] if caution else []
-    return [f"Group {groups.labels[counts.index(min(counts))]} has the fewest clusters. {caution}"]
-
-
-def _entry_problems(groups: Grouping, tables: tuple[LifeTable, ...]) -> list[str]:
-    """Describe the groups whose risk set empties before their last subject has entered."""
-    problems = []
-    for label, table in zip(groups.labels.tolist(), tables, strict=True):
-        sample = table.sample
-        if sample.entry is None:
-            continue
-        exits = sample.time[sample.time <= sample.entry.max()]
-        ended = table.time[table.survival == 0]
-        gaps = exits[table.count_at_risk(np.nextafter(exits, np.inf)) == 0]
-        if len(ended) and ended[0] <= sample.entry.max():
-            fault = f"everyone at risk fails at time {ended[0]:g}, so later entrants do not count"
-        elif len(gaps):
-            fault = f"nobody is at risk just after time {gaps[0]:g}, so the curves miss that gap"
-        else:
-            continue
-        problems.append(
-            f"In group {label!r} {fault}. Start later: keep the rows whose time is after some t0, "
-            "and raise earlier entries to t0."
-        )
-    return problems

@@ -7,18 +7,29 @@ from typing import Any
 
 import pandas as pd
 
-from competing._cuminc import area, comparisons, k_sample, small_groups
-from competing._cuminc.derived import CumIncCurves
-from competing._cuminc.estimands import Difference, Probability, Survival
-from competing._cuminc.fit import Fit
-from competing._cuminc.presentation import CurveResults
-from competing._cuminc.quantiles import follow_up_curves, quantile_frame
-from competing._cuminc.summary import gray_tests, summarize
+from competing._cuminc import comparisons, k_sample
+from competing._cuminc.curves import (
+    EVENT_FREE,
+    DerivedCurves,
+    IncidenceCurves,
+    KaplanMeierCurves,
+    follow_up_curves,
+)
+from competing._cuminc.estimands import Probability
+from competing._cuminc.life_tables import LifeTables
+from competing._curves.areas import TimeLost
+from competing._curves.curve import SURVIVAL
+from competing._curves.curve_set import Words
+from competing._curves.quantiles import quantile_frame, quantiles
+from competing._curves.results import CumIncCurves, CurveResults, GroupCurves
+from competing._curves.tables import summarize
 from competing._inference.results import HypothesisTest
-from competing._report.numbers import pvalue_clause
+from competing._report.notes import Note
 from competing._report.summary import Summary
 from competing._typing import FloatArray, Seed
-from competing.errors import EstimationError, OptionError
+
+_ROBUST_LOGRANK = "results from the robust log-rank test"
+_VARIANCES = {"aalen": "Aalen", "lin": "Lin", "influence": "influence function"}
 
 
 class CumIncResults(CurveResults):
@@ -48,11 +59,11 @@ class CumIncResults(CurveResults):
     True
     """
 
-    _method = "Aalen-Johansen estimates."
+    _curves: IncidenceCurves
 
-    def __init__(self, fit: Fit) -> None:
-        super().__init__(fit)
-        self.variance = fit.method
+    def __init__(self, fit: LifeTables) -> None:
+        super().__init__(IncidenceCurves(fit))
+        self._fit, self.variance = fit, fit.method
 
     def __repr__(self) -> str:
         count = self._fit.sample.n_subjects
@@ -68,8 +79,10 @@ class CumIncResults(CurveResults):
         alpha, scale
             As in `summary_frame`.
         """
-        at = self._default_times() if times is None else self._fit.times(times)
-        return summarize(self._fit, self._frame(self._cause_codes, at, alpha, scale), alpha, scale)
+        fit, title = self._fit, "Cumulative incidence (Aalen-Johansen)"
+        strata = [("Strata", len(fit.strata.labels))] if fit.strata else []
+        facts = [*strata, ("Variance", _VARIANCES[fit.method])]
+        return summarize(self._curves, title, facts, times, alpha, scale)
 
     def gray_test(
         self, cause: Hashable | None = None, rho: float = 0, *, groups: Sequence[Any] | None = None
@@ -93,10 +106,10 @@ class CumIncResults(CurveResults):
         HypothesisTest
             Its table has each group's score, which is positive for more events than expected.
         """
-        fit, code, chosen = self._fit, self._cause(cause), self._fit.chosen(groups)
-        test = k_sample.gray_test(fit, code, chosen, rho)
-        if fit.robust:
-            small_groups.check(fit, code, chosen, "the robust Gray's test")
+        target, chosen = self._curves.target(cause), self._fit.groups.chosen(groups)
+        test = k_sample.gray_test(self._fit, target.code, chosen, rho)
+        if self._fit.robust:
+            self._curves.check(target, chosen, "results from the robust Gray's test")
         return test
 
     def logrank_test(
@@ -119,10 +132,10 @@ class CumIncResults(CurveResults):
         HypothesisTest
             Its table has each group's score: its observed minus its expected events.
         """
-        fit, code, chosen = self._fit, self._cause(cause), self._fit.chosen(groups)
-        test = k_sample.logrank_test(fit, code, chosen)
-        if fit.robust:
-            small_groups.check(fit, code, chosen, "the robust log-rank test")
+        target, chosen = self._curves.target(cause), self._fit.groups.chosen(groups)
+        test = k_sample.logrank_test(self._fit, target.code, chosen)
+        if self._fit.robust:
+            self._curves.check(target, chosen, _ROBUST_LOGRANK)
         return test
 
     def ks_test(
@@ -154,9 +167,9 @@ class CumIncResults(CurveResults):
         n_jobs : int, optional
             The number of joblib workers. It does not change the result.
         """
-        code = self._fit.cause(cause)
+        target = self._curves.target(cause)
         return comparisons.ks_test(
-            self._fit, code, groups, weight, horizon, n_resamples, seed, n_jobs
+            self._curves, target, groups, weight, horizon, n_resamples, seed, n_jobs
         )
 
     def pepe_mori_test(
@@ -180,7 +193,7 @@ class CumIncResults(CurveResults):
         HypothesisTest
             A chi-square test. Its estimate is the area, positive if the second curve is higher.
         """
-        return comparisons.pepe_mori_test(self._fit, self._fit.cause(cause), groups, horizon)
+        return comparisons.pepe_mori_test(self._curves, self._curves.target(cause), groups, horizon)
 
     def quantile(
         self,
@@ -213,11 +226,7 @@ class CumIncResults(CurveResults):
         >>> res.quantile(1, 0.25)["estimate"].isna().tolist()
         [False, True]
         """
-        fit, code = self._fit, self._cause(cause)
-        curves = [(label, fit.incidence(code, k)) for k, label in enumerate(fit.labels)]
-        frame = quantile_frame(curves, p, alpha, scale)
-        frame.insert(0, "cause", pd.Index([fit.causes[code - 1]]).repeat(len(frame)))
-        return frame
+        return quantiles(self._curves, self._curves.target(cause), p, alpha, scale)
 
     def follow_up(
         self, p: float | Sequence[float] = 0.5, *, alpha: float = 0.05, scale: str = "log-log"
@@ -240,26 +249,23 @@ class CumIncResults(CurveResults):
             comes last and pools them. NaN means that the curve, or its
             limit, does not reach ``p``.
         """
-        return quantile_frame(follow_up_curves(self._fit), p, alpha, scale)
+        return quantile_frame(follow_up_curves(self._fit), SURVIVAL, p, alpha, scale)
 
-    def event_free(self) -> CumIncCurves:
+    def event_free(self) -> SurvivalCurves:
         """Return the probability of no event of any cause: the Kaplan-Meier curve.
 
         Its variance is Greenwood's, unless the fit's comes from influence values.
         """
-        fit = self._fit
-        curves = [Survival(table.sample, fit.method) for table in fit.tables]
-        labelled = list(zip(fit.labels, curves, strict=True))
-        return CumIncCurves(fit, "Event-free survival", None, labelled)
+        return SurvivalCurves(KaplanMeierCurves(self._fit.any_event("event-free"), EVENT_FREE))
 
     def conditional(self, cause: Hashable | None = None) -> CumIncCurves:
         """Return F1 / (1 - F2): the chance of the cause by t, given no other cause by t.
 
         It is NaN where everyone in the group has failed from another cause.
         """
-        name = "Conditional probability of {}"
+        words = Words("cause", "Conditional probability", "Conditional probability of {}")
         note = "The probability is conditional on no competing event by that time."
-        return self._derived(cause, Probability.conditional, name, note)
+        return self._derived(cause, Probability.conditional, words, note)
 
     def kaplan_meier_complement(self, cause: Hashable | None = None) -> CumIncCurves:
         """Return 1 - Kaplan-Meier with competing events censored, for comparison only.
@@ -267,34 +273,58 @@ class CumIncResults(CurveResults):
         It is not a probability of the cause, and it overstates the cumulative incidence.
         """
         name = "1 - Kaplan-Meier for {} (competing events censored)"
+        words = Words("cause", "1 - Kaplan-Meier", name)
         note = "This is not the probability of the cause: it overstates the cumulative incidence."
-        return self._derived(cause, Probability.kaplan_meier_complement, name, note)
-
-    def _curve(self, cause: int, group: int) -> Probability:
-        return self._fit.incidence(cause, group)
-
-    def _difference(self, cause: int, first: int, second: int) -> Difference:
-        return Difference(self._curve(cause, first), self._curve(cause, second))
-
-    def _area(self, cause: int, group: int, horizon: float) -> area.InfluenceArea:
-        return area.time_lost(self._curve(cause, group).curve, horizon)
-
-    def _tests(self, causes: Sequence[int]) -> tuple[dict[int, HypothesisTest], list[str]]:
-        return gray_tests(self._fit, causes)
-
-    def _remark(self, cause: int) -> str:
-        try:
-            test = self.gray_test(self.causes[cause - 1])
-        except (EstimationError, OptionError):
-            return "Gray's test: not available"
-        return f"{test.name}: {pvalue_clause(test.pvalue)}"
+        return self._derived(cause, Probability.kaplan_meier_complement, words, note)
 
     def _derived(
-        self, cause: Hashable | None, derive: Callable[..., Probability], name: str, note: str
+        self, cause: Hashable | None, derive: Callable[..., Probability], words: Words, note: str
     ) -> CumIncCurves:
-        fit, code = self._fit, self._fit.cause(cause)
-        curves = [
-            (label, derive(fit.incidence(code, k).curve, fit.method))
-            for k, label in enumerate(fit.labels)
-        ]
-        return CumIncCurves(fit, name.format(self._cause_name(code)), code, curves, note)
+        target = self._curves.target(cause)
+        return CumIncCurves(DerivedCurves(self._fit, target, derive, words, Note(note)))
+
+
+class SurvivalCurves(GroupCurves):
+    """Kaplan-Meier curves, with their tests, medians and restricted means.
+
+    ``event_free`` returns one.
+
+    Examples
+    --------
+    >>> from competing import CumInc, datasets
+    >>> free = CumInc("Surv(time, cause) ~ arm", datasets.load_aids_pcp()).fit().event_free()
+    >>> free.logrank_test().df
+    1
+    >>> 0 < free.restricted_mean(24)["TS"].estimate < 24
+    True
+    """
+
+    _curves: KaplanMeierCurves
+
+    def logrank_test(self, *, groups: Sequence[Any] | None = None) -> HypothesisTest:
+        """Test that the curves are the same in every group, or in the ``groups`` listed.
+
+        The test is stratified if the formula has ``strata()``. Under weights or clusters it is a
+        robust score test.
+        """
+        chosen = self._curves.groups.chosen(groups)
+        test = self._curves.logrank_test(chosen)
+        if self._curves.fit.robust:
+            self._curves.check(self._target, chosen, _ROBUST_LOGRANK)
+        return test
+
+    def quantile(
+        self, p: float | Sequence[float] = 0.5, *, alpha: float = 0.05, scale: str = "log-log"
+    ) -> pd.DataFrame:
+        """Return the time by which a share ``p`` of each group has had an event: the median.
+
+        The parameters and the frame are as in `CumIncResults.quantile`.
+        """
+        return quantiles(self._curves, self._target, p, alpha, scale)
+
+    def restricted_mean(self, horizon: float | None = None) -> TimeLost:
+        """Return each group's mean time without an event, up to the horizon.
+
+        It is the area under the curve. By default the horizon is the end of the shortest follow-up.
+        """
+        return TimeLost(self._curves, self._target, horizon)

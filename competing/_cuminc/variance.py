@@ -12,14 +12,14 @@ e_1 and e_2 are the errors in the increments of the cause's hazard and of the co
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
 from competing._core.covariance import covariance_of_totals
-from competing._cuminc.table import Incidence, ratio, tail_sums
+from competing._cuminc.aalen_johansen import Incidence, ratio, tail_sums
 from competing._typing import FloatArray, IntArray
 
 _DENSE_CELLS = 2**22
@@ -103,6 +103,10 @@ class ErrorProcess:
     unit: IntArray
     jumps: FloatArray
     coefficients: FloatArray
+
+    def times(self, factor: FloatArray | float) -> ErrorProcess:
+        """Return the error of the curve times a known function on the grid."""
+        return replace(self, coefficients=self.coefficients * factor)
 
     def minus(self, other: ErrorProcess) -> ErrorProcess:
         """Return the error of a difference, in which a unit may have a part in both curves."""

@@ -1,31 +1,148 @@
-"""The shapes and time ranges of Lin's (1997, section 2) simultaneous bands.
-
-A band for an incidence curve F takes three steps:
+"""Simultaneous bands (Lin 1997, section 2). Every band of the package takes these three steps.
 
 1. `band_shape` gives the times that the band covers and a scale for each.
-2. The caller draws the error of the estimate, and keeps each draw's largest ``|error| / scale``
-   over those times. `critical_value` turns these maxima into q.
-3. The limits are the pointwise ones, with q and the scale for the quantile and standard error.
+2. A `Sampler` draws the error of the estimate, and keeps each draw's largest ``|error| / scale``
+   over those times. `BandOptions.critical` turns these maxima into q.
+3. `band_limits` gives the pointwise limits, with q and the scale in place of the quantile and the
+   standard error.
 
-The maximum of a Gaussian process over thousands of times, drawn at some hundreds of them.
+`GaussianMaximum` is the sampler for a known covariance. With `coarse_grid`, it draws the maximum
+over thousands of times at some hundreds of them.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
-from competing._resampling import resample_blocks
+from competing._inference.limits import incidence_limits, widened
+from competing._options import check_alpha, check_choice, check_count, check_n_jobs
+from competing._resampling import resample_blocks, seed_sequence
 from competing._typing import BoolArray, FloatArray, IntArray, Seed
-from competing.errors import OptionError
+from competing.errors import OptionError, UnsupportedError
 
+KINDS = ("equal-precision", "hall-wellner")
+
+# An equal-precision band leaves out the tails where sigma^2 / (1 + sigma^2) is this near 0 or 1.
+_TAIL = 0.01
 # Between points of a coarse grid, as shares of the process's largest standard deviation: the
 # standard deviation of its increment, and the change in its own standard deviation.
 _CELL_NOISE = 0.1
 _CELL_DRIFT = 0.02
 _OVERSHOOT = 0.5826  # -ζ(1/2)/√(2π)
+
+
+@dataclass(frozen=True)
+class BandShape:
+    """``covered`` marks the band's times; ``scale`` is positive, with one value for each."""
+
+    covered: BoolArray
+    scale: FloatArray
+
+
+def band_shape(kind: str, estimate: FloatArray, std_err: FloatArray, n: float) -> BandShape:
+    """Shape one curve's band, given at its event times from the first to the last.
+
+    With sigma^2 = n var(F) / (1 - F)^2 for n subjects, the scale is the standard error for an
+    equal-precision band and (1 - F)(1 + sigma^2) / sqrt(n) for a Hall-Wellner band. Times where F
+    is 0 or 1, or has no variance, are never covered; that may leave none.
+    """
+    usable = (estimate > 0) & (estimate < 1) & (std_err > 0)
+    remaining = np.where(usable, 1 - estimate, 1.0)
+    sigma2 = n * (std_err / remaining) ** 2
+    if kind == "hall-wellner":
+        return BandShape(usable, (remaining * (1 + sigma2))[usable] / math.sqrt(n))
+    position = sigma2 / (1 + sigma2)
+    central = usable & (position >= _TAIL) & (position <= 1 - _TAIL)
+    # sigma^2 need not be monotone, and a band covers one unbroken range.
+    started = np.logical_or.accumulate(central)
+    unfinished = np.logical_or.accumulate(central[::-1])[::-1]
+    covered = usable & started & unfinished
+    return BandShape(covered, std_err[covered])
+
+
+class Sampler(Protocol):
+    def maxima(self, n_resamples: int, seed: Seed, n_jobs: int | None) -> FloatArray:
+        """Draw the largest ``|error| / scale`` over a band's times."""
+
+
+@dataclass(frozen=True)
+class BandOptions:
+    """The user's options for some bands."""
+
+    alpha: float
+    n_resamples: int
+    seed: Seed
+    n_jobs: int | None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n_resamples", check_count("n_resamples", self.n_resamples))
+        check_enough_draws(self.n_resamples, check_alpha(self.alpha))
+        check_n_jobs(self.n_jobs)
+
+    @cached_property
+    def root(self) -> np.random.SeedSequence:
+        """Each curve starts from this seed, so its band does not depend on the other curves."""
+        return seed_sequence(self.seed)
+
+    def critical(
+        self, sampler: Sampler, df: float | FloatArray | None = None
+    ) -> float | FloatArray:
+        """Return q. With ``df``, for all times or for each, it is widened from the normal to t."""
+        maxima = sampler.maxima(self.n_resamples, self.root, self.n_jobs)
+        return widened(critical_value(maxima, self.alpha), df)
+
+
+def check_kind(kind: Any, kinds: Sequence[str]) -> str:
+    """Return the user's choice among the bands that some curves have."""
+    if not kinds:
+        raise UnsupportedError("These curves have no simultaneous bands. Use pointwise limits.")
+    return check_choice("kind", kind, kinds)
+
+
+def check_enough_draws(n_resamples: int, alpha: float) -> None:
+    """Refuse a number of draws too small to have an upper alpha quantile."""
+    needed = math.ceil(1 / alpha - 1e-9) - 1
+    if n_resamples < needed:
+        raise OptionError(
+            f"A band with alpha={alpha:g} needs at least {needed} draws, but n_resamples is "
+            f"{n_resamples}. Raise n_resamples; {20 * (needed + 1)} gives a stable band."
+        )
+
+
+def critical_value(maxima: FloatArray, alpha: float) -> float:
+    """Return the order statistic that a new draw exceeds with probability at most alpha."""
+    check_enough_draws(len(maxima), alpha)
+    rank = math.ceil((1 - alpha) * (len(maxima) + 1) - 1e-9)
+    return float(np.sort(maxima)[min(max(rank, 1), len(maxima)) - 1])
+
+
+def band_limits(
+    estimate: FloatArray,
+    scale: FloatArray,
+    critical: float | FloatArray,
+    one_event: FloatArray | None,
+    pointwise: Callable[..., tuple[FloatArray, FloatArray]] = incidence_limits,
+) -> tuple[FloatArray, FloatArray]:
+    """Return a band's limits. Given ``one_event``, one of them has a continuity correction.
+
+    Right after each of the first few events an incidence is at its highest, and the plain lower
+    limit fails there too often. So it is also taken from half an event lower, where ``one_event``
+    is what one event added at the curve's latest step. For a curve that falls it is negative, and
+    the upper limit is corrected.
+    """
+    lower, upper = pointwise(estimate, scale, critical)
+    if one_event is None:
+        return lower, upper
+    other = pointwise(estimate - one_event / 2, scale, critical)
+    if (one_event < 0).any():
+        return lower, np.maximum(upper, other[1])
+    return np.minimum(lower, other[0]), upper
 
 
 @dataclass(frozen=True)
@@ -80,55 +197,3 @@ class GaussianMaximum:
         # A width of at least 2^14 keeps a block to 256 draws, which stay in the cache.
         task, width = GaussianMaximum.draw, max(len(self.factor), 2**14)
         return resample_blocks(task, self, n_resamples, width=width, seed=seed, n_jobs=n_jobs)
-
-
-KINDS = ("equal-precision", "hall-wellner")
-
-# An equal-precision band leaves out the tails where sigma^2 / (1 + sigma^2) is this near 0 or 1.
-_TAIL = 0.01
-
-
-@dataclass(frozen=True)
-class BandShape:
-    """``covered`` marks the band's times; ``scale`` is positive, with one value for each."""
-
-    covered: BoolArray
-    scale: FloatArray
-
-
-def band_shape(kind: str, estimate: FloatArray, std_err: FloatArray, n: float) -> BandShape:
-    """Shape one curve's band, given at its event times from the first to the last.
-
-    With sigma^2 = n var(F) / (1 - F)^2 for n subjects, the scale is the standard error for an
-    equal-precision band and (1 - F)(1 + sigma^2) / sqrt(n) for a Hall-Wellner band. Times where F
-    is 0 or 1, or has no variance, are never covered; that may leave none.
-    """
-    usable = (estimate > 0) & (estimate < 1) & (std_err > 0)
-    remaining = np.where(usable, 1 - estimate, 1.0)
-    sigma2 = n * (std_err / remaining) ** 2
-    if kind == "hall-wellner":
-        return BandShape(usable, (remaining * (1 + sigma2))[usable] / math.sqrt(n))
-    position = sigma2 / (1 + sigma2)
-    central = usable & (position >= _TAIL) & (position <= 1 - _TAIL)
-    # sigma^2 need not be monotone, and a band covers one unbroken range.
-    started = np.logical_or.accumulate(central)
-    unfinished = np.logical_or.accumulate(central[::-1])[::-1]
-    covered = usable & started & unfinished
-    return BandShape(covered, std_err[covered])
-
-
-def check_enough_draws(n_resamples: int, alpha: float) -> None:
-    """Refuse a number of draws too small to have an upper alpha quantile."""
-    needed = math.ceil(1 / alpha - 1e-9) - 1
-    if n_resamples < needed:
-        raise OptionError(
-            f"A band with alpha={alpha:g} needs at least {needed} draws, but n_resamples is "
-            f"{n_resamples}. Raise n_resamples; {20 * (needed + 1)} gives a stable band."
-        )
-
-
-def critical_value(maxima: FloatArray, alpha: float) -> float:
-    """Return the order statistic that a new draw exceeds with probability at most alpha."""
-    check_enough_draws(len(maxima), alpha)
-    rank = math.ceil((1 - alpha) * (len(maxima) + 1) - 1e-9)
-    return float(np.sort(maxima)[min(max(rank, 1), len(maxima)) - 1])

@@ -1,9 +1,11 @@
-"""Confidence limits that respect the range of a hazard or a probability.
+"""Critical values, and confidence limits that respect the range of a hazard or a probability.
 
-Where critical values and p-values come from: Student's t, or with ``df=None`` the normal.
+Critical values and p-values come from Student's t, or with ``df=None`` from the normal.
 """
 
 from __future__ import annotations
+
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,9 +30,16 @@ def two_sided_pvalue(statistic: ArrayLike, df: ArrayLike | None) -> FloatArray:
     return np.asarray(2 * special.stdtr(np.asarray(df, dtype=float), lower))
 
 
-def widened(critical: float, df: float | None) -> float:
+@overload
+def widened(critical: float, df: float | None) -> float: ...
+@overload
+def widened(critical: float, df: FloatArray) -> FloatArray: ...
+def widened(critical: float, df: float | FloatArray | None) -> float | FloatArray:
     """Return the quantile of t that leaves the tail which ``critical`` leaves in the normal."""
-    return critical if df is None else float(-special.stdtrit(df, float(special.ndtr(-critical))))
+    if df is None:
+        return critical
+    wider = -special.stdtrit(np.minimum(df, 1e12), special.ndtr(-critical))
+    return np.asarray(wider) if np.ndim(wider) else float(wider)
 
 
 SCALES = ("cloglog", "log-log", "log", "logit", "linear")
@@ -79,7 +88,7 @@ def survival_limits(
 
 
 def probability_limits(
-    estimate: FloatArray, std_err: FloatArray, critical: float, scale: str
+    estimate: FloatArray, std_err: FloatArray, critical: float | FloatArray, scale: str
 ) -> tuple[FloatArray, FloatArray]:
     """Return limits for a probability P, cut to [0, 1], that are symmetric on one of `SCALES`.
 

@@ -1,4 +1,4 @@
-"""Cumulative incidence by group or stacked by cause, with the numbers at risk."""
+"""Step curves by group, or stacked by outcome, with the numbers at risk."""
 
 from __future__ import annotations
 
@@ -45,7 +45,8 @@ class Drawing:
     """Long frames of curves and of each kind of interval, with the words that label them.
 
     ``names`` relabels groups. ``null_value`` gets a level line. ``beside`` names a second frame of
-    the same groups, drawn thinly, and ``marks`` has each group's censoring times.
+    the same groups, drawn thinly, and ``marks`` has each group's censoring times. No value can
+    pass ``highest``.
     """
 
     curves: pd.DataFrame
@@ -59,25 +60,28 @@ class Drawing:
     names: Mapping[Any, str] = field(default_factory=dict)
     beside: tuple[str, pd.DataFrame] | None = None
     marks: Mapping[Any, FloatArray] = field(default_factory=dict)
+    highest: float = 1.0
+    falling: bool = False
 
 
 @dataclass(frozen=True)
 class Counts:
-    """A row under the time axis, for the ``group``-th curve of a drawing."""
+    """A row under the time axis, for the ``group``-th curve of a drawing, or for None in black."""
 
     heading: str
     label: str
-    group: int
+    group: int | None
     count: Callable[[FloatArray], IntArray]
 
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """The ticks, the rows of counts, and the end of the axis if it is not that of the curves."""
+    """The ticks, the rows of counts, and the ends of the axis. None is the curves' own end."""
 
     ticks: FloatArray
     counts: Sequence[Counts] = ()
     end: float | None = None
+    start: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -199,7 +203,8 @@ def _label(ax: Axes, lead: Drawing, below: float) -> None:
     if len(ylabels) > 1:
         parts = [text.partition(" of ") for text in ylabels]
         alike = len({part[0] for part in parts}) == 1
-        ylabel = parts[0][0] if alike else "Probability" if lead.null_value is None else "Estimate"
+        probability = lead.null_value is None and lead.highest == 1
+        ylabel = parts[0][0] if alike else "Probability" if probability else "Estimate"
         subjects = {x: part[2] if alike else x for x, part in zip(ylabels, parts, strict=True)}
     label_axes(ax, lead.xlabel, ylabel)
 
@@ -219,8 +224,9 @@ def _label(ax: Axes, lead: Drawing, below: float) -> None:
             labels.append(text)
     if handles:
         title = lead.legend_title if len(variables) == 1 else ""
-        ceiling = 1.02 if lead.null_value is None else np.inf
-        add_legend(ax, handles, labels, title, below=below, ceiling=ceiling)
+        ceiling = 1.02 * lead.highest if lead.null_value is None else np.inf
+        place: dict[str, Any] = {"loc": "lower left"} if lead.falling else {}
+        add_legend(ax, handles, labels, title, below=below, ceiling=ceiling, **place)
 
 
 def _top(drawing: Drawing, end: float) -> float:
@@ -231,18 +237,20 @@ def _top(drawing: Drawing, end: float) -> float:
         shown = frame[frame["time"] <= end]
         shown = shown.groupby("group").tail(1) if kind == "hall-wellner" else shown
         tops.append(shown["upper"].max())
-    return min(1.02, 1.1 * float(np.nanmax([0, *tops]))) or 1.0
+    return min(1.02 * drawing.highest, 1.1 * float(np.nanmax([0, *tops]))) or 1.0
 
 
 def plot_stacked(
     time: FloatArray,
     layers: Sequence[tuple[str, FloatArray]],
+    remainder: str,
     title: str,
     xlabel: str,
+    ylabel: str,
     time_axis: TimeAxis,
     ax: Axes | None,
 ) -> Axes:
-    """Stack the causes' curves from the bottom up, and leave the event-free share white."""
+    """Stack probabilities from the bottom up. ``remainder`` names the white share, if any."""
     ax = _axes(ax, time_axis, wide=False)
     from matplotlib.colors import to_rgba
     from matplotlib.patches import Patch
@@ -261,12 +269,14 @@ def plot_stacked(
         handles.append(ax.fill_between(time, below, below + values, step="post", **look))
         below = below + values
         ax.step(time, below, where="post", color=color, linewidth=1.2)
-    handles.append(Patch(facecolor="white", edgecolor="0.45"))
-    labels = [*(name for name, _ in layers), "event-free"]
+    labels = [name for name, _ in layers]
+    if remainder:
+        handles.append(Patch(facecolor="white", edgecolor="0.45"))
+        labels.append(remainder)
     ax.set_ylim(0, 1)
     ax.set_title(fit_text(title, room(ax)[0] / 2, points("medium")), fontsize="medium")
     below_axis = _draw_time_axis(ax, time_axis, ["black"] * len(time_axis.counts))
-    label_axes(ax, xlabel, "Cumulative incidence, stacked")
+    label_axes(ax, xlabel, ylabel)
     add_legend(ax, handles[::-1], labels[::-1], outside=True, below=below_axis, handlelength=2)
     return ax
 
@@ -282,12 +292,16 @@ def _draw_time_axis(ax: Axes, time_axis: TimeAxis | None, colors: Sequence[Any])
     """Set the ticks and limits and add the counts. Return the table's height in points."""
     from competing._plots.risk_table import CountRow, RiskTable
 
-    end = ax.dataLim.x1 if ax.dataLim.x1 > 0 else 1.0
+    start, end = 0.0, ax.dataLim.x1 if ax.dataLim.x1 > 0 else 1.0
     table = RiskTable.of(ax)
     if time_axis:
         ax.set_xticks(time_axis.ticks)
         end = time_axis.end or max(end, time_axis.ticks.max(initial=0))
-        rows = [CountRow(x.heading, x.label, colors[x.group], x.count) for x in time_axis.counts]
-        table.extend(rows, np.linspace(0, end, 50))
-    ax.set_xlim(0, 1.02 * end)
+        start = time_axis.start if time_axis.start < end else 0.0
+        rows = [
+            CountRow(x.heading, x.label, "black" if x.group is None else colors[x.group], x.count)
+            for x in time_axis.counts
+        ]
+        table.extend(rows, np.linspace(start, end, 50))
+    ax.set_xlim(start, start + 1.02 * (end - start))
     return table.height

@@ -9,17 +9,18 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from competing._cuminc import area, draws, variance
+from competing._cuminc.aalen_johansen import Incidence, LifeTable
 from competing._cuminc.estimands import Probability
 from competing._cuminc.gray import GrayStratum
 from competing._cuminc.k_sample import add_strata
-from competing._cuminc.table import Incidence, LifeTable, Sample
+from competing._curves.groups import FollowUp
 from tests.cuminc import slow
 
 TIMES = np.arange(1.0, 6.0)
 
 
 def curves_of(data, entry=False, robust=False):
-    sample = Sample(
+    sample = FollowUp(
         data["time"].to_numpy(),
         data["cause"].to_numpy(),
         np.arange(len(data)),
@@ -97,7 +98,7 @@ def test_conditional_probability_and_its_variance(data, entry):
 
 def test_multipliers_have_the_multinomial_covariance_on_ties():
     """With one time and no censoring F is a proportion, whose variance is known."""
-    sample = Sample(np.ones(100), np.repeat([1, 2, 0], [30, 50, 20]), np.arange(100))
+    sample = FollowUp(np.ones(100), np.repeat([1, 2, 0], [30, 50, 20]), np.arange(100))
     curve = Incidence(LifeTable(sample), 1)
     process = variance.multiplier_process(curve, "unbiased", np.ones(1), *coefficients(curve))
     assert_allclose(process.variance(), 0.3 * 0.7 / 99)

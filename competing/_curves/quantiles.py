@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from competing._cuminc.estimands import Probability, Survival
-from competing._cuminc.fit import Fit
-from competing._cuminc.table import Sample
-from competing._inference.limits import normal_quantile
-from competing._options import check_choice
+from competing._curves.curve import Curve, Range
+from competing._curves.curve_set import CurveSet, Target
 from competing._typing import FloatArray
 from competing.errors import OptionError
 
@@ -32,22 +28,29 @@ def crossing(times: FloatArray, values: FloatArray, p: float) -> float:
     return float(times[reached[0]] + times[np.argmax(passed) if passed.any() else -1]) / 2
 
 
+def quantiles(curves: CurveSet, target: Target, p: Any, alpha: float, scale: str) -> pd.DataFrame:
+    """Return `quantile_frame` for each group's curve of a target."""
+    each = [(label, curves.curve(target, k)) for k, label in enumerate(curves.labels)]
+    frame = quantile_frame(each, curves.range, p, alpha, scale)
+    if curves.words.kind is not None:
+        frame.insert(0, curves.words.kind, pd.Index([target.label]).repeat(len(frame)))
+    return frame
+
+
 def quantile_frame(
-    curves: Sequence[tuple[Any, Probability | Survival]], p: Any, alpha: float, scale: str
+    curves: Sequence[tuple[Any, Curve]], within: Range, p: Any, alpha: float, scale: str
 ) -> pd.DataFrame:
     """Invert each curve and its pointwise limits (Brookmeyer and Crowley 1982).
 
     The quantiles of a survival curve S are those of 1 - S.
     """
-    levels, critical = _probabilities(p), normal_quantile(alpha)
-    rows = []
+    levels, rows = _probabilities(p), []
     for label, curve in curves:
         times = curve.own_times()
-        estimate, std_err = curve.with_std_err(times)
-        low, high = curve.limits(
-            estimate, std_err, critical, check_choice("scale", scale, curve.scales)
-        )
-        if isinstance(curve, Survival):
+        values = curve.at(times)
+        estimate = values.estimate
+        low, high = within.limits(estimate, values.std_err, values.critical(alpha), scale)
+        if within.falling:
             estimate, low, high = 1 - estimate, 1 - high, 1 - low
         # At 1 the limits close on the estimate for want of a variance, which bounds nothing.
         low, high = (np.where(estimate < 1, limit, np.nan) for limit in (low, high))
@@ -66,16 +69,3 @@ def _probabilities(p: Any) -> FloatArray:
     if levels.ndim > 1 or not levels.size or not np.all((levels > 0) & (levels < 1)):
         raise OptionError(usage)
     return levels
-
-
-def follow_up_curves(fit: Fit) -> list[tuple[Any, Survival]]:
-    """Return the reverse Kaplan-Meier curves (Schemper and Smith 1996): by group, then overall."""
-
-    def reverse(sample: Sample) -> Survival:
-        return Survival(replace(sample, status=sample.censored.astype(np.intp)), fit.method)
-
-    curves = [(label, reverse(t.sample)) for label, t in zip(fit.labels, fit.tables, strict=True)]
-    if len(curves) > 1:
-        everyone = fit.sample.take(np.argsort(fit.sample.time))
-        curves.append(("all groups" if "all" in fit.labels else "all", reverse(everyone)))
-    return curves

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from competing._core.product_limit import product_limit
 from competing._core.steps import StepFunction
-from competing._typing import BoolArray, FloatArray, IntArray
+from competing._curves.groups import FollowUp
+from competing._typing import FloatArray, IntArray
 
 
 def ratio(numerator: FloatArray | float, denominator: FloatArray) -> FloatArray:
@@ -36,73 +35,6 @@ def tail_sums(values: FloatArray) -> FloatArray:
     return out
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Subjects, each at risk on (entry, time]. ``status`` is 0 or a cause's code.
-
-    ``row`` numbers the subjects in the whole data, and ``cluster`` their clusters. Where gaps
-    in follow-up leave a subject with several rows, ``subject`` says whose each is, and ``final``
-    marks each subject's last.
-    """
-
-    time: FloatArray
-    status: IntArray
-    row: IntArray
-    entry: FloatArray | None = None
-    weights: FloatArray | None = None
-    cluster: IntArray | None = None
-    subject: IntArray | None = None
-    final: BoolArray | None = None
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    @property
-    def unit(self) -> IntArray:
-        """The independent unit that each subject belongs to."""
-        if self.cluster is not None:
-            return self.cluster
-        return self.row if self.subject is None else self.subject
-
-    @property
-    def mass(self) -> FloatArray:
-        """The weights, or ones."""
-        return np.ones(len(self)) if self.weights is None else self.weights
-
-    @property
-    def censored(self) -> BoolArray:
-        """Whether the row ends its subject's follow-up with no event."""
-        return self.status == 0 if self.final is None else (self.status == 0) & self.final
-
-    @property
-    def n_subjects(self) -> int:
-        return len(self) if self.final is None else int(self.final.sum())
-
-    @property
-    def last_rows(self) -> BoolArray | slice:
-        """An index that takes each subject once."""
-        return slice(None) if self.final is None else self.final
-
-    def take(self, rows: IntArray) -> Sample:
-        return Sample(
-            self.time[rows],
-            self.status[rows],
-            self.row[rows],
-            None if self.entry is None else self.entry[rows],
-            None if self.weights is None else self.weights[rows],
-            None if self.cluster is None else self.cluster[rows],
-            None if self.subject is None else self.subject[rows],
-            None if self.final is None else self.final[rows],
-        )
-
-    def split(self, codes: IntArray) -> Iterator[tuple[int, Sample]]:
-        """Yield each code that occurs with its subjects, sorted by time."""
-        # A stable sort of small integers is a radix sort.
-        order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-            yield int(codes[rows[0]]), self.take(rows[np.argsort(self.time[rows])])
-
-
 class LifeTable:
     """Risk sets and product-limit curves at the event times of a sample sorted by time.
 
@@ -116,7 +48,7 @@ class LifeTable:
     survival, survival_before : (m,) the all-cause Kaplan-Meier S, and its left limit.
     """
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: FollowUp) -> None:
         self.sample = sample
         # Distinct exit times are runs of rows, so counts of rows need no search.
         starts = np.flatnonzero(sample.time != before(sample.time, -np.inf))
@@ -132,7 +64,7 @@ class LifeTable:
         self._censored = through - failed[through]
         self.time: FloatArray = sample.time[self._first]
 
-        count_at_risk = self.count_at_risk(self.time, self._first)
+        count_at_risk = sample.count_at_risk(self.time, self._first)
         self.subjects_failing: FloatArray = count.astype(float)
         self.subjects_at_risk: FloatArray = count_at_risk.astype(float)
         if sample.weights is None:
@@ -149,16 +81,6 @@ class LifeTable:
     def _tally(self, values: FloatArray) -> FloatArray:
         return np.bincount(self._slot, values, len(self.time)).astype(float, copy=False)
 
-    @property
-    def last_time(self) -> float:
-        """The end of follow-up."""
-        return float(self.sample.time[-1])
-
-    @cached_property
-    def _entry_order(self) -> IntArray:
-        assert self.sample.entry is not None
-        return np.argsort(self.sample.entry)
-
     @cached_property
     def slope(self) -> FloatArray:
         """S(t-) / S(t): see `Incidence`."""
@@ -174,22 +96,15 @@ class LifeTable:
         """Count the rows that leave before each time. Methods take it to save a second search."""
         return np.searchsorted(self.sample.time, times)
 
-    def count_at_risk(self, times: FloatArray, gone: IntArray | None = None) -> IntArray:
-        """Count the subjects with entry < t <= time."""
-        gone = self.gone(times) if gone is None else gone
-        if self.sample.entry is None:
-            return len(self.sample) - gone
-        return np.searchsorted(self.sample.entry[self._entry_order], times) - gone
-
     def weight_at_risk(self, times: FloatArray, gone: IntArray | None = None) -> FloatArray:
         """Sum the weights of the subjects with entry < t <= time."""
         sample, gone = self.sample, self.gone(times) if gone is None else gone
         if sample.weights is None:
-            return self.count_at_risk(times, gone).astype(float)
+            return sample.count_at_risk(times, gone).astype(float)
         total = tail_sums(sample.weights)[gone]
         if sample.entry is None:
             return total
-        order = self._entry_order
+        order = sample.entry_order
         entered = np.searchsorted(sample.entry[order], times)
         waiting = tail_sums(sample.weights[order])[entered]
         return np.where(entered > gone, np.maximum(total - waiting, 0), 0.0)
@@ -209,7 +124,7 @@ class LifeTable:
         censored[other] = through - np.searchsorted(self._failed, through)
         if self.sample.final is not None:  # the start of a gap is no censoring
             censored -= np.searchsorted(self.sample.time[~self.sample.final], times, "right")
-        return self.count_at_risk(times, gone), events, censored
+        return self.sample.count_at_risk(times, gone), events, censored
 
     def events(self, cause: int) -> FloatArray:
         """Return the weight that fails from this cause at each event time."""

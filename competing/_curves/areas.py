@@ -1,0 +1,156 @@
+"""One number for each group at a horizon, such as the area under its curve, and their contrasts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from competing._curves.curve import Area
+from competing._curves.curve_set import CurveSet, Target
+from competing._curves.frames import key_columns
+from competing._inference.limits import hazard_limits, t_quantile
+from competing._inference.results import Estimate
+from competing._report.labels import Labels
+from competing._report.notes import for_analyst
+from competing._report.summary import Summary
+from competing._report.table import Table
+from competing.errors import OptionError
+
+_COMPARED = "comparisons of the groups"
+_COLUMNS = ["estimate", "std_err", "lower", "upper"]
+
+
+class RatioEstimate(Estimate):
+    """A positive ratio R, whose limits and test use log R, with the standard error se/R."""
+
+    @property
+    def statistic(self) -> float:
+        """The z or t statistic of the logarithm."""
+        return Estimate(math.log(self.estimate), self.std_err / self.estimate).statistic
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return the lower and upper confidence limits at level ``1 - alpha``."""
+        lower, upper = hazard_limits(self.estimate, self.std_err, t_quantile(alpha, self.df))
+        return float(lower), float(upper)
+
+
+class TimeLost:
+    """The area under each group's curve, up to a horizon.
+
+    Under an incidence it is the restricted mean time lost to the cause, and under a survival curve
+    the restricted mean survival time. Index it by a group's label for that group's `Estimate`.
+
+    Attributes
+    ----------
+    horizon : float
+
+    Examples
+    --------
+    >>> from competing import CumInc, datasets
+    >>> res = CumInc("Surv(time, cause) ~ arm", datasets.load_aids_pcp()).fit()
+    >>> lost = res.time_lost(1, 24)
+    >>> lost["TS"].estimate < lost["AP"].estimate
+    True
+    >>> lost.difference().pvalue < 0.01
+    True
+    """
+
+    def __init__(
+        self,
+        curves: CurveSet,
+        target: Target,
+        horizon: float | None,
+        measure: tuple[str, Callable[[Target, int, float], Area]] | None = None,
+    ) -> None:
+        # A measure is a name and a function, in place of ``words.area`` and `CurveSet.area`.
+        name, area = measure or (curves.words.area, curves.area)
+        groups = curves.groups.chosen(None)
+        self.horizon = curves.groups.horizon(horizon, groups, list(map(curves.last_time, groups)))
+        if self.horizon <= curves.start and curves.start:
+            raise OptionError(f"horizon must be after {curves.start:g}, when the curves start.")
+        self._curves, self._target = curves, target
+        self._areas = [area(target, k, self.horizon) for k in groups]
+        self._title = f"{name.format(curves.name(target, Labels(None)))} by time {self.horizon:g}"
+
+    def __getitem__(self, group: Any) -> Estimate:
+        return self._estimate(self._areas[self._curves.groups.code(group)], f"group {group}")
+
+    def difference(self, groups: Sequence[Any] | None = None) -> Estimate:
+        """Return the second group's value minus the first's.
+
+        Parameters
+        ----------
+        groups : pair of labels, optional
+            The reference, then the other group. It is needed if there are more than two.
+        """
+        return self._difference(*self._pair(groups, "A difference"))
+
+    def ratio(self, groups: Sequence[Any] | None = None) -> Estimate:
+        """Return the second group's value over the first's, or NaN if either is 0.
+
+        Its limits and p-value are on the log scale. ``groups`` is as in `difference`.
+        """
+        first, second = pair = self._pair(groups, "A ratio")
+        labels = self._curves.labels
+        found = self._estimate(
+            self._areas[second].over(self._areas[first]), f"{labels[second]} / {labels[first]}"
+        )
+        known = 1.0 if self._curves.has_ratio(self._target, pair) else math.nan
+        values = found.estimate * known, found.std_err * known
+        return RatioEstimate(*values, found.name, null_value=1.0, df=found.df)
+
+    def summary_frame(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each group: cause, group, time, estimate, std_err, lower and upper.
+
+        The time is the horizon. The limits are symmetric, as `Estimate` gives them.
+        """
+        curves = self._curves
+        pairs = [(self._target, k) for k in range(len(curves.labels))]
+        frame = pd.DataFrame(key_columns(curves, pairs))
+        frame["time"] = self.horizon
+        estimates = [self._estimate(area, "") for area in self._areas]
+        frame[_COLUMNS] = [(e.estimate, e.std_err, *e.conf_int(alpha)) for e in estimates]
+        return frame
+
+    def _pair(self, groups: Any, what: str) -> tuple[int, int]:
+        pair = self._curves.groups.pair(groups, what)
+        self._curves.check(self._target, pair, _COMPARED, self.horizon)
+        return pair
+
+    def _difference(self, first: int, second: int) -> Estimate:
+        gap, labels = self._areas[second].minus(self._areas[first]), self._curves.labels
+        return self._estimate(gap, f"{labels[second]} - {labels[first]}")
+
+    def _estimate(self, area: Area, whose: str) -> Estimate:
+        values, name = area.values(), f"{self._title}, {whose}"
+        df = None if values.df is None else np.asarray(values.df).item()
+        return Estimate(values.estimate.item(), values.std_err.item(), name, df=df)
+
+    def _summary(self) -> Summary:
+        curves, frame = self._curves, self.summary_frame()[["group", *_COLUMNS]]
+        tables, notes = [Table.from_frame(frame, index=False, n_labels=1)], [*curves.notes]
+        reference, *others = curves.labels
+        if others:
+            groups = curves.groups.chosen(None)
+            notes += curves.caution(self._target, groups, _COMPARED, self.horizon)
+            gaps = {f"{x} - {reference}": self._difference(0, k) for k, x in enumerate(others, 1)}
+            rows = [
+                (name, e.estimate, e.std_err, *e.conf_int(), e.pvalue) for name, e in gaps.items()
+            ]
+            frame = pd.DataFrame(rows, columns=["difference", *_COLUMNS, "p"])
+            tables.append(Table.from_frame(frame, index=False, n_labels=1))
+        facts = {"Formula": curves.groups.formula, "Time unit": curves.groups.facts.time_unit}
+        shown = {name: value for name, value in facts.items() if value}
+        return Summary(
+            self._title, shown, tables, notes=["Limits are at 95%.", *for_analyst(notes)]
+        )
+
+    def __repr__(self) -> str:
+        return self._summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().as_html()

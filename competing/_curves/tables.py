@@ -1,0 +1,176 @@
+"""The tables of a set of curves: the one that a paper prints, and those of a summary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from competing._curves.curve_set import CurveSet, Target
+from competing._curves.frames import frame_cautions, pointwise_frame, reported_times
+from competing._report.labels import Labels, check_digits
+from competing._report.notes import Note, for_analyst, for_reader
+from competing._report.numbers import format_interval, format_level, format_number, format_pvalue
+from competing._report.summary import Summary
+from competing._report.table import Table
+from competing._typing import FloatArray
+
+
+def journal_table(
+    curves: CurveSet,
+    targets: Sequence[Target],
+    times: Any,
+    labels: Mapping[Any, str] | None,
+    digits: int | None,
+    alpha: float,
+    scale: str | None,
+    title: str | None,
+) -> Table:
+    """Return a row for each target and group, and a column for each time.
+
+    A named target heads its groups, and carries its test. A single group needs no row of its own.
+    """
+    groups, at, names = curves.groups, reported_times(curves, times), curves.user_labels(labels)
+    frame = pointwise_frame(curves, targets, at, alpha, scale)
+    cells = _cells(curves, frame, digits).reshape(len(targets), len(curves.labels), len(at))
+    tests, remarks = curves.tests(targets)
+    tallies = [list(curves.tallies(target)) for target in targets] or [["events"]]
+    counts = ["N", *map(str.capitalize, tallies[0])] if tallies[0] else []
+    rows: list[list[str]] = []
+    heads = []
+    for target, by_group in zip(targets, cells, strict=True):
+        first, name = len(rows), _heading(curves, target, names) if curves.names_targets else "All"
+        if groups.variable and curves.names_targets:
+            heads.append(first)
+            rows.append([name, *[""] * (len(counts) + len(at) + bool(tests))])
+        for k, by_time in enumerate(by_group):
+            label = curves.curve_name(k, names) if groups.variable else name
+            rows.append([label, *_totals(curves, target, k), *by_time, *[""] * bool(tests)])
+        if tests:
+            rows[first][-1] = format_pvalue(tests[target].pvalue, 3) if target in tests else "-"
+
+    notes = [Note(f"Limits are pointwise, on the {curves.range.scale(scale)} scale.")]
+    if counts:
+        notes.append(Note("Events are counted over the whole follow-up."))
+    if tests:
+        notes.append(Note(f"p: {next(iter(tests.values())).name}, over the whole follow-up."))
+    notes += [*_dashes(curves, frame), *remarks, *frame_cautions(curves, frame)]
+    spanner = f"{curves.words.quantity} ({format_level(alpha)} CI)"
+    when = [_time_heading(time, groups.facts.time_unit, names) for time in at]
+    return Table(
+        [names(groups.variable), *counts, *when, *["p"] * bool(tests)],
+        rows,
+        title or "",
+        n_labels=1,
+        spanners=[*[""] * (1 + len(counts)), *[spanner] * len(at), *[""] * bool(tests)],
+        notes=for_reader([*curves.notes, *notes], names),
+        indented=[i for i in range(len(rows)) if heads and i not in heads],
+        bold=heads,
+    )
+
+
+def _cells(curves: CurveSet, frame: pd.DataFrame, digits: int | None) -> np.ndarray:
+    """Write each estimate with its limits. A probability is a percentage."""
+    within = curves.range
+    kind = "percent" if within.high == 1 else "ratio" if within.null_value == 1 else "number"
+    places = (1 if kind == "percent" else 2) if digits is None else check_digits(digits)
+    values: FloatArray = frame[["estimate", "lower", "upper"]].to_numpy(copy=True)
+    # "0.0 to 0.0" would claim certainty.
+    certain = np.isin(values[:, 0], (within.low, within.high)) | (values[:, 1] == values[:, 2])
+    values[certain, 1:] = np.nan
+    return np.array([format_interval(f, lo, hi, places, kind=kind) for f, lo, hi in values], object)
+
+
+def _totals(curves: CurveSet, target: Target, k: int) -> list[str]:
+    """A group's subjects, and each of its counts of events."""
+    rows = curves.groups.follow_up[k]
+    events = [len(rows.event_times(codes)) for codes in curves.tallies(target).values()]
+    return [f"{count:,}" for count in (rows.n_subjects, *events)] if events else []
+
+
+def _heading(curves: CurveSet, target: Target, names: Labels) -> str:
+    """A target's label as it is, or such as "Cause 1"."""
+    name = curves.name(target, names)
+    return name.capitalize() if name == f"{curves.words.kind} {target.label}" else name
+
+
+def _time_heading(time: float, unit: str | None, names: Labels) -> str:
+    if ("time", time) in names:
+        return names.level("time", time)
+    return f"{time:g} {unit}" if unit else f"Time {time:g}"
+
+
+def _dashes(curves: CurveSet, frame: pd.DataFrame) -> list[Note]:
+    if not frame["estimate"].isna().any():
+        return []
+    early = f", or before time {curves.start:g}" * bool((frame["time"] < curves.start).any())
+    zero = ", or a ratio with a 0 in it" * (curves.range.null_value == 1)
+    return [Note(f"A dash marks a time past the group's last follow-up{early}{zero}.")]
+
+
+def summarize(
+    curves: CurveSet,
+    title: str,
+    facts: Sequence[tuple[str, Any]],
+    times: Any,
+    alpha: float,
+    scale: str | None,
+) -> Summary:
+    """Report the counts, the estimates and each target's test. ``facts`` are the model's own."""
+    groups, scale = curves.groups, curves.range.scale(scale)
+    frame = pointwise_frame(curves, curves.targets, reported_times(curves, times), alpha, scale)
+    tests, remarks = curves.tests(curves.targets)
+    limits = f"pointwise, {'log(-log)' if scale == 'cloglog' else scale}"
+    header = [("Formula", groups.formula), *groups.facts.lines(), *facts, ("Limits", limits)]
+    counted = [Note("Events are counted up to and including each time.")] * bool(curves.targets)
+    notes = for_analyst([*counted, *_dashes(curves, frame), *remarks, *curves.notes])
+    return Summary(title, header, summary_tables(curves, frame, alpha), tests.values(), notes)
+
+
+def summary_tables(curves: CurveSet, frame: pd.DataFrame, alpha: float) -> list[Table]:
+    """Lay out the counts, and then each target's part of a frame of all the curves."""
+    size = len(frame) // max(len(curves.targets), 1)
+    return [
+        _counts(curves),
+        *(
+            _estimates(curves, target, frame.iloc[j * size : (j + 1) * size], alpha)
+            for j, target in enumerate(curves.targets)
+        ),
+    ]
+
+
+def _counts(curves: CurveSet) -> Table:
+    if curves.names_targets:
+        kind = curves.words.kind
+        tallies = {f"{kind} {label}": [j] for j, label in enumerate(curves.outcomes, 1)}
+    else:
+        tallies = {
+            name: [*x] for target in curves.targets for name, x in curves.tallies(target).items()
+        }
+    lines = []
+    for label, rows in zip(curves.labels, curves.groups.follow_up, strict=True):
+        events = [len(rows.event_times(codes)) for codes in tallies.values()]
+        counts = (f"{count:,}" for count in (rows.n_subjects, *events, rows.censored.sum()))
+        lines.append([str(label), *counts, f"{rows.last_time:g}"])
+    return Table(["group", "subjects", *tallies, "censored", "last time"], lines)
+
+
+def _estimates(curves: CurveSet, target: Target, frame: pd.DataFrame, alpha: float) -> Table:
+    level, tallies = format_level(alpha), list(curves.tallies(target))
+    times = frame["time"].to_numpy()[: len(frame) // len(curves.labels)]
+    at_risk = np.concatenate([rows.shown_at_risk(times) for rows in curves.groups.follow_up])
+    columns = [
+        map(str, frame["group"]),
+        map("{:g}".format, frame["time"]),
+        *(map("{:,}".format, counts) for counts in (at_risk, *(frame[x] for x in tallies))),
+        *(
+            ["-" if np.isnan(value) else format_number(value) for value in frame[name]]
+            for name in ("estimate", "std_err", "lower", "upper")
+        ),
+    ]
+    headers = ["group", "time", "at risk", *tallies, "estimate", "std err"]
+    title = f"{str(curves.words.kind).capitalize()} {target.label}" * curves.names_targets
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return Table([*headers, f"{level} lower", f"{level} upper"], rows, title)
