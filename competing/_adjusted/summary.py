@@ -40,7 +40,7 @@ class Description:
         cautions: Sequence[Note | str],
     ) -> Description:
         design, propensity = designs["outcome"], designs.get("propensity", designs["confounders"])
-        how, people = _METHODS[study.method], _population(study.estimand, arms)
+        how, people = _METHODS[study.method], _people(study.estimand, arms)
         whom = str(Note(*people))
         facts = [("Formula", design.formula), ("Treatment", arms.name)]
         facts.append(
@@ -81,8 +81,12 @@ class Description:
         )
 
 
-def _population(estimand: str, arms: Grouping) -> tuple[str | Name, ...]:
+def population(estimand: str, arms: Grouping) -> str:
     """Name the people whom an estimand is about."""
+    return str(Note(*_people(estimand, arms)))
+
+
+def _people(estimand: str, arms: Grouping) -> tuple[str | Name, ...]:
     if estimand == "att":
         return "those who had ", Variable(arms.name), " = ", Level(arms.name, arms.labels[-1])
     everyone = estimand == "ate"
@@ -90,7 +94,8 @@ def _population(estimand: str, arms: Grouping) -> tuple[str | Name, ...]:
 
 
 def _listed(variables: Iterable[str]) -> list[str | Name]:
-    return [part for x in variables for part in (", ", Variable(x))][1:] or ["nothing"]
+    parts: list[str | Name] = [part for x in variables for part in (", ", Variable(x))]
+    return parts[1:] or ["nothing"]
 
 
 def _censoring(study: Study, designs: Mapping[str, Design]) -> str:

@@ -17,7 +17,7 @@ from competing._curves.curve import SURVIVAL, Values
 from competing._curves.curve_set import CurveSet, Target, Words
 from competing._curves.groups import FollowUp
 from competing._inference.bands import KINDS
-from competing._inference.few_events import MERGE_LEVELS, incidence_remedy
+from competing._inference.few_events import incidence_remedy
 from competing._inference.results import HypothesisTest
 from competing._report.notes import Note
 from competing._typing import FloatArray
@@ -109,7 +109,7 @@ class KaplanMeierCurves(IncidenceCurves):
 
     def __init__(self, fit: LifeTables, words: Words) -> None:
         super().__init__(fit)
-        self.words, self.remedy = words, MERGE_LEVELS
+        self.words, self.remedy = words, CurveSet.remedy
 
     def area(self, target: Target, group: int, horizon: float) -> InfluenceArea:
         return time_free(self.fit.incidence(1, group), horizon)

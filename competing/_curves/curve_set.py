@@ -13,7 +13,7 @@ from competing._curves.curve import PROBABILITY, RATIO, Area, Curve, Range, Valu
 from competing._curves.groups import Groups
 from competing._curves.small_groups import few_events
 from competing._design import resolve_cause
-from competing._inference.few_events import MERGE_LEVELS
+from competing._inference.few_events import incidence_remedy
 from competing._inference.results import HypothesisTest
 from competing._report.labels import Labels
 from competing._report.notes import Event, Note, warn_of
@@ -77,7 +77,7 @@ class CurveSet(ABC):
     range: Range = PROBABILITY
     band_kinds: tuple[str, ...] = ()
     start = 0.0
-    remedy = MERGE_LEVELS
+    remedy = incidence_remedy(robust=True)
 
     def __init__(
         self, groups: Groups, outcomes: Sequence[Hashable], notes: Sequence[Note] = ()

@@ -45,7 +45,7 @@ class Uncertain:
 
     @classmethod
     def of(cls, estimate: FloatArray, influence: FloatArray, units: Units) -> Uncertain:
-        """Total the rows' influence, (rows, estimates). For some rows, give ``units.take(rows)``."""
+        """Total the rows' influence, (rows, estimates). For some rows, give `Units.take`."""
         totals = units.total(influence)
         if units.use_correction:
             totals = totals * np.sqrt(units.correction)

@@ -1,4 +1,4 @@
-"""The classes that users hold. Each method hands its `CurveSet` to the function that does the job."""
+"""The classes that users hold. Each method hands its `CurveSet` to a function."""
 
 from __future__ import annotations
 

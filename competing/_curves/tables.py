@@ -164,7 +164,7 @@ def _estimates(curves: CurveSet, target: Target, frame: pd.DataFrame, alpha: flo
     columns = [
         map(str, frame["group"]),
         map("{:g}".format, frame["time"]),
-        *(map("{:,}".format, counts) for counts in (at_risk, *(frame[x] for x in tallies))),
+        *(map("{:,}".format, x) for x in [at_risk, *frame[tallies].to_numpy().T]),
         *(
             ["-" if np.isnan(value) else format_number(value) for value in frame[name]]
             for name in ("estimate", "std_err", "lower", "upper")

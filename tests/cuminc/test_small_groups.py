@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from competing._cuminc.small_groups import expected_events
 from numpy.testing import assert_allclose
 
 from competing import CumInc
+from competing._curves.small_groups import expected_events
 from competing.errors import FewEventsWarning
 from tests.cuminc.test_reference import REFERENCE
 
