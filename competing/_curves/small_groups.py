@@ -47,7 +47,7 @@ def few_events(
     observed = [int(np.sum(rows.event_times(codes) <= horizon)) for rows in compared]
     if ample(observed):
         return None
-    expected = expected_events(compared, codes, horizon)
+    expected = expected_events(compared, codes, horizon).round(9)  # or 5 could fall short of 5
     counts = [
         GroupCount(group_where((groups.variable, groups.labels[k])), d, e, rows.n_subjects, event)
         for k, rows, d, e in zip(chosen, compared, observed, expected.tolist(), strict=True)

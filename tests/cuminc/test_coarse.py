@@ -37,7 +37,8 @@ def test_coarse_draws_match_full_ones(monkeypatch, extra, kind):
     rng, n = np.random.default_rng(0), 1500
     data = {"t": rng.exponential(size=n), "c": rng.choice(3, n, p=[0.1, 0.7, 0.2])}
     data |= {"g": rng.integers(2, size=n), "f": np.arange(n) // 5}
-    curve = CumInc(f"Surv(t, c) ~ g {extra}", data).fit()._difference(1, 0, 1)
+    curves = CumInc(f"Surv(t, c) ~ g {extra}", data).fit().__curves__()
+    curve = curves.difference(curves.target(1), 0, 1)
     full = curve.band_plan(kind).sampler
     monkeypatch.setattr(draws, "MAX_CHANGES", 0)
     coarse = curve.band_plan(kind).sampler

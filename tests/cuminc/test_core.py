@@ -87,7 +87,7 @@ def test_conditional_probability_and_its_variance(data, entry):
 
     w = data["w"].to_numpy()
     ours = Probability.conditional(curves_of(data, entry, robust=True)[0], "influence")
-    estimate, std_err = ours.with_std_err(TIMES)
+    estimate, std_err = ours.at(TIMES).estimate, ours.at(TIMES).std_err
     rows = slow.life_table(data, TIMES, w, entry)
     defined = (data["time"].max() >= TIMES) & (slow.curve(rows, "f2") < 1 - 1e-12)
     expected = slow.cluster_covariance(slow.influence(conditional, w), data["family"].to_numpy())
