@@ -1,21 +1,19 @@
 """Validation of predicted risks (van Geloven et al., BMJ 2022;377:e069249).
 
-==================== ===========================================================================
-``run.py``           `validate` itself
-``candidates.py``    What can be validated: fits, arrays of risks, and ways to fit
-``rows.py``          The rows that all models share, and their outcome
-``overlap.py``       Whether a fit has seen those rows
-``follow_up.py``     Who is a case at a horizon, the censoring weights and their influence
-``discrimination``   AUC, the ROC curve and concordance, on the sums of ``pairs.py``
-``calibration.py``   Observed over expected, intercept, slope and curve, on ``pseudo.py``
-``accuracy.py``      Brier scores and net benefit
-``measures.py``      The seven measures together, with standard errors and limits
-``internal.py``      Cross-validation and the bootstrap's optimism
-``results.py``       What `validate` returns; ``report.py`` words it
-==================== ===========================================================================
+``analysis`` has `validate` itself, which goes through these steps:
+
+- ``candidates``: what can be validated, which is a fit, given risks, or a way to fit.
+- ``sample``: the rows that all models share, and their outcome.
+- ``refits``: cross-validation, and the bootstrap's optimism.
+- ``discrimination``, ``calibration``, ``decisions``: the measures, each with its influence values.
+- ``pairs``: the fast sums under concordance. A reader can skip it.
+- ``measures``: the list of the seven measures, and the Brier scores.
+- ``uncertainty``: standard errors, and how those of cross-validation allow for the refitting.
+- ``cautions``: likely mistakes, and whether a fit has seen the rows.
+- ``performance``, ``tables``, ``results``: the frames, the printed tables, and the public class.
 """
 
+from competing._validate.analysis import validate
 from competing._validate.results import ValidationResults
-from competing._validate.run import validate
 
 __all__ = ["ValidationResults", "validate"]

@@ -17,6 +17,7 @@ from competing._core.covariance import Units
 from competing._core.horizon import Horizon, Score
 from competing._core.least_squares import LINKS, cloglog, least_squares
 from competing._typing import FloatArray
+from competing._validate.uncertainty import Folds
 
 _LINK = LINKS["cloglog"]
 _KNOTS = ((0.05, 0.35, 0.65, 0.95), (0.1, 0.5, 0.9))  # Harrell's quantiles
@@ -61,9 +62,15 @@ def intercept(at: Horizon, risk: FloatArray, pseudo: FloatArray) -> Score:
     return Score(float(fit.params[0]), lambda: fit.influence(observed=True)[:, 0])
 
 
-def slope(at: Horizon, risk: FloatArray, pseudo: FloatArray) -> Score:
-    """The b of η = a + b·x."""
+def slope(at: Horizon, risk: FloatArray, pseudo: FloatArray, folds: Folds | None = None) -> Score:
+    """The b of η = a + b·x.
+
+    In cross-validation x is measured from its own fit's mean risk, since the differences between
+    the fits' levels run against the outcomes that they left out.
+    """
     x, share = _usable(at, risk)
+    if folds is not None:
+        x = x - _usable(at, folds.mean_risk)[0]
     if not share.any() or np.ptp(x[share > 0]) < 1e-10:
         return Score.undefined(len(risk))
     matrix = np.column_stack([np.ones(len(x)), x - share @ x / share.sum()])

@@ -4,55 +4,115 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Hashable, Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from competing._cause_specific.model import CauseSpecificCox
 from competing._core.cohort import pick
-from competing._crr.model import Crr
-from competing._design import Grammar, describe_rows, parse
+from competing._design import Grammar, ParsedFormula, describe_rows, parse
 from competing._design.data.source import DataSource
 from competing._design.data.values import as_column, as_numbers
+from competing._design.formula.parser import Surv
 from competing._design.messages import listing, show
 from competing._design.rows.selection import select_rows
-from competing._model.predictor import Origin
-from competing._typing import FloatArray, IntArray
+from competing._model.predictor import PredictsRisk, RiskPredictor
+from competing._model.recipe import HasRecipe, Recipe
+from competing._model.sections import Sections
+from competing._typing import BoolArray, FloatArray, IntArray
 from competing._warn import held_warnings, warn
-from competing.errors import CompetingError, DataError, DataWarning, FewEventsWarning, OptionError
+from competing.errors import (
+    CompetingError,
+    DataError,
+    DataWarning,
+    FewEventsWarning,
+    OptionError,
+    UnsupportedError,
+)
 
 _GRAMMAR = Grammar("validate", entry=True, tt=True, strata=True, cluster=True, offset=True)
 _USAGE = (
-    "validate takes a Crr or CauseSpecificCox model, fitted or not, an array of risks, or a dict "
-    "that names several of them"
+    "validate takes a Crr or another model that predicts risks, fitted or not, an array of risks, "
+    "or a dict that names several of them"
 )
+
+
+@runtime_checkable
+class OwnModel(Protocol):
+    """A user's own fitted model."""
+
+    def predict(self, newdata: pd.DataFrame, times: FloatArray, *, cause: Hashable) -> Any:
+        """Return the risks, with a row for each row of ``newdata`` and a column for each time."""
+
+
+@runtime_checkable
+class HasFormula(Protocol):
+    """An `OwnModel` whose formula, as text, names its outcome and the columns that it needs."""
+
+    formula: Any
 
 
 @dataclass(frozen=True)
 class Question:
-    """What every model is asked: the risks of ``cause`` by these ``times``."""
+    """What every model is asked: the risks of ``cause``, as ``outcome`` has it, by these ``times``.
+
+    ``named`` is the caller's ``cause=``. With ``any_scale``, only the order of the risks is scored.
+    """
 
     times: FloatArray
     cause: Hashable
+    outcome: Surv
+    named: Hashable | None
+    any_scale: bool
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What a model says of the data that it is for.
+
+    ``cause`` is set if it predicts only one. ``endpoints`` names its outcomes, if it has several.
+    """
+
+    formulas: tuple[ParsedFormula, ...] = ()
+    cause: Hashable | None = None
+    id: str | None = None
+    endpoints: tuple[Hashable, ...] = ()
+
+    def endpoint(self, outcome: Surv | None, named: Hashable | None) -> int:
+        """The place of the endpoint that is ``outcome``, or else of the one that is ``named``."""
+        for k, own in enumerate(self.formulas[0].outcomes):
+            if outcome and (own.time.text, own.status.text) == (
+                outcome.time.text,
+                outcome.status.text,
+            ):
+                return k
+        if outcome is None and named is None:
+            return 0
+        numbers = dict(enumerate(self.endpoints, 1))
+        return Sections("endpoint", self.endpoints, aliases=numbers).position(named)
+
+    def outcome(self, named: Hashable | None) -> Surv:
+        return self.formulas[0].outcomes[self.endpoint(None, named) if self.endpoints else 0]
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """Anything with ``predict(newdata, times, cause=)``."""
+    """A fitted model. ``predictor`` is None for a user's own."""
 
     name: Hashable
-    origin: Origin
-    model: Any
+    analysis: Analysis
+    predict: Callable[..., Any]
+    predictor: RiskPredictor | None = None
 
     def risks(self, frame: pd.DataFrame, question: Question) -> FloatArray:
         """Return (times, rows)."""
-        times = question.times
+        times, cause, own = question.times, question.cause, self.analysis
         try:
-            predicted = self.model.predict(frame, times.copy(), cause=question.cause)
+            if own.endpoints:
+                cause = own.endpoints[own.endpoint(question.outcome, question.named)]
+            predicted = self.predict(frame, times.copy(), cause=cause)
         except CompetingError as error:
             raise type(error)(f"{show(self.name)} cannot predict. {error}") from None
         risks = _by_time(self.name, np.asarray(predicted, float), len(frame), times)
@@ -63,19 +123,22 @@ class Fitted:
                     f"{describe_rows(frame.index, unknown)}: that is past the follow-up that it "
                     "was fitted to, or their stratum's. Choose an earlier horizon."
                 )
-        return _checked(self.name, risks, frame.index)
+        return _checked(self.name, risks, frame.index, question.any_scale)
 
 
 @dataclass(frozen=True)
 class Given:
-    """Risks as an array, a Series, a frame or the name of a column."""
+    """Risks or a marker, as an array, a Series, a frame or the name of a column."""
 
     name: Hashable
-    origin: Origin
     values: Any
+    analysis: Analysis = Analysis()
 
-    def risks(self, table: DataSource, times: FloatArray) -> FloatArray:
-        """Return (times, all of the table's rows), with NaN where a risk is missing."""
+    def risks(self, table: DataSource, times: FloatArray, any_scale: bool) -> FloatArray:
+        """Return (times, all of the table's rows), with NaN where a value is missing.
+
+        With ``any_scale`` one column may serve every horizon, and then (1, rows) is returned.
+        """
         values = table.series(self.values) if isinstance(self.values, str) else self.values
         if isinstance(values, pd.Series | pd.DataFrame):
             values = self._aligned(values, table.index)
@@ -90,7 +153,9 @@ class Given:
             column, missing = as_column(frame.iloc[:, k])
             rows = np.arange(len(frame)) if missing is None else np.flatnonzero(~missing)
             matrix[rows, k] = as_numbers(column[rows], str(self.name), frame.index[rows])
-        return _checked(self.name, _by_time(self.name, matrix, len(table), times), table.index)
+        wanted = times[:1] if any_scale and matrix.shape[1] == 1 else times
+        risks = _by_time(self.name, matrix, len(table), wanted)
+        return _checked(self.name, risks, table.index, any_scale)
 
     def _aligned(self, values: pd.Series | pd.DataFrame, index: pd.Index) -> Any:
         if values.index.equals(index):
@@ -124,71 +189,76 @@ class Given:
 
 @dataclass(frozen=True)
 class Unfitted:
-    """A way to fit: a method of one of the package's models, or a function of the training rows.
+    """A way to fit: a model's ``recipe``, or else a ``function`` of the training rows.
 
-    ``method`` takes the model if there is one. ``weights`` are the model's, for each row in use.
+    With both, the function is a method of the recipe's model, such as ``fit_regularized``.
     """
 
     name: Hashable
-    origin: Origin
-    method: Callable[..., Any]
-    model: Any = None
-    weights: FloatArray | None = None
+    analysis: Analysis
+    recipe: Recipe | None
+    function: Callable[..., Any] | None
 
     def row_weights(self, table: DataSource) -> FloatArray | None:
         """The model's sampling weights for all of the table's rows, with 0 where one is missing."""
-        if self.model is None or self.model._weights is None:
+        if self.recipe is None or self.recipe.weights is None:
             return None
-        selection, weights = (
-            select_rows(table, [], self.model._weights, "drop"),
-            np.zeros(len(table)),
-        )
-        weights[slice(None) if selection.table.rows is None else selection.table.rows] = (
-            selection.weights
-        )
+        selection = select_rows(table, [], self.recipe.weights, "drop")
+        weights, rows = np.zeros(len(table)), selection.table.rows
+        weights[slice(None) if rows is None else rows] = selection.weights
         return weights
 
     def for_rows(self, table: DataSource, positions: IntArray, cause: Hashable) -> Unfitted:
         """Keep the weights of these rows, and let go of the data, which workers get apart."""
-        if self.model is None:
+        if (recipe := self.recipe) is None:
             return self
-        bare = copy(self.model)
-        bare._data = bare._weights = None
-        if isinstance(bare, Crr) and bare._cause is None:
-            bare._cause = cause
-        return replace(self, model=bare, weights=pick(self.row_weights(table), positions))
+        if recipe.one_cause and recipe.cause is None:
+            recipe = replace(recipe, cause=cause)
+        weights = pick(self.row_weights(table), positions)
+        return replace(self, recipe=replace(recipe, data=None, weights=weights))
 
     def fit(self, frame: pd.DataFrame, counts: IntArray | None, rng: np.random.Generator) -> Fitted:
-        """Fit to the rows of ``frame``, each taken ``counts`` times.
-
-        A penalised fit gets the counts as weights. A row's copies then stay together in the folds
-        that choose its penalty, where they would otherwise predict one another.
-        """
+        """Fit to the rows of ``frame``, each taken ``counts`` times."""
         counts = np.ones(len(frame), np.intp) if counts is None else counts
-        rows = np.repeat(np.arange(len(frame)), counts)
-        if self.model is None:
-            result = self.method(frame.iloc[rows])
-            if not hasattr(result, "predict"):
-                raise OptionError(
-                    f"{show(self.name)} must return something with predict(newdata, times, "
-                    f"cause=), not a {type(result).__name__}."
-                )
-            return Fitted(self.name, self.origin, result)
-        model, weights, options = copy(self.model), self.weights, {}
-        parameters = inspect.signature(self.method).parameters
-        # A subject's id may not repeat either.
-        if counts.max() > 1 and ("folds" in parameters or model._id is not None):
-            rows = np.flatnonzero(counts)
-            weights = np.asarray(counts if weights is None else counts * weights, float)
-        model._data, model._weights = frame.iloc[rows], pick(weights, rows)
-        if "folds" in parameters and parameters["seed"].default is None:
-            options["seed"] = int(rng.integers(2**63))
-        with held_warnings() as held:
-            result = self.method(model, **options)
-        for each in held:
-            if not isinstance(each, FewEventsWarning):  # it is about a variance that is not used
-                warn(str(each), type(each))
-        return Fitted(self.name, self.origin, result)
+        if self.recipe is not None:
+            with held_warnings() as held:
+                results = self._follow(self.recipe, frame, counts, rng)
+            for each in held:
+                if not isinstance(each, FewEventsWarning):  # It is about a variance, unused here.
+                    warn(str(each), type(each))
+        else:
+            assert self.function is not None
+            results = self.function(frame.iloc[np.repeat(np.arange(len(frame)), counts)])
+        if isinstance(results, PredictsRisk):
+            return _from_predictor(self.name, results.__predictor__())
+        if isinstance(results, OwnModel):
+            return Fitted(self.name, Analysis(), results.predict)
+        raise OptionError(
+            f"{show(self.name)} must return something with predict(newdata, times, cause=), not a "
+            f"{type(results).__name__}."
+        )
+
+    def _follow(
+        self, recipe: Recipe, frame: pd.DataFrame, counts: IntArray, rng: np.random.Generator
+    ) -> Any:
+        """Fit the recipe. A method with folds of its own gets the counts as weights.
+
+        A row's copies then stay together in those folds, where they would predict one another.
+        """
+        rows, weights, options = np.repeat(np.arange(len(frame)), counts), recipe.weights, {}
+        arguments = {} if self.function is None else inspect.signature(self.function).parameters
+        if "folds" in arguments:
+            if counts.max() > 1:
+                rows = np.flatnonzero(counts)
+                weights = np.asarray(counts if weights is None else counts * weights, float)
+            if arguments["seed"].default is None:
+                options["seed"] = int(rng.integers(2**63))
+        data = frame.iloc[rows]
+        if recipe.id is not None and np.any(np.diff(rows) == 0):  # Each copy is a subject.
+            name = f"{recipe.id} (resampled)"
+            data, recipe = data.assign(**{name: np.arange(len(rows))}), replace(recipe, id=name)
+        recipe = replace(recipe, data=data, weights=pick(weights, rows))
+        return recipe.fit() if self.function is None else self.function(recipe.model(), **options)
 
 
 Candidate = Fitted | Given | Unfitted
@@ -203,44 +273,62 @@ def read_candidates(models: Any, context: Mapping[str, Any] | None) -> list[Cand
 
 
 def _read(name: Hashable, model: Any, context: Mapping[str, Any] | None) -> Candidate:
-    if isinstance(model, Crr | CauseSpecificCox):
-        model = model.fit
-    method: Any = model.func if isinstance(model, partial) else model
-    if isinstance(owner := getattr(method, "__self__", None), Crr | CauseSpecificCox):
+    if isinstance(model, type):
+        raise OptionError(f"{_USAGE}, not the class {model.__name__} itself.")
+    if _holds_values(model):
+        return Given(name, model)
+    if isinstance(model, PredictsRisk):
+        return _from_predictor(name, model.__predictor__())
+    if isinstance(model, HasRecipe):
+        return _from_recipe(name, model.__recipe__(), None)
+    method = model.func if isinstance(model, partial) else model
+    if inspect.ismethod(method) and isinstance(method.__self__, HasRecipe):
         args, options = (model.args, model.keywords) if isinstance(model, partial) else ((), {})
         if args or "data" in options:
             raise OptionError(
                 f"Give the options of {show(name)} by keyword and without data, as in "
                 "partial(model.fit_regularized, L1_wt=0.5). validate supplies the rows."
             )
-        origin = Origin(tuple(owner._formulas), getattr(owner, "_cause", None))
-        return Unfitted(name, origin, partial(method.__func__, **options), owner)
-    if hasattr(model, "_origin"):
-        return Fitted(name, model._origin(), model)
-    if hasattr(model, "_hazards") and hasattr(model, "predict"):
-        hazards = model._hazards
-        formulas = tuple(hazard.design.parsed for hazard in hazards)
-        cause = hazards[0].key if len(hazards) == 1 else None
-        return Fitted(name, Origin(formulas, cause, hazards[0].design), model)
-    is_ours = (model if isinstance(model, type) else type(model)).__module__.startswith(
-        "competing."
-    )
-    if hasattr(model, "predict") and not isinstance(model, pd.DataFrame | pd.Series):
-        _require_our_predict(name, model)
-        # The package's own formulas come parsed, for a loaded model's text is not to be trusted.
-        text = None if is_ours else getattr(model, "formula", None)
-        formulas = (parse(text, _GRAMMAR, context),) if isinstance(text, str) else ()
-        return Fitted(name, Origin(formulas), model)
-    if callable(model) and not is_ours:
-        return Unfitted(name, Origin(()), model)
-    is_list = isinstance(model, list | tuple) and not any(hasattr(m, "summary") for m in model[:1])
-    is_column = isinstance(model, str) and "~" not in model
-    if is_column or is_list or (hasattr(model, "__array__") and np.ndim(model)):
-        return Given(name, Origin(()), model)
+        return _from_recipe(name, method.__self__.__recipe__(), partial(method.__func__, **options))
+    if isinstance(model, OwnModel):
+        return _from_own_model(name, model, context)
+    if callable(model):
+        return Unfitted(name, Analysis(), None, model)
+    if not isinstance(model, str | list | tuple) and np.ndim(model):
+        return Given(name, model)
     raise OptionError(f"{_USAGE}, not a {type(model).__name__}.")
 
 
-def _require_our_predict(name: Hashable, model: Any) -> None:
+def _holds_values(model: Any) -> bool:
+    """Tell a column's name from a formula, and a list of numbers from a list of models."""
+    if isinstance(model, str):
+        return "~" not in model
+    if isinstance(model, list | tuple):
+        return not any(isinstance(each, PredictsRisk | HasRecipe) for each in model[:1])
+    return isinstance(model, pd.DataFrame | pd.Series)
+
+
+def _from_predictor(name: Hashable, predictor: RiskPredictor) -> Fitted:
+    causes, endpoints = predictor.causes, predictor.causes if predictor.endpoints else ()
+    cause = causes[0] if len(causes) == 1 and not endpoints else None
+    analysis = Analysis(predictor.formulas, cause, predictor.id, endpoints)
+    return Fitted(name, analysis, predictor.predict, predictor)
+
+
+def _from_recipe(name: Hashable, recipe: Recipe, method: Callable[..., Any] | None) -> Unfitted:
+    if not recipe.predicts_risk:
+        raise UnsupportedError(
+            f"{recipe.name} does not predict one risk for each row, so it cannot be validated as "
+            "it is. Pass a function that takes the training rows and returns something with "
+            "predict(newdata, times, cause=)."
+        )
+    outcomes = recipe.formulas[0].outcomes
+    endpoints = tuple(each.status.text for each in outcomes) if len(outcomes) > 1 else ()
+    analysis = Analysis(recipe.formulas, recipe.cause, recipe.id, endpoints)
+    return Unfitted(name, analysis, recipe, method)
+
+
+def _from_own_model(name: Hashable, model: OwnModel, context: Mapping[str, Any] | None) -> Fitted:
     try:
         inspect.signature(model.predict).bind(None, None, cause=None)
     except TypeError:
@@ -248,6 +336,12 @@ def _require_our_predict(name: Hashable, model: Any) -> None:
             f"{show(name)} is a {type(model).__name__}, which has no predict(newdata, times, "
             "cause=). Pass its risks at the horizons as an array, with outcome=."
         ) from None
+    text = model.formula if isinstance(model, HasFormula) else None
+    formulas = (parse(text, _GRAMMAR, context),) if isinstance(text, str) else ()
+    return Fitted(name, Analysis(formulas), model.predict)
+
+
+_MARKER = 'For a marker or score on another scale, ask for measures=["auc", "concordance"].'
 
 
 def _by_time(name: Hashable, values: FloatArray, n_rows: int, times: FloatArray) -> FloatArray:
@@ -256,15 +350,25 @@ def _by_time(name: Hashable, values: FloatArray, n_rows: int, times: FloatArray)
         raise OptionError(
             f"{show(name)} must have a risk for each row and each horizon, in the shape "
             f"({n_rows}, {len(times)}), but its shape is {matrix.shape}."
+            + f" {_MARKER}" * (matrix.shape == (n_rows, 1))
         )
     return matrix.T
 
 
-def _checked(name: Hashable, risks: FloatArray, index: pd.Index) -> FloatArray:
-    outside = np.asarray(np.any((risks < -1e-9) | (risks > 1 + 1e-9), axis=0))
-    if outside.any():
-        raise DataError(
-            f"The risks of {show(name)} are outside 0 to 1 in {describe_rows(index, outside)}. "
-            "Give the probability of the event by the horizon, not a percentage or a score."
-        )
-    return np.clip(risks, 0.0, 1.0)
+def are_risks(values: FloatArray) -> bool:
+    return not _outside(values).any()
+
+
+def _outside(values: FloatArray) -> BoolArray:
+    return np.asarray(np.any((values < -1e-9) | (values > 1 + 1e-9), axis=0))
+
+
+def _checked(name: Hashable, risks: FloatArray, index: pd.Index, any_scale: bool) -> FloatArray:
+    if any_scale:
+        return risks
+    if are_risks(risks):
+        return np.clip(risks, 0.0, 1.0)
+    raise DataError(
+        f"The risks of {show(name)} are outside 0 to 1 in {describe_rows(index, _outside(risks))}. "
+        f"Give the probability of the event by the horizon, not a percentage. {_MARKER}"
+    )

@@ -1,36 +1,73 @@
-"""The seven measures of several models, with standard errors for them and their differences."""
+"""The seven measures: how each is named, found and given limits. The Brier scores are here too."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from competing._core.covariance import Units, std_err_of_totals
 from competing._core.horizon import Horizon, Score
 from competing._core.pseudo_values import pseudo_values
 from competing._inference.limits import hazard_limits
 from competing._options import check_choice
 from competing._typing import FloatArray
-from competing._validate import accuracy, calibration, discrimination
+from competing._validate import calibration, discrimination
+from competing._validate.uncertainty import Folds, Statistics
 from competing.errors import OptionError
+
+
+def brier(at: Horizon, risk: FloatArray) -> Score:
+    """The mean of W·(Y - p)² (Schoop et al. 2011)."""
+    terms = at.mass * (at.case - risk) ** 2
+    estimate = float(terms.sum())
+    return Score(estimate, lambda: at.influence(terms) - at.follow_up.share * estimate)
+
+
+def scaled_brier(at: Horizon, risk: FloatArray) -> Score:
+    """One less the ratio of the Brier score to that of giving everyone the observed risk F.
+
+    F minimises the second score, so its own estimation adds nothing to the influence.
+    """
+    terms, null_terms = (at.mass * (at.case - p) ** 2 for p in (risk, at.risk))
+    null = null_terms.sum()
+    relative = float(terms.sum() / null)
+    return Score(1 - relative, lambda: at.influence((relative * null_terms - terms) / null))
 
 
 @dataclass(frozen=True)
 class Measure:
-    """``scale`` is that on which the limits are symmetric: "logit", "log" or "linear"."""
+    """``scale`` is that on which the limits are symmetric: "logit", "log" or "linear".
+
+    A measure that ``compares`` subjects takes the folds, so as not to compare different fits. One
+    that goes ``by_rank`` needs only the order of the risks. Tables add its ``extra_digits``.
+    """
 
     label: str
-    score: Callable[..., Score]
+    function: Callable[..., Score]
     scale: str = "linear"
+    extra_digits: int = 0
     uses_pseudo_values: bool = False
+    compares: bool = False
+    by_rank: bool = False
+
+    def score(
+        self, at: Horizon, risk: FloatArray, pseudo: FloatArray | None, folds: Folds | None = None
+    ) -> Score:
+        more = [pseudo] * self.uses_pseudo_values + [folds] * self.compares
+        return self.function(at, risk, *more)
+
+    def statistics(self, k: int, at: Horizon, pseudo: FloatArray | None) -> Statistics:
+        def of(risk: FloatArray, folds: Folds | None) -> tuple[FloatArray, FloatArray]:
+            found = self.score(at, risk, pseudo, folds)
+            return np.array([found.estimate]), found.influence()[:, None]
+
+        return Statistics(k, of, self.by_rank)
 
     def limits(
-        self, estimate: FloatArray, std_err: FloatArray, critical: float
+        self, estimate: FloatArray, std_err: FloatArray, critical: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         if self.scale == "log":
             return hazard_limits(estimate, std_err, critical)
@@ -44,15 +81,19 @@ class Measure:
 
 
 MEASURES = {
-    "auc": Measure("AUC", discrimination.auc, "logit"),
-    "concordance": Measure("Concordance", discrimination.concordance, "logit"),
-    "brier": Measure("Brier score", accuracy.brier, "log"),
-    "scaled_brier": Measure("Scaled Brier score", accuracy.scaled_brier),
+    "auc": Measure("AUC", discrimination.auc, "logit", 1, compares=True, by_rank=True),
+    "concordance": Measure(
+        "Concordance", discrimination.concordance, "logit", 1, compares=True, by_rank=True
+    ),
+    "brier": Measure("Brier score", brier, "log", 1),
+    "scaled_brier": Measure("Scaled Brier score", scaled_brier, "linear", 1),
     "observed_expected": Measure("Observed/expected", calibration.observed_expected, "log"),
     "calibration_intercept": Measure(
         "Calibration intercept", calibration.intercept, uses_pseudo_values=True
     ),
-    "calibration_slope": Measure("Calibration slope", calibration.slope, uses_pseudo_values=True),
+    "calibration_slope": Measure(
+        "Calibration slope", calibration.slope, uses_pseudo_values=True, compares=True
+    ),
 }
 
 
@@ -67,45 +108,25 @@ def check_measures(measures: Any) -> tuple[str, ...]:
     return chosen
 
 
-@dataclass(frozen=True)
-class Scores:
-    """Arrays of (models, measures, times). ``paired`` has a first axis for the other model."""
-
-    estimate: FloatArray
-    std_err: FloatArray
-    paired: FloatArray
+def statistics(horizons: Sequence[Horizon], names: Sequence[str]) -> list[Statistics]:
+    """Each measure at each horizon."""
+    pseudo = _pseudo_values(horizons, names)
+    return [
+        MEASURES[name].statistics(k, at, pseudo[k])
+        for name in names
+        for k, at in enumerate(horizons)
+    ]
 
 
 def estimates(horizons: Sequence[Horizon], risks: FloatArray, names: Sequence[str]) -> FloatArray:
     """Return (models, measures, times), from ``risks`` of (models, times, rows)."""
+    pseudo = _pseudo_values(horizons, names)
     values = np.empty((len(risks), len(names), len(horizons)))
-    for j, k, scores in _each(horizons, risks, names):
-        values[:, j, k] = [score.estimate for score in scores]
+    for m, j, k in np.ndindex(values.shape):
+        values[m, j, k] = MEASURES[names[j]].score(horizons[k], risks[m, k], pseudo[k]).estimate
     return values
 
 
-def with_errors(
-    horizons: Sequence[Horizon], risks: FloatArray, names: Sequence[str], units: Units
-) -> Scores:
-    """Return `estimates` with standard errors, and those of the models' differences."""
-    estimate, std_err = np.empty((2, len(risks), len(names), len(horizons)))
-    paired = np.zeros((len(risks), *estimate.shape))
-    for j, k, scores in _each(horizons, risks, names):
-        totals = [units.total(score.influence()) for score in scores]
-        estimate[:, j, k] = [score.estimate for score in scores]
-        std_err[:, j, k] = [std_err_of_totals(total) for total in totals]
-        for a, b in combinations(range(len(risks)), 2):
-            paired[a, b, j, k] = paired[b, a, j, k] = std_err_of_totals(totals[a] - totals[b])
-    return Scores(estimate, std_err, paired)
-
-
-def _each(
-    horizons: Sequence[Horizon], risks: FloatArray, names: Sequence[str]
-) -> Iterator[tuple[int, int, list[Score]]]:
-    """Yield the positions of a measure and a horizon, with every model's score."""
-    measures = [MEASURES[name] for name in names]
-    for k, at in enumerate(horizons):
-        pseudo = pseudo_values(at) if any(each.uses_pseudo_values for each in measures) else None
-        for j, measure in enumerate(measures):
-            more = [pseudo] if measure.uses_pseudo_values else []
-            yield j, k, [measure.score(at, risk, *more) for risk in risks[:, k]]
+def _pseudo_values(horizons: Sequence[Horizon], names: Sequence[str]) -> list[FloatArray | None]:
+    needed = any(MEASURES[name].uses_pseudo_values for name in names)
+    return [pseudo_values(at) if needed else None for at in horizons]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._core.arrays import stable_order
+from competing._sorting import stable_order
 from competing._core.cohort import pick
 from competing._core.covariance import Units
 from competing._core.horizon import FollowUp
@@ -32,6 +32,7 @@ from competing._design.rows.selection import select_rows
 from competing._design.types import Outcome
 from competing._hazards.problem import censoring_model
 from competing._model.facts import SampleFacts
+from competing._report.notes import Event
 from competing._typing import FloatArray, IntArray
 from competing._validate.candidates import Candidate, Given, Question, Unfitted
 from competing.errors import DataError, FormulaError, OptionError
@@ -45,28 +46,32 @@ _ONE_ROW = (
 
 
 @dataclass(frozen=True)
-class Rows:
+class ValidationSample:
     """The rows in use, in the caller's order. Row i of ``follow_up`` is row ``order[i]`` here.
 
     ``positions`` are their places in the caller's table, and ``groups`` the censoring groups'
-    labels.
+    labels. ``event`` names the cause or the endpoint.
     """
 
     frame: pd.DataFrame
     positions: IntArray
-    status: IntArray
     units: Units
     order: IntArray
     follow_up: FollowUp
     question: Question
     facts: SampleFacts
-    outcome: str
     exits: Outcome
     censoring: str
     groups: pd.Index | None
+    event: Event
+
+    @property
+    def sorted_units(self) -> Units:
+        """The units of the rows in order of time."""
+        return self.units.take(self.order) if self.units.clustered else self.units
 
 
-def read_rows(
+def read_sample(
     candidates: Sequence[Candidate],
     data: Any,
     times: Any,
@@ -76,13 +81,14 @@ def read_rows(
     censoring: str | None,
     weights: Any,
     missing: str,
+    any_scale: bool,
     context: Mapping[str, Any] | None,
-) -> Rows:
+) -> ValidationSample:
     """Keep the rows for which every model has a risk, and the outcome is known."""
     frame = as_frame(data)
     table, notes = DataSource(frame), list[str]()
     _refuse_repeated_subjects(candidates, table)
-    named = _outcome_formula(candidates, outcome, context)
+    named = _outcome_formula(candidates, outcome, cause, context)
     formulas = [replace(named, cluster=None), _censoring_formula(censoring, context)]
     formulas += (
         [replace(named, outcomes=())] if named.cluster else _clusters(candidates, table, notes)
@@ -95,12 +101,10 @@ def read_rows(
     predictors = [
         replace(formula, outcomes=(), cluster=None)
         for each in candidates
-        for formula in each.origin.formulas
+        for formula in each.analysis.formulas
     ]
     bounds += _bounds([*formulas[1:], *predictors], table)
-    if any(
-        isinstance(c, Unfitted) and getattr(c.model, "_missing", "") == "raise" for c in candidates
-    ):
+    if any(isinstance(c, Unfitted) and c.recipe and c.recipe.missing == "raise" for c in candidates):
         missing = "raise"
     weights = _shared_weights(candidates, table) if weights is None else weights
     selection = select_rows(table, bounds, weights, missing)
@@ -111,7 +115,7 @@ def read_rows(
     mass[chosen] = 1.0 if selection.weights is None else selection.weights
     n_missing = selection.n_missing
     for given in (each for each in candidates if isinstance(each, Given)):
-        gaps = np.isnan(given.risks(table, as_times(times))).any(axis=0) & (mass > 0)
+        gaps = np.isnan(given.risks(table, as_times(times), any_scale)).any(axis=0) & (mass > 0)
         if gaps.any() and (missing == "raise" or np.array_equal(gaps, mass > 0)):
             raise DataError(
                 f"The risks of {show(given.name)} are missing in {describe_rows(table.index, gaps)}"
@@ -132,12 +136,30 @@ def read_rows(
         n_zero_weight=selection.n_zero_weight,
         notes=(*design.notes, *by_censoring.notes, *notes),
     )
-    return _rows(frame, design, by_censoring, times, _cause(candidates, cause))
+    event, scored = _event(candidates, design, cause)
+    follow_up, order = _follow_up(design, by_censoring, scored)
+    horizons = as_times(times, follow_up.time, unit=design.outcomes[0].time_unit)
+    if len(np.unique(horizons)) < len(horizons):
+        raise OptionError(f"times repeats a horizon: {listing(horizons)}. Give each once.")
+    groups = by_censoring.strata
+    curves = "Kaplan-Meier" + ("" if groups is None else f" by {groups.name}")
+    return ValidationSample(
+        frame=frame if design.positions is None else frame.iloc[design.positions],
+        positions=design.rows,
+        units=Units.of(len(order), design.cluster),
+        order=order,
+        follow_up=follow_up,
+        question=Question(horizons, scored, named.outcomes[0], cause, any_scale),
+        facts=SampleFacts.of(design),
+        exits=design.outcomes[0],
+        censoring=f"Cox model {by_censoring.formula}" if follow_up.model.names else curves,
+        groups=None if groups is None else groups.labels,
+        event=event,
+    )
 
 
-def _rows(
-    frame: pd.DataFrame, design: Design, by_censoring: Design, times: Any, cause: Hashable | None
-) -> Rows:
+def _follow_up(design: Design, by_censoring: Design, cause: Hashable) -> tuple[FollowUp, IntArray]:
+    """The rows' outcomes in order of time, and that order."""
     exits = design.outcomes[0]
     if exits.entry is not None and exits.entry.max() >= exits.time.min():
         raise DataError(
@@ -147,26 +169,7 @@ def _rows(
     code, order = resolve_cause(exits, cause), stable_order(exits.time)
     model = censoring_model(by_censoring, order)
     weights = pick(design.weights, order)
-    follow_up = FollowUp(exits.time[order], exits.status[order], code, weights, model)
-    horizons = as_times(times, follow_up.time, unit=exits.time_unit)
-    if len(np.unique(horizons)) < len(horizons):
-        raise OptionError(f"times repeats a horizon: {listing(horizons)}. Give each once.")
-    groups = by_censoring.strata
-    censoring = "Kaplan-Meier" + ("" if groups is None else f" by {groups.name}")
-    return Rows(
-        frame if design.positions is None else frame.iloc[design.positions],
-        design.rows,
-        exits.status,
-        Units.of(len(order), design.cluster),
-        order,
-        follow_up,
-        Question(horizons, exits.causes[code - 1]),
-        SampleFacts.of(design),
-        exits.name,
-        exits,
-        f"Cox model {by_censoring.formula}" if model.names else censoring,
-        None if groups is None else groups.labels,
-    )
+    return FollowUp(exits.time[order], exits.status[order], code, weights, model), order
 
 
 def _bounds(formulas: Sequence[ParsedFormula], table: DataSource) -> list[Bound]:
@@ -178,7 +181,7 @@ def _bare(formula: ParsedFormula) -> ParsedFormula:
 
 
 def _outcome_formula(
-    candidates: Sequence[Candidate], outcome: str | None, context: Mapping[str, Any] | None
+    candidates: Sequence[Candidate], outcome: str | None, cause: Hashable | None, context: Mapping[str, Any] | None
 ) -> ParsedFormula:
     """The ``Surv(...)`` that the caller names, with any cluster, or else that of the models."""
     if outcome is not None:
@@ -189,7 +192,11 @@ def _outcome_formula(
         raise OptionError(
             'outcome must be like "Surv(time, cause)" or "Surv(time, cause) ~ cluster(id)".'
         )
-    own = {f.outcomes[0].text: f for c in candidates for f in c.origin.formulas if f.outcomes}
+    own = {}
+    for analysis in (each.analysis for each in candidates):
+        if analysis.formulas and analysis.formulas[0].outcomes:
+            surv = analysis.outcome(cause)
+            own[surv.text] = replace(analysis.formulas[0], outcomes=(surv,))
     if len(own) != 1:
         fault = (
             f"The models have different outcomes, {listing(own)}"
@@ -210,7 +217,7 @@ def _clusters(
     candidates: Sequence[Candidate], table: DataSource, notes: list[str]
 ) -> list[ParsedFormula]:
     """The models' ``cluster()`` as a formula of its own, if they have one and the data do too."""
-    own = {f.cluster.text: f for c in candidates for f in c.origin.formulas if f.cluster}
+    own = {f.cluster.text: f for c in candidates for f in c.analysis.formulas if f.cluster}
     if len(own) > 1:
         raise OptionError(
             f"The models have different clusters, {listing(own)}. Name the independent units, as "
@@ -227,27 +234,36 @@ def _clusters(
 
 def _shared_weights(candidates: Sequence[Candidate], table: DataSource) -> Any:
     """The sampling weights of the models that are yet to be fitted, which describe these rows."""
-    own = [(c, c.row_weights(table)) for c in candidates if isinstance(c, Unfitted)]
-    weighted: list[tuple[Unfitted, FloatArray]] = [(c, w) for c, w in own if w is not None]
+    own = [(c.recipe, c.row_weights(table)) for c in candidates if isinstance(c, Unfitted)]
+    weighted = [(recipe.weights, w) for recipe, w in own if recipe and w is not None]
     if any(not np.array_equal(weights, weighted[0][1]) for _, weights in weighted):
         raise OptionError(
             "The models have different sampling weights. Pass weights= to say how to score them."
         )
-    return weighted[0][0].model._weights if weighted else None
+    return weighted[0][0] if weighted else None
 
 
-def _cause(candidates: Sequence[Candidate], cause: Hashable | None) -> Hashable | None:
-    """The cause asked for, or else the one that the Fine-Gray models are for."""
-    own = [each.origin.cause for each in candidates if each.origin.cause is not None]
-    return own[0] if cause is None and own else cause
+def _event(
+    candidates: Sequence[Candidate], design: Design, cause: Hashable | None
+) -> tuple[Event, Hashable]:
+    """The name of what is predicted, and its label among the outcome's causes.
+
+    Without ``cause`` it is that of the Fine-Gray models. An endpoint has one kind of event.
+    """
+    exits, analyses = design.outcomes[0], [each.analysis for each in candidates]
+    for own in analyses:
+        if own.endpoints:
+            key = own.endpoints[own.endpoint(design.parsed.outcomes[0], cause)]
+            if len(exits.causes) == 1:
+                return Event("endpoint", key), exits.causes[0]
+    if cause is None:
+        cause = next((own.cause for own in analyses if own.cause is not None), None)
+    scored = exits.causes[resolve_cause(exits, cause) - 1]
+    return Event("cause", scored), scored
 
 
 def _refuse_repeated_subjects(candidates: Sequence[Candidate], table: DataSource) -> None:
-    for each in candidates:
-        design = each.origin.design
-        name = None if design is None else next(iter(design.extra_groups), None)
-        if name is None and not isinstance(each, Given):
-            name = getattr(each.model, "_id", None)
+    for name in (each.analysis.id for each in candidates):
         if isinstance(name, str) and name in table:
             ids = table.series(name)
             if (repeated := (ids.duplicated() & ids.notna()).to_numpy()).any():

@@ -1,0 +1,79 @@
+"""What follows from treating those whose risk is at least a threshold c.
+
+Each figure is a weighted mean, in which a row's part depends on its own risk alone.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from competing._core.arrays import ratio
+from competing._core.covariance import Units
+from competing._core.horizon import Horizon
+from competing._typing import BoolArray, FloatArray
+
+ACCURACY = {
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "ppv": "Positive predictive value",
+    "npv": "Negative predictive value",
+}
+
+
+def net_benefit(at: Horizon, risk: FloatArray, thresholds: FloatArray) -> FloatArray:
+    """The weighted mean of 1(p ≥ c)·(Y - (1 - Y)·c/(1 - c)), at each of the sorted thresholds c.
+
+    That is the true positives, less the false ones at the threshold's odds (Vickers et al. 2008).
+    """
+    reached = np.searchsorted(thresholds, risk, "right")
+    true, false = (
+        np.bincount(reached, at.mass * side, len(thresholds) + 1)[:0:-1].cumsum()[::-1]
+        for side in (at.case, ~at.case)
+    )
+    benefit: FloatArray = (true - false * thresholds / (1 - thresholds)) / at.mass.sum()
+    return benefit
+
+
+def net_benefit_with_influence(
+    at: Horizon, risk: FloatArray, thresholds: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """`net_benefit`, and the influence on it, (rows, thresholds)."""
+    if np.ptp(risk) == 0:  # Everyone is treated, for (F - c)/(1 - c), or else nobody is.
+        influence = np.outer(at.risk_influence, (risk[0] >= thresholds) / (1 - thresholds))
+    else:
+        gain = np.where(at.case[:, None], 1.0, -thresholds / (1 - thresholds))
+        influence = at.mean(gain * (risk[:, None] >= thresholds))[1]
+    return net_benefit(at, risk, thresholds), influence
+
+
+def accuracy(at: Horizon, risk: FloatArray, threshold: float) -> tuple[FloatArray, FloatArray]:
+    """The figures of `ACCURACY`, and the influence on them, (rows, figures).
+
+    Each is the weighted share that is classed rightly: of the cases, of the controls, of those with
+    p ≥ c, and of the others. It is NaN if there are none.
+    """
+    mass, right = _denominators(at, risk >= threshold), ((risk >= threshold) == at.case) * 1.0
+    total = mass.sum(axis=0)
+    share = np.where(total > 0, ratio(right @ mass, total), np.nan)
+    gradient = mass * (right[:, None] - np.nan_to_num(share)) / np.where(total > 0, total, 1.0)
+    return np.clip(share, 0, 1), np.where(total > 0, at.influence(gradient), np.nan)
+
+
+def effective_sizes(at: Horizon, risk: FloatArray, threshold: float, units: Units) -> FloatArray:
+    """The size of each of `accuracy`'s denominators by Kish's formula, (ΣW)²/ΣW², over units."""
+    mass = units.total(_denominators(at, risk >= threshold))
+    return ratio(mass.sum(axis=0) ** 2, np.sum(mass**2, axis=0))
+
+
+def wilson_limits(
+    share: FloatArray, size: FloatArray, critical: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The P for which (share - P)² = critical²·P(1 - P)/size."""
+    pull = critical**2 / size
+    centre, margin = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    lower, upper = np.clip(np.array([centre - margin, centre + margin]) / (1 + pull), 0, 1)
+    return np.minimum(lower, share), np.maximum(upper, share)
+
+
+def _denominators(at: Horizon, positive: BoolArray) -> FloatArray:
+    return at.mass[:, None] * np.column_stack([at.case, ~at.case, positive, ~positive])
