@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from competing._design.data.source import DataSource
-from competing._design.messages import show
 from competing._options import check_count, check_flag, check_n_jobs
+from competing._report.notes import Note, warn_of
 from competing._resampling import seed_sequence
 from competing._typing import Seed
-from competing._validate import checks
-from competing._validate.candidates import Candidate, Fitted, Given, Unfitted, read_candidates
-from competing._validate.checks import share_fitted
-from competing._validate.internal import bootstrap_optimism, cross_validate
-from competing._validate.measures import check_measures, with_errors
+from competing._validate import cautions
+from competing._validate.candidates import (
+    Candidate,
+    Fitted,
+    Given,
+    Unfitted,
+    are_risks,
+    read_candidates,
+)
+from competing._validate.measures import MEASURES, check_measures, statistics
+from competing._validate.performance import Performance
+from competing._validate.refits import bootstrap_optimism, cross_validate
 from competing._validate.results import ValidationResults
-from competing._validate.rows import Rows, read_rows
-from competing._validate.scored import Kind, Scored
-from competing._warn import held_warnings, warn
-from competing.errors import DataError, DataWarning, OptionError
+from competing._validate.sample import ValidationSample, read_sample
+from competing._validate.uncertainty import Kind, Predictions, score
+from competing._warn import held_warnings
+from competing.errors import DataError, OptionError
 
 _FOLDS = 10
 _RESAMPLES = 200
@@ -58,15 +64,18 @@ def validate(
         - A fitted or loaded model, or anything else with ``predict(newdata, times, cause=)``.
         - Risks: an array with a row per row of ``data`` and a column per horizon, or the name of
           a column. A Series or a frame is matched by its index.
-        - A way to fit, which is validated internally: an unfitted :class:`Crr` or
-          :class:`CauseSpecificCox`, its ``fit_regularized`` uncalled or in a
-          ``functools.partial``, or a function from training rows to a fitted model.
+        - A marker or score on any scale, in the same forms, if ``measures`` has only "auc" and
+          "concordance". Higher values mean a higher risk, and one column serves every horizon.
+        - A way to fit, which is validated internally: an unfitted model that predicts risks, such
+          as :class:`Crr`; its ``fit_regularized`` uncalled or in a ``functools.partial``; or a
+          function from training rows to a fitted model.
     data : DataFrame
         A row per subject. It defaults to an unfitted model's own.
     times : float or array_like
         The horizons.
     cause : number or label, optional
-        By default that of a Fine-Gray model, and otherwise 1.
+        By default that of a Fine-Gray model, and otherwise 1. Of a model with several endpoints,
+        the one that is scored is named by this or by ``outcome``.
     outcome : str, optional
         Such as ``"Surv(time, cause)"`` or ``"Surv(time, cause) ~ cluster(center)"``. The outcome
         and the clusters default to those of the models' formulas.
@@ -82,7 +91,8 @@ def validate(
     folds : int, optional
         Cross-validate the unfitted models in this many folds: 10 by default.
     optimism : bool
-        Correct them by the bootstrap instead, from ``n_resamples`` resamples: 200 by default.
+        Correct them by the bootstrap instead, from ``n_resamples`` resamples: 200 by default. The
+        corrected measures have no limits.
     n_resamples, seed, n_jobs : optional
         A seed gives the same result for any number of workers.
     missing : {"drop", "raise"}
@@ -111,12 +121,12 @@ def validate(
     """
     candidates = read_candidates(models, context)
     names, n_jobs, root = check_measures(measures), check_n_jobs(n_jobs), seed_sequence(seed)
-    refitted = [m for m, each in enumerate(candidates) if isinstance(each, Unfitted)]
-    folds, n_resamples = _plan(bool(refitted), folds, optimism, n_resamples)
+    refits = any(isinstance(each, Unfitted) for each in candidates)
+    folds, n_resamples = _plan(refits, folds, optimism, n_resamples)
     data = _own_data(candidates) if data is None else data
     if times is None:
         raise OptionError("Give the horizons, as in validate(model, data, times=[5]).")
-    rows = read_rows(
+    sample = read_sample(
         candidates,
         data,
         times,
@@ -125,62 +135,51 @@ def validate(
         censoring=censoring,
         weights=weights,
         missing=missing,
+        any_scale=all(MEASURES[name].by_rank for name in names),
         context=context,
     )
-    question, table = rows.question, DataSource(data)
-    horizons = [checks.checked_horizon(rows, float(time)) for time in question.times]
-    cautions = list(checks.horizon_cautions(horizons))
+    question, table = sample.question, DataSource(data)
+    horizons = [cautions.checked_horizon(sample, float(time)) for time in question.times]
+    notes = list(cautions.of_horizons(horizons))
 
-    risks = np.empty((len(candidates), len(horizons), len(rows.order)))
-    kinds, recipes = [], []
-    for m, each in enumerate(candidates):
-        cautions += checks.outcome_cautions(each, rows)
+    found, unfitted = dict[Hashable, Predictions](), list[Unfitted]()
+    for each in candidates:
+        notes += cautions.of_outcome(each, sample)
         if isinstance(each, Given):
-            with held_warnings():  # They were given as the rows were read.
-                risks[m] = each.risks(table, question.times)[:, rows.positions]
-            kinds.append(Kind.GIVEN)
+            found[each.name] = _as_given(each, table, sample)
         elif isinstance(each, Fitted):
-            risks[m] = each.risks(rows.frame, question)
-            kinds.append(_kind_of_fit(each, rows, cautions))
+            found[each.name] = _predicted(each, sample, _kind_of_fit(each, sample, notes))
         else:
-            recipes.append(each.for_rows(table, rows.positions, question.cause))
-            kinds.append(Kind.CORRECTED if optimism else Kind.CROSS_VALIDATED)
+            unfitted.append(each.for_rows(table, sample.positions, question.cause))
     if folds:
-        risks[refitted] = cross_validate(recipes, rows, folds, root, n_jobs)
-    elif n_resamples:
-        fits = [each.fit(rows.frame, None, np.random.default_rng(root)) for each in recipes]
-        risks[refitted] = [fit.risks(rows.frame, question) for fit in fits]
-    risks, units = risks.take(rows.order, axis=2), rows.units
-    if units.clustered:
-        units = units.take(rows.order)
-    scores = with_errors(horizons, risks, names, units)
+        refitted = cross_validate(unfitted, sample, horizons, folds, root, n_jobs)
+    else:
+        fits = [each.fit(sample.frame, None, np.random.default_rng(root)) for each in unfitted]
+        refitted = [_predicted(fit, sample, Kind.CORRECTED) for fit in fits]
+    found |= {each.name: each for each in refitted}
+    predictions = tuple(found[each.name] for each in candidates)
 
-    labels = tuple(each.name for each in candidates)
-    cautions += checks.model_cautions(labels, question.times, names, risks, scores)
-    for text, category in cautions:
-        if category is not None:
-            warn(text, category)
-    scored = Scored(
-        models=labels,
-        kinds=tuple(kinds),
-        measures=names,
-        horizons=tuple(horizons),
-        risks=risks,
-        units=units,
-        scores=scores,
-        cause=question.cause,
-        outcome=rows.outcome,
-        censoring=rows.censoring,
-        facts=replace(rows.facts, notes=(*rows.facts.notes, *(text for text, _ in cautions))),
-        folds=folds,
-    )
+    scores = score(predictions, statistics(horizons, names), horizons, sample.sorted_units)
+    notes += cautions.of_scores(predictions, question.times, names, scores)
+    warn_of(notes)
+    corrections = None
     if n_resamples:
-        apparent = scores.estimate[refitted]
-        found = bootstrap_optimism(
-            recipes, rows, horizons, names, risks[refitted], apparent, n_resamples, root, n_jobs
+        risks = np.array([each.risks for each in refitted])
+        corrections = bootstrap_optimism(
+            unfitted, sample, horizons, names, risks, n_resamples, root, n_jobs
         )
-        scored = replace(scored, optimism=found)
-    return ValidationResults(scored)
+    return ValidationResults(
+        Performance(
+            models=predictions,
+            measures=names,
+            horizons=tuple(horizons),
+            units=sample.sorted_units,
+            scores=scores,
+            optimism=corrections,
+            setting=sample.setting,
+            notes=(*sample.notes, *notes),
+        )
+    )
 
 
 def _plan(
@@ -206,23 +205,34 @@ def _plan(
 
 
 def _own_data(candidates: Sequence[Candidate]) -> Any:
-    own = [getattr(each.model, "_data", None) for each in candidates if isinstance(each, Unfitted)]
+    own = [each.recipe.data for each in candidates if isinstance(each, Unfitted) and each.recipe]
     distinct = {id(data): data for data in own if data is not None}
     if len(distinct) != 1:
         raise DataError("Give the data to validate on, as in validate(model, data, [5]).")
     return next(iter(distinct.values()))
 
 
-def _kind_of_fit(model: Fitted, rows: Rows, cautions: list[checks.Caution]) -> Kind:
+def _as_given(model: Given, table: DataSource, sample: ValidationSample) -> Predictions:
+    times = sample.question.times
+    with held_warnings():  # They were given as the rows were read.
+        values = model.risks(table, times, sample.question.any_scale)
+    values = values[:, sample.positions[sample.order]]
+    is_marker = len(values) < len(times) or not are_risks(values)
+    risks = np.broadcast_to(values, (len(times), values.shape[1]))
+    return Predictions(model.name, Kind.GIVEN, risks, is_marker)
+
+
+def _predicted(model: Fitted, sample: ValidationSample, kind: Kind) -> Predictions:
+    risks = model.risks(sample.frame, sample.question)[:, sample.order]
+    return Predictions(model.name, kind, risks, not are_risks(risks))
+
+
+def _kind_of_fit(model: Fitted, sample: ValidationSample, notes: list[Note]) -> Kind:
     """Tell whether the model has seen these rows, and note what follows from that."""
-    design, name = model.origin.design, show(model.name)
-    share = None if design is None else share_fitted(design, rows.frame)
-    if design is not None and design.weights is not None and rows.follow_up.weights is None:
-        text = f"{name} was fitted with sampling weights, but is scored without: see weights=."
-        cautions.append((text, DataWarning if share else None))
+    designs = () if model.predictor is None else model.predictor.designs
+    shares = (cautions.share_fitted(design, sample.frame) for design in designs)
+    share = max((each for each in shares if each is not None), default=None)
+    notes += cautions.of_fit(model, share, sample)
     if share is None:
         return Kind.GIVEN
-    if 0 < share < 1:
-        cautions.append((f"About {share:.0%} of these rows were used to fit {name}.", None))
-        return Kind.PARTLY_APPARENT
-    return Kind.APPARENT if share else Kind.NEW_ROWS
+    return {0.0: Kind.NEW_ROWS, 1.0: Kind.APPARENT}.get(share, Kind.PARTLY_APPARENT)

@@ -82,16 +82,22 @@ class Analysis:
 
     def endpoint(self, outcome: Surv | None, named: Hashable | None) -> int:
         """The place of the endpoint that is ``outcome``, or else of the one that is ``named``."""
-        for k, own in enumerate(self.formulas[0].outcomes):
-            if outcome and (own.time.text, own.status.text) == (
-                outcome.time.text,
-                outcome.status.text,
-            ):
-                return k
-        if outcome is None and named is None:
-            return 0
-        numbers = dict(enumerate(self.endpoints, 1))
-        return Sections("endpoint", self.endpoints, aliases=numbers).position(named)
+        own = [(each.time.text, each.status.text) for each in self.formulas[0].outcomes]
+        aliases: dict[Hashable, Hashable] = dict(enumerate(self.endpoints, 1))
+        for names in zip(*own, strict=True):
+            aliases |= {x: self.endpoints[k] for k, x in enumerate(names) if names.count(x) == 1}
+        sections = Sections("endpoint", self.endpoints, aliases)
+        if outcome is None:
+            return 0 if named is None else sections.position(named)
+        if (outcome.time.text, outcome.status.text) not in own:
+            return sections.position(named)
+        place = own.index((outcome.time.text, outcome.status.text))
+        if named not in (None, 1) and sections.position(named) != place:  # 1 is also its status.
+            raise OptionError(
+                f"outcome= is the endpoint {show(self.endpoints[place])}, but cause= names "
+                f"{show(named)}. Give one of the two."
+            )
+        return place
 
     def outcome(self, named: Hashable | None) -> Surv:
         return self.formulas[0].outcomes[self.endpoint(None, named) if self.endpoints else 0]
@@ -296,7 +302,7 @@ def _read(name: Hashable, model: Any, context: Mapping[str, Any] | None) -> Cand
         return Unfitted(name, Analysis(), None, model)
     if not isinstance(model, str | list | tuple) and np.ndim(model):
         return Given(name, model)
-    raise OptionError(f"{_USAGE}, not a {type(model).__name__}.")
+    raise UnsupportedError(f"{_USAGE}, not a {type(model).__name__}.")
 
 
 def _holds_values(model: Any) -> bool:
@@ -332,7 +338,7 @@ def _from_own_model(name: Hashable, model: OwnModel, context: Mapping[str, Any] 
     try:
         inspect.signature(model.predict).bind(None, None, cause=None)
     except TypeError:
-        raise OptionError(
+        raise UnsupportedError(
             f"{show(name)} is a {type(model).__name__}, which has no predict(newdata, times, "
             "cause=). Pass its risks at the horizons as an array, with outcome=."
         ) from None
@@ -350,7 +356,8 @@ def _by_time(name: Hashable, values: FloatArray, n_rows: int, times: FloatArray)
         raise OptionError(
             f"{show(name)} must have a risk for each row and each horizon, in the shape "
             f"({n_rows}, {len(times)}), but its shape is {matrix.shape}."
-            + f" {_MARKER}" * (matrix.shape == (n_rows, 1))
+            + f" {_MARKER}"
+            * (matrix.shape == (n_rows, 1))
         )
     return matrix.T
 

@@ -1,11 +1,9 @@
-"""Horizons that cannot be scored, and what a reader should be told about those that can.
-
-Whether a model was fitted to the rows that it is being validated on.
-"""
+"""Horizons that cannot be scored, and what a reader should be told about those that can."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,11 +12,27 @@ from numpy.typing import NDArray
 from competing._core.horizon import Horizon
 from competing._design import Design
 from competing._design.messages import show
+from competing._report.labels import Labels
+from competing._report.notes import Note
 from competing._typing import FloatArray
 from competing._validate.candidates import Candidate, Fitted
-from competing._validate.measures import MEASURES, Scores
-from competing._validate.rows import Rows
+from competing._validate.measures import MEASURES
+from competing._validate.sample import ValidationSample
+from competing._validate.uncertainty import Predictions, Scores
 from competing.errors import DataWarning, ExtremeWeightsWarning, FewEventsWarning, OptionError
+
+_FEW_CASES = 20
+_LARGE_WEIGHT = 20.0
+
+
+@dataclass(frozen=True)
+class ModelName:
+    """A model's name in a sentence, in quotes."""
+
+    name: Hashable
+
+    def words(self, labels: Labels) -> str:
+        return show(labels(self.name))
 
 
 def share_fitted(design: Design, frame: pd.DataFrame) -> float | None:
@@ -60,15 +74,8 @@ def _hashes(frame: pd.DataFrame) -> NDArray[np.uint64]:
         return np.asarray(pd.util.hash_pandas_object(frame.astype(numbers), index=False), np.uint64)
 
 
-_FEW_CASES = 20
-_LARGE_WEIGHT = 20.0
-
-Caution = tuple[str, type[Warning] | None]
-"""A note for the summary, and the warning that goes with it, if any."""
-
-
-def checked_horizon(rows: Rows, time: float) -> Horizon:
-    follow_up, cause = rows.follow_up, show(rows.question.cause)
+def checked_horizon(sample: ValidationSample, time: float) -> Horizon:
+    follow_up, cause = sample.follow_up, show(sample.question.cause)
     first, last = follow_up.time[follow_up.status == follow_up.cause][0], follow_up.time[-1]
     if time > last:
         raise OptionError(
@@ -82,11 +89,11 @@ def checked_horizon(rows: Rows, time: float) -> Horizon:
         )
     if lost := follow_up.lost_by(time):
         end = follow_up.censoring.last_times[lost[0]]
-        where = "" if rows.groups is None else f" in the group {show(rows.groups[lost[0]])}"
+        where = "" if sample.groups is None else f" in the group {show(sample.groups[lost[0]])}"
         raise OptionError(
             f"Follow-up{where} ends at {end:.10g}, so nobody is seen to be event-free past the "
             f"horizon {time:g}. Choose one before that end, however slightly"
-            + ("." if rows.groups is None else ", or merge the groups of censoring=.")
+            + ("." if sample.groups is None else ", or merge the groups of censoring=.")
         )
     at = Horizon(follow_up, time)
     if not np.any(at.known & ~at.case):
@@ -97,70 +104,96 @@ def checked_horizon(rows: Rows, time: float) -> Horizon:
     return at
 
 
-def outcome_cautions(model: Candidate, rows: Rows) -> Iterator[Caution]:
+def of_outcome(model: Candidate, sample: ValidationSample) -> Iterator[Note]:
     """Notice a model whose time or cause may mean something else than the scored outcome's."""
-    exits, name = rows.exits, show(model.name)
-    if isinstance(model, Fitted):
-        design = model.origin.design
-        unit = getattr(model.model, "_time_unit", exits.time_unit)
-        if (unit if design is None else design.outcomes[0].time_unit) != exits.time_unit:
-            fitted, here = ("plain numbers", "durations")[:: 1 if exits.time_unit else -1]
-            yield (
-                f"The times of {name} were {fitted}, but {show(exits.time_name)} holds {here}. The "
-                "numbers are taken to be days. If they are not, give both the same unit.",
-                DataWarning,
-            )
-    own = [each.outcomes[0].status for each in model.origin.formulas if each.outcomes]
+    exits, name, analysis = sample.exits, ModelName(model.name), model.analysis
+    predictor = model.predictor if isinstance(model, Fitted) else None
+    if predictor is not None and predictor.time_unit != exits.time_unit:
+        fitted, here = ("plain numbers", "durations")[:: 1 if exits.time_unit else -1]
+        yield Note(
+            advice=f"The times of {show(model.name)} were {fitted}, but {show(exits.time_name)} "
+            f"holds {here}. The numbers are taken to be days. If they are not, give both the same "
+            "unit.",
+            warning=DataWarning,
+        )
+    own = [each.outcomes[0].status for each in analysis.formulas if each.outcomes]
     if own and not own[0].is_column and own[0].text != exits.status_name and len(exits.causes) > 1:
-        yield (
-            f"The events of {name} are coded by {own[0].text}, and those scored by "
-            f"{exits.status_name}. Check that cause {show(rows.question.cause)} means the same in "
-            "both.",
-            DataWarning,
+        yield Note(
+            *("The events of ", name, " were defined otherwise than those that are scored."),
+            advice=f"They are coded by {own[0].text}, and those scored by {exits.status_name}. "
+            f"Check that cause {show(sample.question.cause)} means the same in both.",
+            warning=DataWarning,
         )
 
 
-def horizon_cautions(horizons: Sequence[Horizon]) -> Iterator[Caution]:
+def of_fit(model: Fitted, share: float | None, sample: ValidationSample) -> Iterator[Note]:
+    """What to know of a model that was fitted to this ``share`` of the rows."""
+    if model.predictor is None:
+        return
+    name, designs = ModelName(model.name), model.predictor.designs
+    for note in (each for each in model.predictor.notes if each.parts):
+        yield Note("Of ", name, ": ", *note.parts, advice=note.advice)
+    if designs and designs[0].weights is not None and sample.follow_up.weights is None:
+        yield Note(
+            *(name, " was fitted with sampling weights, but is scored without."),
+            advice="See weights=.",
+            warning=DataWarning if share else None,
+        )
+    if share is not None and 0 < share < 1:
+        yield Note(f"About {share:.0%} of these rows were used to fit ", name, ".")
+
+
+def of_horizons(horizons: Sequence[Horizon]) -> Iterator[Note]:
     for at in horizons:
         counts = {"cases": at.case.sum(), "controls": np.sum(at.known & ~at.case)}
         for side, count in counts.items():
             if count < _FEW_CASES:
                 text = f"At time {at.time:g} the {side} number only {count}"
-                yield f"{text}, so the limits may be too narrow.", FewEventsWarning
+                yield Note(f"{text}, so the limits may be too narrow.", warning=FewEventsWarning)
         if (largest := 1 / at.uncensored[at.known].min()) > _LARGE_WEIGHT:
-            yield (
+            yield Note(
                 f"At time {at.time:g} the largest censoring weight is {largest:.3g}: few are "
-                "followed that long, and they dominate the measures. Choose an earlier horizon.",
-                ExtremeWeightsWarning,
+                "followed that long, and they dominate the measures.",
+                advice="Choose an earlier horizon.",
+                warning=ExtremeWeightsWarning,
             )
 
 
-def model_cautions(
-    models: Sequence[Hashable],
-    times: FloatArray,
-    names: Sequence[str],
-    risks: FloatArray,
-    scores: Scores,
-) -> Iterator[Caution]:
+def of_scores(
+    models: Sequence[Predictions], times: FloatArray, names: Sequence[str], scores: Scores
+) -> Iterator[Note]:
     calibrated = any(MEASURES[name].uses_pseudo_values for name in names)
-    for m, model in enumerate(map(show, models)):
-        if np.any(np.diff(risks[m].mean(axis=1)[np.argsort(times)]) < -1e-9):
-            yield (
-                f"The mean risk of {model} falls with time. Give it a column for each horizon, in "
-                "the order of times, with the chance of the event and not of survival.",
-                DataWarning,
+    shape = len(models), len(names), len(times)
+    estimate, std_err = scores.estimate.reshape(shape), scores.std_err.reshape(shape)
+    for m, model in enumerate(models):
+        name, risks = ModelName(model.name), model.risks
+        if not model.is_marker and np.any(np.diff(risks.mean(axis=1)[np.argsort(times)]) < -1e-9):
+            yield Note(
+                *("The mean risk of ", name, " falls with time."),
+                advice="Give it a column for each horizon, in the order of times, with the chance "
+                "of the event and not of survival.",
+                warning=DataWarning,
             )
         if "auc" in names:
             j = names.index("auc")
-            if np.any(scores.estimate[m, j] + 4 * scores.std_err[m, j] < 0.5 - 1e-9):
-                yield (
-                    f"The AUC of {model} is well below 0.5. Check that its risks are the chances "
-                    "of the event, and not of survival.",
-                    DataWarning,
+            if np.any(estimate[m, j] + 4 * std_err[m, j] < 0.5 - 1e-9):
+                yield Note(
+                    *("The AUC of ", name, " is well below 0.5."),
+                    advice="If its higher values mean a lower risk, give it a minus sign."
+                    if model.is_marker
+                    else "Check that its risks are the chances of the event, and not of survival.",
+                    warning=DataWarning,
                 )
-        if calibrated and (count := np.sum((risks[m] == 0) | (risks[m] == 1), axis=1).max()):
-            text = f"Risks of exactly 0 or 1, of which {model} gives {count:,},"
-            yield f"{text} take no part in its intercept, slope and curve.", None
-        for j in map(int, np.flatnonzero(np.isnan(scores.estimate[m]).any(axis=1))):
-            text = f"The measure {names[j]} has no finite estimate for {model}"
-            yield f"{text}: its risks vary too little, or the cases are too few.", None
+        if calibrated and (count := np.sum((risks == 0) | (risks == 1), axis=1).max()):
+            yield Note(
+                *("Risks of exactly 0 or 1, of which ", name, f" gives {count:,},"),
+                " take no part in its intercept, slope and curve.",
+            )
+        for j in map(int, np.flatnonzero(np.isnan(estimate[m]).any(axis=1))):
+            measure = MEASURES[names[j]]
+            reason, advice = "its risks vary too little, or the cases are too few", ""
+            if measure.by_rank and model.folds is not None:
+                reason, advice = "no fold has both a case and a control", "Use fewer folds."
+            yield Note(
+                f"{measure.label} has no finite estimate for ", name, f": {reason}.", advice=advice
+            )

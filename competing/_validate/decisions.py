@@ -1,6 +1,7 @@
 """What follows from treating those whose risk is at least a threshold c.
 
-Each figure is a weighted mean, in which a row's part depends on its own risk alone.
+Each figure is a weighted mean, in which a row's part depends on its own risk alone. So the
+folds of a cross-validation do not enter it.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from competing._core.arrays import ratio
 from competing._core.covariance import Units
 from competing._core.horizon import Horizon
 from competing._typing import BoolArray, FloatArray
+from competing._validate.uncertainty import NO_SPREAD, Folds
 
 ACCURACY = {
     "sensitivity": "Sensitivity",
@@ -35,7 +37,7 @@ def net_benefit(at: Horizon, risk: FloatArray, thresholds: FloatArray) -> FloatA
 
 
 def net_benefit_with_influence(
-    at: Horizon, risk: FloatArray, thresholds: FloatArray
+    at: Horizon, thresholds: FloatArray, risk: FloatArray, folds: Folds | None = None
 ) -> tuple[FloatArray, FloatArray]:
     """`net_benefit`, and the influence on it, (rows, thresholds)."""
     if np.ptp(risk) == 0:  # Everyone is treated, for (F - c)/(1 - c), or else nobody is.
@@ -46,7 +48,9 @@ def net_benefit_with_influence(
     return net_benefit(at, risk, thresholds), influence
 
 
-def accuracy(at: Horizon, risk: FloatArray, threshold: float) -> tuple[FloatArray, FloatArray]:
+def accuracy(
+    at: Horizon, threshold: float, risk: FloatArray, folds: Folds | None = None
+) -> tuple[FloatArray, FloatArray]:
     """The figures of `ACCURACY`, and the influence on them, (rows, figures).
 
     Each is the weighted share that is classed rightly: of the cases, of the controls, of those with
@@ -66,10 +70,14 @@ def effective_sizes(at: Horizon, risk: FloatArray, threshold: float, units: Unit
 
 
 def wilson_limits(
-    share: FloatArray, size: FloatArray, critical: FloatArray
+    share: FloatArray, std_err: FloatArray, size: FloatArray, critical: float
 ) -> tuple[FloatArray, FloatArray]:
-    """The P for which (share - P)² = critical²·P(1 - P)/size."""
-    pull = critical**2 / size
+    """The P for which (share - P)² = critical²·P(1 - P)/n, which are Wilson's (1927) limits.
+
+    n is the binomial size that would give this standard error. Where that is 0, n is ``size``.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pull = critical**2 / np.where(std_err < NO_SPREAD, size, share * (1 - share) / std_err**2)
     centre, margin = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     lower, upper = np.clip(np.array([centre - margin, centre + margin]) / (1 + pull), 0, 1)
     return np.minimum(lower, share), np.maximum(upper, share)

@@ -7,20 +7,17 @@ that it left out, so pairs from two fits would bias both measures down.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from competing._core.arrays import batches, bin_sums, ratio, renumber
-from competing._core.grid import Grid
+from competing._core.arrays import batches, ratio, renumber
 from competing._core.horizon import Horizon, Score
 from competing._core.spans import Spans
 from competing._typing import FloatArray, IntArray
 from competing._validate.pairs import pair_sums
 from competing._validate.uncertainty import Folds
 from competing.errors import EstimationError
-
 
 _SERIES_ERROR = 1e-13
 _MAX_TERMS = 200
@@ -73,7 +70,7 @@ def roc_curve(
     corners = np.unique(np.concatenate([x for x, _ in curves]))
     read_at = np.sort(np.concatenate([corners - 1e-12, corners + 1e-12]))
     heights = [np.interp(read_at, x, y) for x, y in curves]
-    return np.clip(read_at, 0, 1), np.average(heights, axis=0, weights=pairs)
+    return np.clip(read_at, 0, 1), np.asarray(np.average(heights, axis=0, weights=pairs), float)
 
 
 def _ranks(risk: FloatArray, folds: Folds | None) -> tuple[IntArray, IntArray]:

@@ -67,7 +67,7 @@ class Measure:
         return Statistics(k, of, self.by_rank)
 
     def limits(
-        self, estimate: FloatArray, std_err: FloatArray, critical: FloatArray
+        self, estimate: FloatArray, std_err: FloatArray, critical: float
     ) -> tuple[FloatArray, FloatArray]:
         if self.scale == "log":
             return hazard_limits(estimate, std_err, critical)

@@ -22,7 +22,9 @@ class PairSums:
     of_earlier: FloatArray
 
 
-def pair_sums(slot: IntArray, rank: IntArray, early: FloatArray, late: FloatArray, group: IntArray) -> PairSums:
+def pair_sums(
+    slot: IntArray, rank: IntArray, early: FloatArray, late: FloatArray, group: IntArray
+) -> PairSums:
     """Add up ``late`` over the rows in later slots, and ``early`` over those in earlier ones.
 
     A pair is concordant if its earlier row has the higher ``rank``, and half so if they tie.
@@ -88,5 +90,3 @@ def _within_groups(
     following = np.where(point + 1 < grid.starts[group + 1], point + 1, -1)
     preceding = np.where(point > grid.starts[group], point - 1, -1)
     return np.stack([after[following], before[preceding]])
-
-

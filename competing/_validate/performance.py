@@ -2,60 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from competing._core.arrays import batches
 from competing._core.covariance import Units
 from competing._core.horizon import Horizon
-from competing._inference.limits import normal_quantile
-from competing._model.facts import SampleFacts
+from competing._design.messages import show
+from competing._inference.limits import normal_quantile, two_sided_pvalue
+from competing._report.notes import Note
 from competing._typing import FloatArray
-from competing._validate.accuracy import net_benefit, net_benefit_std_err
-from competing._validate.internal import THRESHOLDS, Optimism
-from competing._validate.measures import MEASURES, Scores
+from competing._validate import decisions
+from competing._validate.measures import MEASURES
+from competing._validate.refits import THRESHOLDS, Optimism
+from competing._validate.sample import Setting
+from competing._validate.uncertainty import (
+    NO_SPREAD,
+    Kind,
+    Predictions,
+    Scores,
+    Statistics,
+    score,
+)
+from competing.errors import UnsupportedError
 
 TREAT_ALL, TREAT_NONE = "treat all", "treat none"
 
 
-class Kind(Enum):
-    """How a model's risks relate to the rows that they are scored on."""
-
-    APPARENT = "apparent"
-    PARTLY_APPARENT = "partly apparent"
-    NEW_ROWS = "new rows"
-    GIVEN = "as given"
-    CROSS_VALIDATED = "cross-validated"
-    CORRECTED = "optimism-corrected"
-
-
 @dataclass(frozen=True)
-class Scored:
-    """``risks`` is (models, times, rows), with the rows in order of time, as ``units`` has them.
+class Performance:
+    """Each model's ``scores``, by measure and then by time, before any correction for optimism.
 
-    ``scores`` are not corrected. ``optimism`` has a row for each model of the corrected kind.
+    ``units`` follow the rows in order of time. ``optimism`` has a row for each corrected model.
     """
 
-    models: tuple[Hashable, ...]
-    kinds: tuple[Kind, ...]
+    models: tuple[Predictions, ...]
     measures: tuple[str, ...]
     horizons: tuple[Horizon, ...]
-    risks: FloatArray
     units: Units
     scores: Scores
-    cause: Hashable
-    outcome: str
-    censoring: str
-    facts: SampleFacts
-    folds: int
-    optimism: Optimism | None = None
+    optimism: Optimism | None
+    setting: Setting
+    notes: tuple[Note, ...]
+
+    @property
+    def names(self) -> list[Hashable]:
+        return [model.name for model in self.models]
 
     @property
     def times(self) -> FloatArray:
@@ -63,90 +61,174 @@ class Scored:
 
     @property
     def corrected(self) -> list[int]:
-        return [m for m, kind in enumerate(self.kinds) if kind is Kind.CORRECTED]
+        return [m for m, model in enumerate(self.models) if model.kind is Kind.CORRECTED]
+
+    def by_measure(self, values: FloatArray) -> FloatArray:
+        """Unfold the last axis of one of the ``scores`` into (measures, times)."""
+        return values.reshape(*values.shape[:-1], len(self.measures), len(self.horizons))
 
     @cached_property
     def estimate(self) -> FloatArray:
         """(models, measures, times), less any optimism."""
-        estimate = self.scores.estimate.copy()
+        estimate = self.by_measure(self.scores.estimate).copy()
         if self.optimism is not None:
             estimate[self.corrected] -= self.optimism.measures
         return estimate
 
     def limits(self, alpha: float) -> FloatArray:
         """(lower and upper, models, measures, times)."""
-        critical, std_err = normal_quantile(alpha), self.scores.std_err
-        by_measure = [
+        critical, std_err = normal_quantile(alpha), self.by_measure(self.scores.std_err)
+        each = [
             MEASURES[name].limits(self.estimate[:, j], std_err[:, j], critical)
             for j, name in enumerate(self.measures)
         ]
-        return np.stack(by_measure, axis=2)
+        return np.stack(each, axis=2)
 
     def tidy(self, alpha: float) -> pd.DataFrame:
-        keys = self._keys({"model": list(self.models)})
+        keys = _keys(model=self.names, measure=self.measures, time=self.times)
         return _frame(keys, self.estimate, self.scores.std_err, *self.limits(alpha))
 
-    def pairs(self, reference: int | None) -> list[tuple[int, int]]:
-        """Each model with its reference: by default, with every model before it."""
-        if reference is None:
-            return [(b, a) for a, b in combinations(range(len(self.models)), 2)]
-        return [(m, reference) for m in range(len(self.models)) if m != reference]
-
     def contrasts(self, reference: int | None, alpha: float) -> pd.DataFrame:
-        first, second = map(list, zip(*self.pairs(reference), strict=True))
-        sides = {"model": first, "reference": second}
-        keys = self._keys({key: [self.models[m] for m in side] for key, side in sides.items()})
-        estimate = self.estimate[first] - self.estimate[second]
-        std_err = self.scores.paired[first, second]
-        margin, z = (
-            normal_quantile(alpha) * std_err,
-            estimate / np.where(std_err > 1e-12, std_err, np.nan),
-        )
-        return _frame(
-            keys, estimate, std_err, estimate - margin, estimate + margin, 2 * special.ndtr(-abs(z))
-        )
+        """Each model less ``reference``, or else less every model before it."""
+        pairs = _pairs(range(len(self.models)), reference)
+        figures = {"measure": self.measures, "time": self.times}
+        return _differences(self.names, pairs, figures, self.estimate, self.scores.paired, alpha)
+
+    def benefit_contrasts(
+        self, reference: int | None, thresholds: FloatArray, alpha: float
+    ) -> pd.DataFrame:
+        """The same for net benefit, where each model is also set against treating all and none."""
+        if reference is not None:
+            self.with_risks([reference])
+        chosen = self.with_risks()
+        names, estimate, scores = self._benefits(chosen, thresholds, paired=True)
+        own = range(len(chosen))
+        pairs = _pairs(own, None if reference is None else chosen.index(reference))
+        pairs += [(m, len(chosen) + k) for k in range(2) for m in own if reference is None]
+        figures = {"measure": ["net_benefit"], "time": self.times, "threshold": thresholds}
+        return _differences(names, pairs, figures, estimate, scores.paired, alpha)
+
+    def with_risks(self, chosen: Sequence[int] | None = None) -> list[int]:
+        """The models that give risks, of which there must be one. All those chosen must."""
+        found = [m for m, model in enumerate(self.models) if not model.is_marker]
+        for m in (found or [0]) if chosen is None else chosen:
+            if m not in found:
+                raise UnsupportedError(
+                    f"{show(self.models[m].name)} is a marker, and calibration and net benefit "
+                    "need a risk for each horizon. Use cutoffs() or plot_roc(), or fit a model to it."
+                )
+        return found if chosen is None else list(chosen)
 
     def default_thresholds(self) -> FloatArray:
         """Steps of 1%, or finer ones for a rare event, up to the highest risks that are common."""
         highest = max(
-            np.quantile(self.risks, 0.99, axis=2).max(), *(at.risk for at in self.horizons)
+            *(np.quantile(self.models[m].risks, 0.99, axis=1).max() for m in self.with_risks()),
+            *(at.risk for at in self.horizons),
         )
         steps = 100 if highest > 0.1 else 1000 if highest > 0.01 else 10_000
         return np.arange(1, min(max(np.ceil(highest * steps), 10), 99) + 1) / steps
 
     def benefit(self, model: int | None, k: int, thresholds: FloatArray) -> FloatArray:
         """One model's net benefit at horizon k, less any optimism. None treats everyone."""
-        benefit = net_benefit(self.horizons[k], self._risk(model, k), thresholds)
+        at = self.horizons[k]
+        risk = np.ones(len(at.case)) if model is None else self.models[model].risks[k]
+        benefit = decisions.net_benefit(at, risk, thresholds)
         if self.optimism is not None and model in self.corrected:
             optimism = self.optimism.net_benefit[self.corrected.index(model), k]
             benefit -= np.interp(thresholds, THRESHOLDS, optimism)
         return benefit
 
     def net_benefit(self, thresholds: FloatArray, alpha: float) -> pd.DataFrame:
-        labels = pd.Index([*self.models, TREAT_ALL, TREAT_NONE], tupleize_cols=False)
-        estimate, std_err = np.zeros((2, len(labels), len(self.horizons), len(thresholds)))
-        for m, model in enumerate([*range(len(self.models)), None]):
-            for k, at in enumerate(self.horizons):
-                estimate[m, k] = self.benefit(model, k, thresholds)
-                std_err[m, k] = (
-                    self.units.std_err(at.risk_influence) / (1 - thresholds)
-                    if model is None
-                    else net_benefit_std_err(at, self._risk(model, k), thresholds, self.units)
-                )
-        who, when, cut = np.indices(estimate.shape).reshape(3, -1)
-        keys = {"model": labels[who], "time": self.times[when], "threshold": thresholds[cut]}
-        margin = normal_quantile(alpha) * std_err
-        return _frame(keys, estimate, std_err, estimate - margin, estimate + margin)
+        names, estimate, scores = self._benefits(self.with_risks(), thresholds, paired=False)
+        keys = _keys(model=names, time=self.times, threshold=thresholds)
+        margin = normal_quantile(alpha) * scores.std_err
+        return _frame(keys, estimate, scores.std_err, estimate - margin, estimate + margin)
 
-    def _risk(self, model: int | None, k: int) -> FloatArray:
-        return np.ones(self.risks.shape[2]) if model is None else self.risks[model, k]
+    def _benefits(
+        self, chosen: Sequence[int], thresholds: FloatArray, *, paired: bool
+    ) -> tuple[list[Hashable], FloatArray, Scores]:
+        """The names, net benefits and errors of these models, and of treating all and none."""
+        shape = self.models[0].risks.shape
+        models = [self.models[m] for m in chosen] + [
+            Predictions(name, Kind.GIVEN, np.broadcast_to(risk, shape))
+            for name, risk in ((TREAT_ALL, 1.0), (TREAT_NONE, -1.0))
+        ]
+        asked = [
+            Statistics(k, partial(decisions.net_benefit_with_influence, at, thresholds[part]))
+            for k, at in enumerate(self.horizons)
+            for part in batches(len(thresholds), 4 * shape[1])
+        ]
+        scores = score(models, asked, self.horizons, self.units, paired=paired)
+        estimate = scores.estimate.copy()
+        for row, m in enumerate(chosen):
+            each = [self.benefit(m, k, thresholds) for k in range(len(self.horizons))]
+            estimate[row] = np.concatenate(each)
+        return [model.name for model in models], estimate, scores
 
-    def _keys(self, labels: dict[str, list[Hashable]]) -> dict[str, Any]:
-        """A row for each label, measure and time."""
-        shape = len(labels["model"]), len(self.measures), len(self.horizons)
-        m, j, k = np.indices(shape).reshape(3, -1)
-        columns = {key: pd.Index(each, tupleize_cols=False)[m] for key, each in labels.items()}
-        return {**columns, "measure": pd.Index(self.measures)[j], "time": self.times[k]}
+    def cutoffs(self, thresholds: FloatArray, alpha: float) -> pd.DataFrame:
+        for m in self.corrected:
+            raise UnsupportedError(
+                f"The bootstrap does not correct the cut-offs of {show(self.models[m].name)} for "
+                "optimism. Cross-validate it instead, by leaving out optimism=True."
+            )
+        cells = [(k, at, cut) for k, at in enumerate(self.horizons) for cut in thresholds]
+        asked = [Statistics(k, partial(decisions.accuracy, at, cut)) for k, at, cut in cells]
+        scores = score(self.models, asked, self.horizons, self.units, paired=False)
+        sizes = np.array(
+            [
+                [
+                    decisions.effective_sizes(at, each.risks[k], cut, self.units)
+                    for k, at, cut in cells
+                ]
+                for each in self.models
+            ]
+        ).reshape(scores.estimate.shape)
+        limits = decisions.wilson_limits(
+            scores.estimate, scores.std_err, sizes, normal_quantile(alpha)
+        )
+        keys = _keys(
+            model=self.names,
+            time=self.times,
+            threshold=thresholds,
+            measure=list(decisions.ACCURACY),
+        )
+        return _frame(keys, scores.estimate, scores.std_err, *limits)
+
+
+def _pairs(models: Sequence[int], reference: int | None) -> list[tuple[int, int]]:
+    if reference is None:
+        return [(b, a) for a, b in combinations(models, 2)]
+    return [(m, reference) for m in models if m != reference]
+
+
+def _differences(
+    names: Sequence[Hashable],
+    pairs: Sequence[tuple[int, int]],
+    figures: dict[str, Any],
+    estimate: FloatArray,
+    paired: FloatArray,
+    alpha: float,
+) -> pd.DataFrame:
+    first, second = np.array(pairs, np.intp).reshape(-1, 2).T
+    keys = _keys(model=[names[m] for m in first], **figures)
+    references = _keys(model=[names[m] for m in second], **figures)["model"]
+    keys = {"model": keys["model"], "reference": references} | keys
+    difference, std_err = (
+        (estimate[first] - estimate[second]).ravel(),
+        paired[first, second].ravel(),
+    )
+    margin = normal_quantile(alpha) * std_err
+    pvalue = two_sided_pvalue(difference / np.where(std_err > NO_SPREAD, std_err, np.nan), None)
+    return _frame(keys, difference, std_err, difference - margin, difference + margin, pvalue)
+
+
+def _keys(**columns: Any) -> dict[str, Any]:
+    """A row for each combination of the values, with the last changing fastest."""
+    places = np.indices([len(each) for each in columns.values()]).reshape(len(columns), -1)
+    return {
+        name: pd.Index(values, tupleize_cols=False)[place]
+        for (name, values), place in zip(columns.items(), places, strict=True)
+    }
 
 
 def _frame(keys: dict[str, Any], *values: FloatArray) -> pd.DataFrame:

@@ -18,8 +18,8 @@ from competing._design.formula.library import extended_splines
 from competing._design.messages import show
 from competing._resampling import resample, run_each
 from competing._typing import BoolArray, FloatArray, IntArray
-from competing._validate.decisions import net_benefit
 from competing._validate.candidates import Unfitted, are_risks
+from competing._validate.decisions import net_benefit
 from competing._validate.measures import MEASURES, estimates
 from competing._validate.sample import ValidationSample
 from competing._validate.uncertainty import Folds, Kind, Predictions
@@ -132,16 +132,16 @@ def bootstrap_optimism(
     horizons: Sequence[Horizon],
     names: Sequence[str],
     risks: FloatArray,
-    apparent: FloatArray,
     n_resamples: int,
     seed: np.random.SeedSequence,
     n_jobs: int | None,
 ) -> Optimism:
     """Average a refit's score on its own resample less its score on the data (Harrell et al. 1996).
 
-    ``risks`` and ``apparent`` are the risks and the measures of the fits to all rows. A measure
-    that they lack is left out. So is a resample that lacks any other.
+    ``risks`` are those of the fits to all rows. A measure that they lack is left out. So is a
+    resample that lacks any other.
     """
+    apparent = estimates(horizons, risks, names)
     task = partial(_one_optimism, names=names, defined=np.isfinite(apparent))
     draws = resample(task, (models, sample, horizons, risks), n_resamples, seed=seed, n_jobs=n_jobs)
     if unconverged := np.count_nonzero(draws.values[:, -1]):
@@ -174,7 +174,9 @@ def _one_optimism(
         raise EstimationError("A resample had no cases, or nobody followed beyond the horizon.")
     with held_warnings() as held, extended_splines():
         fits = [model.fit(sample.frame, counts, rng) for model in models]
-        risks = np.array([fit.risks(sample.frame, sample.question) for fit in fits])[:, :, sample.order]
+        risks = np.array([fit.risks(sample.frame, sample.question) for fit in fits])[
+            :, :, sample.order
+        ]
     gain = estimates(own, risks[:, :, drawn], names) - estimates(horizons, risks, names)
 
     def gap(k: int, risk: FloatArray) -> FloatArray:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._sorting import stable_order
 from competing._core.cohort import pick
 from competing._core.covariance import Units
 from competing._core.horizon import FollowUp
@@ -32,8 +31,10 @@ from competing._design.rows.selection import select_rows
 from competing._design.types import Outcome
 from competing._hazards.problem import censoring_model
 from competing._model.facts import SampleFacts
-from competing._report.notes import Event
-from competing._typing import FloatArray, IntArray
+from competing._report.labels import Labels
+from competing._report.notes import Name, Note, Variable
+from competing._sorting import stable_order
+from competing._typing import IntArray
 from competing._validate.candidates import Candidate, Given, Question, Unfitted
 from competing.errors import DataError, FormulaError, OptionError
 
@@ -46,11 +47,35 @@ _ONE_ROW = (
 
 
 @dataclass(frozen=True)
+class Target:
+    """The name of the cause or endpoint that is predicted. It is ``alone`` if none competes."""
+
+    key: Hashable
+    alone: bool
+
+    def words(self, labels: Labels) -> str:
+        if self.key in labels:
+            return labels(self.key)
+        plain = not isinstance(self.key, str) and ("cause", self.key) not in labels
+        return "the event" if self.alone and plain else labels.event("cause", self.key)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What was scored and on which rows, for the tables."""
+
+    outcome: str
+    target: Target
+    censoring: Note
+    facts: SampleFacts
+
+
+@dataclass(frozen=True)
 class ValidationSample:
     """The rows in use, in the caller's order. Row i of ``follow_up`` is row ``order[i]`` here.
 
     ``positions`` are their places in the caller's table, and ``groups`` the censoring groups'
-    labels. ``event`` names the cause or the endpoint.
+    labels. The cautions among the ``notes`` have been given as warnings.
     """
 
     frame: pd.DataFrame
@@ -59,11 +84,10 @@ class ValidationSample:
     order: IntArray
     follow_up: FollowUp
     question: Question
-    facts: SampleFacts
     exits: Outcome
-    censoring: str
     groups: pd.Index | None
-    event: Event
+    setting: Setting
+    notes: tuple[Note, ...]
 
     @property
     def sorted_units(self) -> Units:
@@ -86,7 +110,7 @@ def read_sample(
 ) -> ValidationSample:
     """Keep the rows for which every model has a risk, and the outcome is known."""
     frame = as_frame(data)
-    table, notes = DataSource(frame), list[str]()
+    table, notes = DataSource(frame), list[Note]()
     _refuse_repeated_subjects(candidates, table)
     named = _outcome_formula(candidates, outcome, cause, context)
     formulas = [replace(named, cluster=None), _censoring_formula(censoring, context)]
@@ -104,8 +128,6 @@ def read_sample(
         for formula in each.analysis.formulas
     ]
     bounds += _bounds([*formulas[1:], *predictors], table)
-    if any(isinstance(c, Unfitted) and c.recipe and c.recipe.missing == "raise" for c in candidates):
-        missing = "raise"
     weights = _shared_weights(candidates, table) if weights is None else weights
     selection = select_rows(table, bounds, weights, missing)
 
@@ -126,7 +148,8 @@ def read_sample(
     design, by_censoring, *by_cluster = build(formulas, frame, weights=None if is_plain else mass)
     cluster = by_cluster[0].cluster if by_cluster else None
     if cluster is not None and len(cluster.labels) == 1 and not named.cluster:
-        notes.append(f"All rows have the same {cluster.name}, so they count as independent.")
+        same = "All rows have the same ", Variable(cluster.name)
+        notes.append(Note(*same, ", so they count as independent."))
         cluster = None
     design = replace(
         design,
@@ -134,15 +157,14 @@ def read_sample(
         weights=None if weights is None else design.weights,
         n_missing=n_missing,
         n_zero_weight=selection.n_zero_weight,
-        notes=(*design.notes, *by_censoring.notes, *notes),
     )
-    event, scored = _event(candidates, design, cause)
+    target, scored = _target(candidates, design, cause)
     follow_up, order = _follow_up(design, by_censoring, scored)
     horizons = as_times(times, follow_up.time, unit=design.outcomes[0].time_unit)
     if len(np.unique(horizons)) < len(horizons):
         raise OptionError(f"times repeats a horizon: {listing(horizons)}. Give each once.")
-    groups = by_censoring.strata
-    curves = "Kaplan-Meier" + ("" if groups is None else f" by {groups.name}")
+    exits, groups = design.outcomes[0], by_censoring.strata
+    method = _censoring_method(by_censoring, bool(follow_up.model.names))
     return ValidationSample(
         frame=frame if design.positions is None else frame.iloc[design.positions],
         positions=design.rows,
@@ -150,12 +172,18 @@ def read_sample(
         order=order,
         follow_up=follow_up,
         question=Question(horizons, scored, named.outcomes[0], cause, any_scale),
-        facts=SampleFacts.of(design),
-        exits=design.outcomes[0],
-        censoring=f"Cox model {by_censoring.formula}" if follow_up.model.names else curves,
+        exits=exits,
         groups=None if groups is None else groups.labels,
-        event=event,
+        setting=Setting(exits.name, target, method, SampleFacts.of(design)),
+        notes=(*design.notes, *by_censoring.notes, *notes),
     )
+
+
+def _censoring_method(design: Design, is_cox: bool) -> Note:
+    parts: list[str | Name] = ["Cox model" if is_cox else "Kaplan-Meier"]
+    for k, name in enumerate(design.data.columns):
+        parts += [", " if k else " by ", Variable(name)]
+    return Note(*parts)
 
 
 def _follow_up(design: Design, by_censoring: Design, cause: Hashable) -> tuple[FollowUp, IntArray]:
@@ -181,7 +209,10 @@ def _bare(formula: ParsedFormula) -> ParsedFormula:
 
 
 def _outcome_formula(
-    candidates: Sequence[Candidate], outcome: str | None, cause: Hashable | None, context: Mapping[str, Any] | None
+    candidates: Sequence[Candidate],
+    outcome: str | None,
+    cause: Hashable | None,
+    context: Mapping[str, Any] | None,
 ) -> ParsedFormula:
     """The ``Surv(...)`` that the caller names, with any cluster, or else that of the models."""
     if outcome is not None:
@@ -214,7 +245,7 @@ def _censoring_formula(censoring: str | None, context: Mapping[str, Any] | None)
 
 
 def _clusters(
-    candidates: Sequence[Candidate], table: DataSource, notes: list[str]
+    candidates: Sequence[Candidate], table: DataSource, notes: list[Note]
 ) -> list[ParsedFormula]:
     """The models' ``cluster()`` as a formula of its own, if they have one and the data do too."""
     own = {f.cluster.text: f for c in candidates for f in c.analysis.formulas if f.cluster}
@@ -227,7 +258,8 @@ def _clusters(
     try:
         _bounds(formulas, table)
     except (DataError, FormulaError):
-        notes.append(f"The data lack the clusters {listing(own)}, so rows count as independent.")
+        lacking = "The data lack the clusters of ", Variable(*own)
+        notes.append(Note(*lacking, ", so rows count as independent."))
         return []
     return formulas
 
@@ -243,9 +275,9 @@ def _shared_weights(candidates: Sequence[Candidate], table: DataSource) -> Any:
     return weighted[0][0] if weighted else None
 
 
-def _event(
+def _target(
     candidates: Sequence[Candidate], design: Design, cause: Hashable | None
-) -> tuple[Event, Hashable]:
+) -> tuple[Target, Hashable]:
     """The name of what is predicted, and its label among the outcome's causes.
 
     Without ``cause`` it is that of the Fine-Gray models. An endpoint has one kind of event.
@@ -255,11 +287,11 @@ def _event(
         if own.endpoints:
             key = own.endpoints[own.endpoint(design.parsed.outcomes[0], cause)]
             if len(exits.causes) == 1:
-                return Event("endpoint", key), exits.causes[0]
+                return Target(key, True), exits.causes[0]
     if cause is None:
         cause = next((own.cause for own in analyses if own.cause is not None), None)
     scored = exits.causes[resolve_cause(exits, cause) - 1]
-    return Event("cause", scored), scored
+    return Target(scored, len(exits.causes) == 1), scored
 
 
 def _refuse_repeated_subjects(candidates: Sequence[Candidate], table: DataSource) -> None:

@@ -2,40 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from competing._report.labels import Labels
+from competing._report.notes import Note, for_analyst, for_reader
 from competing._report.numbers import format_interval, format_level, format_number, format_pvalue
 from competing._report.summary import Summary
 from competing._report.table import Table
+from competing._typing import FloatArray
+from competing._validate.decisions import ACCURACY
 from competing._validate.measures import MEASURES
-from competing._validate.scored import Kind, Scored
+from competing._validate.performance import Performance
+from competing._validate.uncertainty import Kind
 
 _MEANINGS = {
     Kind.APPARENT: "Apparent: scored on the rows that the model was fitted to, which flatters it.",
     Kind.PARTLY_APPARENT: "Partly apparent: the model was fitted to some of these rows.",
     Kind.GIVEN: "As given: it is not known whether these rows helped to make the risks.",
-    Kind.CROSS_VALIDATED: (
-        "Cross-validated: each row's risk comes from a fit without its fold, of {folds}. The "
-        "limits take those risks as fixed."
-    ),
-    Kind.CORRECTED: (
-        "Optimism-corrected: the apparent value less its mean optimism in the bootstrap "
-        "({resamples}). The limits use the apparent standard error."
-    ),
 }
-_EXTRA_DIGITS = {"auc": 1, "concordance": 1, "brier": 1, "scaled_brier": 1}
 
 
-def summary(scored: Scored, alpha: float) -> Summary:
-    follow_up = scored.horizons[0].follow_up
+def summary(found: Performance, alpha: float) -> Summary:
+    setting = found.setting
     facts: list[tuple[str, Any]] = [
-        ("Outcome", scored.outcome),
-        ("Cause", str(scored.cause)),
-        ("Censoring", scored.censoring),
-        *scored.facts.lines(),
+        ("Outcome", setting.outcome),
+        ("Cause", str(setting.target.key)),
+        ("Censoring", str(setting.censoring)),
+        *setting.facts.lines(),
     ]
     counts = [
         [
@@ -46,98 +42,124 @@ def summary(scored: Scored, alpha: float) -> Summary:
             ),
             format_number(at.risk),
         ]
-        for at in scored.horizons
+        for at in found.horizons
     ]
     headers = ["time", "cases", "competing", "censored", "event-free", "observed risk"]
     tables = [Table(headers, counts, n_labels=0)]
-    tables += [_model_table(scored, m, alpha) for m in range(len(scored.models))]
-    if len(scored.models) > 1:
-        tables += [_contrast_table(scored, m, alpha) for m in range(1, len(scored.models))]
-    notes = [*_meanings(scored), *scored.facts.notes, *filter(None, [scored.units.caution])]
-    if follow_up.weights is not None:
-        notes.append("The counts are not weighted.")
-    return Summary("Validation of predicted risks", facts, tables, notes=notes)
+    tables += [_model_table(found, m, alpha) for m in range(len(found.models))]
+    tables += [_contrast_table(found, m, alpha) for m in range(1, len(found.models))]
+    return Summary("Validation of predicted risks", facts, tables, notes=for_analyst(_notes(found)))
 
 
 def _limit_headers(alpha: float) -> list[str]:
     return [f"{side} {format_level(alpha)}" for side in ("lower", "upper")]
 
 
-def _model_table(scored: Scored, m: int, alpha: float) -> Table:
-    headers = ["measure", "time", "estimate", "se", *_limit_headers(alpha)]
-    columns = [scored.estimate[m], scored.scores.std_err[m], *scored.limits(alpha)[:, m]]
-    if m in scored.corrected:
-        headers.append("apparent")
-        columns.append(scored.scores.estimate[m])
+def _model_table(found: Performance, m: int, alpha: float) -> Table:
+    model, scores = found.models[m], found.scores
+    columns = {"estimate": found.estimate[m]}
+    if model.kind is Kind.CORRECTED:
+        columns["apparent"] = found.by_measure(scores.estimate[m])
+    else:
+        columns["se"] = found.by_measure(scores.std_err[m])
+        columns |= zip(_limit_headers(alpha), found.limits(alpha)[:, m], strict=True)
     rows = [
-        [name, f"{time:g}", *(_number(column[j, k]) for column in columns)]
-        for j, name in enumerate(scored.measures)
-        for k, time in enumerate(scored.times)
+        [name, f"{time:g}", *(_number(column[j, k]) for column in columns.values())]
+        for j, name in enumerate(found.measures)
+        for k, time in enumerate(found.times)
     ]
-    return Table(headers, rows, f"{scored.models[m]} ({scored.kinds[m].value})")
+    return Table(["measure", "time", *columns], rows, f"{model.name} ({model.kind.value})")
 
 
-def _contrast_table(scored: Scored, m: int, alpha: float) -> Table:
-    size = scored.estimate[0].size
-    frame = scored.contrasts(0, alpha).iloc[(m - 1) * size : m * size, 2:]
+def _contrast_table(found: Performance, m: int, alpha: float) -> Table:
+    size = found.estimate[0].size
+    frame = found.contrasts(0, alpha).iloc[(m - 1) * size : m * size, 2:]
     rows = [
         [name, f"{time:g}", *map(_number, values), format_pvalue(pvalue)]
         for name, time, *values, pvalue in frame.itertuples(index=False)
     ]
     headers = ["measure", "time", "estimate", "se", *_limit_headers(alpha), "p"]
-    return Table(headers, rows, f"{scored.models[m]} less {scored.models[0]}")
+    return Table(headers, rows, f"{found.names[m]} less {found.names[0]}")
 
 
 def _number(value: float) -> str:
     return "-" if np.isnan(value) else f"{value:z.4f}" if abs(value) < 1e4 else format_number(value)
 
 
-def _meanings(scored: Scored) -> list[str]:
-    resamples = "" if scored.optimism is None else scored.optimism.description
-    return [
-        text.format(folds=scored.folds, resamples=resamples)
-        for kind, text in _MEANINGS.items()
-        if kind in scored.kinds
-    ]
+def _notes(found: Performance) -> Iterator[Note]:
+    """What each kind of result means and what its limits are for, and then the cautions."""
+    kinds = {model.kind for model in found.models}
+    yield from (Note(text) for kind, text in _MEANINGS.items() if kind in kinds)
+    for model, std_err in zip(found.models, found.scores.std_err, strict=True):
+        if model.folds is not None:
+            yield Note(
+                f"Cross-validated: each subject's risk comes from a fit without its fold, of "
+                f"{model.folds[0].count}, and is compared only with others from that fit. The "
+                "limits are for the mean performance of those fits on new subjects, and allow for "
+                "the refitting."
+            )
+            if np.isnan(std_err).any():
+                yield Note("A measure has no limits if the fits give everyone the same risk.")
+    if found.optimism is not None:
+        yield Note(
+            "Optimism-corrected: the apparent value less its mean optimism in the bootstrap "
+            f"({found.optimism.description}). This method gives no confidence limits.",
+            advice="For limits, cross-validate.",
+        )
+    if found.horizons[0].follow_up.weights is not None:
+        yield Note("Estimates use the sampling weights, and counts do not.")
+    yield from found.notes
+    if found.units.caution:
+        yield Note(found.units.caution)
 
 
 def table(
-    scored: Scored, names: Callable[[Any], str], digits: int, alpha: float, title: str | None
+    found: Performance,
+    thresholds: FloatArray | None,
+    labels: Labels,
+    digits: int,
+    alpha: float,
+    title: str | None,
 ) -> Table:
     """A row for each measure, under its horizon if there are several, and a column per model."""
-    lower, upper = scored.limits(alpha)
-    unit = f" {scored.facts.time_unit}" if scored.facts.time_unit else ""
-    several = len(scored.horizons) > 1
+    facts, target = found.setting.facts, found.setting.target.words(labels)
+    unit = f" {facts.time_unit}" if facts.time_unit else ""
+    several, blank = len(found.horizons) > 1, [""] * len(found.models)
+    measures = np.array([found.estimate, *found.limits(alpha)]).T
     rows, bold, indented = list[list[str]](), list[int](), list[int]()
-    for k, at in enumerate(scored.horizons):
+
+    def add(name: str, label: str, cells: FloatArray, places: int, indent: bool) -> None:
+        indented.extend([len(rows)] * indent)
+        texts = [format_interval(value, lower, upper, places) for value, lower, upper in cells]
+        rows.append([labels(name) if name in labels else label, *texts])
+
+    if thresholds is not None:
+        accuracy = found.cutoffs(thresholds, alpha)[["estimate", "lower", "upper"]].to_numpy()
+        accuracy = accuracy.reshape(len(blank), len(found.times), len(thresholds), -1, 3)
+    for k, time in enumerate(found.times):
         if several:
             bold.append(len(rows))
-            rows.append([f"Time {at.time:g}{unit}", *[""] * len(scored.models)])
-        for j, name in enumerate(scored.measures):
-            places = digits + _EXTRA_DIGITS.get(name, 0)
-            cells = zip(scored.estimate[:, j, k], lower[:, j, k], upper[:, j, k], strict=True)
-            indented += [len(rows)] * several
-            label = MEASURES[name].label if names(name) == name else names(name)
-            rows.append([label, *(format_interval(*cell, places) for cell in cells)])
-    cause = names(scored.cause)
-    cause = (
-        cause if isinstance(scored.cause, str) or cause != str(scored.cause) else f"cause {cause}"
-    )
+            rows.append([f"Time {time:g}{unit}", *blank])
+        for name, cells in zip(found.measures, measures[k], strict=True):
+            add(name, MEASURES[name].label, cells, digits + MEASURES[name].extra_digits, several)
+        for c, threshold in enumerate(() if thresholds is None else thresholds):
+            bold += [len(rows)] * (not several)
+            rows.append([f"Positive at {threshold:g} or more", *blank])
+            for j, (name, label) in enumerate(ACCURACY.items()):
+                add(name, label, accuracy[:, k, c, j], digits, True)
     if title is None:
-        by = "" if several else f" by time {scored.times[0]:g}{unit}"
-        title = f"Performance of the predicted risks of {cause}{by}"
-    cases = ", ".join(f"{at.case.sum():,} by time {at.time:g}" for at in scored.horizons)
-    method = (
-        f"Estimates with {format_level(alpha)} confidence limits, from {scored.facts.n_rows:,} "
-        f"subjects. Events of {cause}: {cases}. Censoring weights: {scored.censoring}."
-    )
-    if scored.facts.n_zero_weight is not None:
-        method += " Sampling weights are used."
-    if scored.facts.n_clusters is not None:
-        method += f" The limits allow for {scored.facts.n_clusters:,} clusters."
-    headers = [
-        f"{names(model)} ({kind.value})"
-        for model, kind in zip(scored.models, scored.kinds, strict=True)
+        by = "" if several else f" by time {found.times[0]:g}{unit}"
+        what = "markers" if all(model.is_marker for model in found.models) else "predicted risks"
+        title = f"Performance of the {what} of {target}{by}"
+    cases = ", ".join(f"{at.case.sum():,} by time {at.time:g}" for at in found.horizons)
+    limits = f" with {format_level(alpha)} confidence limits," * (len(found.corrected) < len(blank))
+    method = [
+        f"Estimates{limits} from {facts.n_rows:,} subjects.",
+        f"Rows left out for missing values: {facts.n_missing:,}." * bool(facts.n_missing),
+        f"Subjects with {target}: {cases}.",
+        f"Censoring weights: {found.setting.censoring.sentence(labels)}.",
+        f"The limits allow for {facts.n_clusters:,} clusters." if facts.n_clusters else "",
     ]
-    notes = [method, *_meanings(scored), *scored.facts.notes, *filter(None, [scored.units.caution])]
+    headers = [f"{labels(model.name)} ({model.kind.value})" for model in found.models]
+    notes = [" ".join(filter(None, method)), *for_reader(_notes(found), labels)]
     return Table(["Measure", *headers], rows, title, notes=notes, indented=indented, bold=bold)

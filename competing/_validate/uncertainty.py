@@ -107,8 +107,11 @@ def score(
     statistics: Sequence[Statistics],
     horizons: Sequence[Horizon],
     units: Units,
+    *,
+    paired: bool = True,
 ) -> Scores:
-    """Find each model's figures, in the order of ``statistics``."""
+    """Find each model's figures, in the order of ``statistics``, and perhaps their differences."""
+    pairs = list(combinations(range(len(models)), 2)) if paired else []
 
     def step(data: None, rng: np.random.Generator, index: int) -> tuple[FloatArray, ...]:
         asked = statistics[index]
@@ -116,20 +119,20 @@ def score(
             *(_with_terms(model, asked, horizons[asked.k], units) for model in models), strict=True
         )
         std_err = np.array([_root_sum_of_squares(each) for each in terms])
-        paired = np.zeros((len(models), *std_err.shape))
-        for a, b in combinations(range(len(models)), 2):
+        between = np.zeros((len(models), *std_err.shape))
+        for a, b in pairs:
             fewer, more = sorted([terms[a], terms[b]], key=len)
             difference = [more[: len(fewer)] - fewer, more[len(fewer) :]]
-            paired[a, b] = paired[b, a] = np.hypot(*map(_root_sum_of_squares, difference))
-        return np.array(estimates), std_err, paired
+            between[a, b] = between[b, a] = np.hypot(*map(_root_sum_of_squares, difference))
+        return np.array(estimates), std_err, between
 
     parts = run_each(step, None, len(statistics), n_jobs=1, label="Scoring")
-    estimate, std_err, paired = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    found = Scores(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
     # Fits that all agree, as when a lasso keeps nothing, say nothing of how a fit might vary.
     refitted = np.array([[model.folds is not None] for model in models])
-    std_err[refitted & (std_err < NO_SPREAD)] = np.nan
-    paired[(refitted | refitted[:, None]) & (paired < NO_SPREAD)] = np.nan
-    return Scores(estimate, std_err, paired)
+    found.std_err[refitted & (found.std_err < NO_SPREAD)] = np.nan
+    found.paired[(refitted | refitted[:, None]) & (found.paired < NO_SPREAD)] = np.nan
+    return found
 
 
 def _with_terms(

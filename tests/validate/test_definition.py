@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from competing import validate
 from competing._core.pseudo_values import pseudo_values
 from competing._validate import calibration, discrimination
-from competing._validate.discrimination import pair_sums
+from competing._validate.pairs import pair_sums
 from tests.marks import FEW_EVENTS
 from tests.validate import slow
 from tests.validate.samples import OUTCOME, sample, values
@@ -60,7 +60,7 @@ def test_pseudo_values_leave_one_out(drawn, grouped, runs_out):
     censoring, group = ("~ strata(group)", data["group"].to_numpy()) if grouped else (None, None)
     results = validate("risk", data, horizon, outcome=OUTCOME, censoring=censoring, measures="auc")
     expected = slow.pseudo_values(data["time"].to_numpy(), data["cause"].to_numpy(), horizon, group)
-    assert_allclose(pseudo_values(results._scored.horizons[0]), expected, atol=1e-12)
+    assert_allclose(pseudo_values(results._found.horizons[0]), expected, atol=1e-12)
 
 
 @settings(max_examples=25)
@@ -70,7 +70,7 @@ def test_pair_sums_keep_their_digits(rows):
     early, late = 10.0 ** np.random.default_rng(0).uniform(-60, 60, (2, len(rows), 2))
     every = slot[:, None] < slot
     pairs = np.stack([every * ((rank[:, None] > rank) + (rank[:, None] == rank) / 2), every], -1)
-    sums = pair_sums(slot, rank, early, late)
+    sums = pair_sums(slot, rank, early, late, np.zeros_like(slot))
     assert_allclose(sums.of_later, np.einsum("ijs,jk->iks", pairs, late), rtol=1e-12)
     assert_allclose(sums.of_earlier, np.einsum("ijs,ik->jks", pairs, early), rtol=1e-12)
 
@@ -101,7 +101,7 @@ def test_errors_are_the_derivatives_in_each_weight(censoring):
 
     pseudo = expected["observed"] + first["observed"] * weights.sum() / weights
     order = np.argsort(data["time"].to_numpy(), kind="stable")
-    assert_allclose(pseudo_values(results._scored.horizons[0]), pseudo[order], atol=1e-6)
+    assert_allclose(pseudo_values(results._found.horizons[0]), pseudo[order], atol=1e-6)
 
 
 def test_the_series_for_cox_weights_can_be_cut_into_batches(monkeypatch):
@@ -125,7 +125,7 @@ def test_intercept_and_slope_on_tied_data(seed, censoring):
 def test_intercept_and_slope_with_weights_and_clusters():
     data = sample(300, digits=1).sort_values("time", kind="stable")
     results = validate("risk", data, 1, outcome=f"{OUTCOME} ~ cluster(family)", weights="w")
-    pseudo = pseudo_values(results._scored.horizons[0])
+    pseudo = pseudo_values(results._found.horizons[0])
     expected = slow.calibration(
         pseudo, *(data[name].to_numpy() for name in ("risk", "w", "family"))
     )
@@ -134,14 +134,14 @@ def test_intercept_and_slope_with_weights_and_clusters():
 
 def test_the_roc_curves_area_is_the_auc():
     results = validate("risk", sample(200, digits=1), 1, outcome=OUTCOME, weights="w")
-    x, y = discrimination.roc_curve(results._scored.horizons[0], results._scored.risks[0, 0])
+    x, y = discrimination.roc_curve(results._found.horizons[0], results._found.models[0].risks[0])
     assert_allclose(np.diff(x) @ (y[1:] + y[:-1]) / 2, values(results)["auc"])
 
 
 def test_without_censoring_the_groups_are_proportions():
     data = sample(200).assign(cause=lambda d: d["cause"].replace(0, 2))
-    scored = validate("risk", data, 1, outcome=OUTCOME)._scored
-    points = calibration.grouped(scored.horizons[0], scored.risks[0, 0], 4, scored.units)
+    scored = validate("risk", data, 1, outcome=OUTCOME)._found
+    points = calibration.grouped(scored.horizons[0], scored.models[0].risks[0], 4, scored.units)
     data["case"] = (data["time"] <= 1) & (data["cause"] == 1)
     means = data.groupby(pd.qcut(data["risk"], 4), observed=True)[["risk", "case"]].mean()
     assert_allclose(points.predicted, means["risk"])
@@ -156,8 +156,8 @@ def test_the_smooth_curve_finds_a_known_bend():
     cause = np.where(rng.random(len(risk)) < 0.1 + 0.8 * risk**2, 1, 2) * (event < end)
     data = {"time": np.minimum(event, end), "cause": cause}
     data = pd.concat([pd.DataFrame(data), pd.DataFrame({"time": [2.0], "cause": [0]})])
-    scored = validate(np.append(risk, 0.5), data, 0.999, outcome=OUTCOME, measures="auc")._scored
+    scored = validate(np.append(risk, 0.5), data, 0.999, outcome=OUTCOME, measures="auc")._found
     at = scored.horizons[0]
-    curve = calibration.smooth_curve(at, scored.risks[0, 0], pseudo_values(at), scored.units)
+    curve = calibration.smooth_curve(at, scored.models[0].risks[0], pseudo_values(at), scored.units)
     assert_allclose(curve.observed, 0.1 + 0.8 * curve.predicted**2, atol=0.025)
     assert 0.003 < np.median(curve.std_err) < 0.01

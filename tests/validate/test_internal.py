@@ -14,6 +14,7 @@ from competing._core.folds import assign_folds
 from competing._design.data.source import DataSource
 from competing._validate.candidates import read_candidates
 from competing.errors import ConvergenceWarning, DataError, OptionError, ResamplingWarning
+from tests.validate import slow
 from tests.validate.samples import OUTCOME, sample, values
 
 FORMULA = f"{OUTCOME} ~ x + z"
@@ -48,14 +49,21 @@ def test_cross_validation_by_hand_with_weights_clusters_and_gaps(model):
 
     used = data["z"].notna().to_numpy() & (weights > 0)
     data, weights = data[used], weights[used]
-    fold = assign_folds(units_of(data), 4, 5, *kinds(data["cause"].to_numpy()))
+    fold = np.empty(len(data), int)
+    fold[np.argsort(data["time"].to_numpy())] = results._found.models[0].folds[0].of_row
+    assert pd.Series(fold).groupby(data["family"].to_numpy()).nunique().max() == 1
     risks = np.empty((len(data), 2))
     for out in (fold == k for k in range(4)):
         fit = model(formula, data[~out], weights=weights[~out]).fit()
         risks[out] = fit.predict(data[out], [0.5, 1])
     outcome = f"{OUTCOME} ~ cluster(family)"
-    by_hand = validate(risks, data, [0.5, 1], outcome=outcome, weights=weights)
-    assert_frame_equal(results.tidy(), by_hand.tidy())
+    by_hand = validate(risks, data, [0.5, 1], outcome=outcome, weights=weights).tidy()
+    means = ~by_hand["measure"].isin(["auc", "concordance", "calibration_slope"])
+    assert_allclose(results.tidy()["estimate"][means], by_hand["estimate"][means])
+    assert (results.tidy()["std_err"] > by_hand["std_err"])[means].all()
+    columns = data["time"].to_numpy(), data["cause"].to_numpy(), risks[:, 1]
+    expected = slow.measures(*columns, 1, weights, fold=fold)
+    assert_allclose(results.tidy()["estimate"][[1, 3]], [expected["auc"], expected["concordance"]])
     assert "cross-validated" in str(results.summary())
 
 
@@ -211,4 +219,4 @@ def test_a_penalised_refit_counts_both_the_draws_and_the_sampling_weights():
     (recipe,) = read_candidates(partial(model.fit_regularized, alpha=0.02), None)
     refit = recipe.for_rows(DataSource(data), np.arange(120), 1).fit(data, counts, rng)
     expected = model.fit_regularized(data.loc[data.index.repeat(counts)], alpha=0.02)
-    assert_allclose(refit.model.params, expected.params, atol=1e-6)
+    assert_allclose(refit.predict(data, 1), expected.predict(data, 1), atol=1e-6)

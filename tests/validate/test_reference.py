@@ -47,7 +47,7 @@ def test_observed_risk_and_pseudo_values_match_prodlim(name):
     expected = case["observed"] / np.mean(case["data"]["risk"])
     assert_allclose(results.tidy()["estimate"][0], expected, rtol=1e-10)
     theirs = np.array(case["pseudo"])[np.argsort(case["data"]["time"], kind="stable")]
-    assert_allclose(pseudo_values(results._scored.horizons[0]), theirs, atol=1e-9)
+    assert_allclose(pseudo_values(results._found.horizons[0]), theirs, atol=1e-9)
 
 
 def test_concordance_with_one_cause_is_unos():
