@@ -54,7 +54,7 @@ def roc_curve(
     With folds it is the mean of their sensitivities at each specificity, weighted by their pairs.
     """
     fold, rank = _ranks(risk, folds)
-    curves, pairs = [], []
+    curves, pairs = list[tuple[FloatArray, FloatArray]](), list[float]()
     for rows in (fold == k for k in range(fold.max() + 1)):
         falling = rank[rows].max() - rank[rows]
         x, y = (

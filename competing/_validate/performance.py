@@ -115,7 +115,7 @@ class Performance:
             if m not in found:
                 raise UnsupportedError(
                     f"{show(self.models[m].name)} is a marker, and calibration and net benefit "
-                    "need a risk for each horizon. Use cutoffs() or plot_roc(), or fit a model to it."
+                    "need risks. Use cutoffs() or plot_roc(), or fit a model to it."
                 )
         return found if chosen is None else list(chosen)
 

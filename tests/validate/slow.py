@@ -79,8 +79,12 @@ def calibration(pseudo, risk, weights, cluster):
     return [intercept, fit(lambda b: b[0] + b[1] * x, [0.0, 1.0])]
 
 
-def measures(time, status, risk, horizon, weights=None, group=None, x=None, threshold=0.3):
-    """The five measures that need no pseudo-values, net benefit and the observed risk."""
+def measures(
+    time, status, risk, horizon, weights=None, group=None, x=None, threshold=0.3, fold=None
+):
+    """The five measures that need no pseudo-values, net benefit, the observed risk, and the
+    accuracy of the threshold. Only the subjects of one ``fold`` are paired.
+    """
     n = len(time)
     weights = np.ones(n) if weights is None else weights
     curve = censoring_curve(time, status, weights, group, x)
@@ -94,7 +98,7 @@ def measures(time, status, risk, horizon, weights=None, group=None, x=None, thre
 
     auc, concordance = np.zeros(2), np.zeros(2)
     for i in np.flatnonzero(case):
-        for j in range(n):
+        for j in range(n) if fold is None else np.flatnonzero(fold == fold[i]):
             pair = mass[i] * np.array([(risk[i] > risk[j]) + (risk[i] == risk[j]) / 2, 1])
             if not case[j]:
                 auc += pair * mass[j]
@@ -106,7 +110,13 @@ def measures(time, status, risk, horizon, weights=None, group=None, x=None, thre
     observed = mass @ case / mass.sum()
     brier, null = (mass @ (case - p) ** 2 / weights.sum() for p in (risk, observed))
     treated = mass * (risk >= threshold) / mass.sum()
+    spared = mass / mass.sum() - treated
+    with np.errstate(invalid="ignore"):
+        predictive = {"ppv": treated @ case / treated.sum(), "npv": spared @ ~case / spared.sum()}
     return {
+        "sensitivity": treated @ case / observed,
+        "specificity": spared @ ~case / (1 - observed),
+        **predictive,
         "auc": auc[0] / auc[1],
         "concordance": concordance[0] / concordance[1],
         "brier": brier,
