@@ -181,7 +181,7 @@ def read_sample(
 
 def _censoring_method(design: Design, is_cox: bool) -> Note:
     parts: list[str | Name] = ["Cox model" if is_cox else "Kaplan-Meier"]
-    for k, name in enumerate(design.data.columns):
+    for k, name in enumerate(dict.fromkeys(each.text for each in design.parsed.variables())):
         parts += [", " if k else " by ", Variable(name)]
     return Note(*parts)
 

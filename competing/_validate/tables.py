@@ -153,10 +153,11 @@ def table(
         title = f"Performance of the {what} of {target}{by}"
     cases = ", ".join(f"{at.case.sum():,} by time {at.time:g}" for at in found.horizons)
     limits = f" with {format_level(alpha)} confidence limits," * (len(found.corrected) < len(blank))
+    events = "Events" if found.setting.target.alone else f"Events of {target}"
     method = [
         f"Estimates{limits} from {facts.n_rows:,} subjects.",
         f"Rows left out for missing values: {facts.n_missing:,}." * bool(facts.n_missing),
-        f"Subjects with {target}: {cases}.",
+        f"{events}: {cases}.",
         f"Censoring weights: {found.setting.censoring.sentence(labels)}.",
         f"The limits allow for {facts.n_clusters:,} clusters." if facts.n_clusters else "",
     ]
