@@ -41,7 +41,7 @@ class Words:
 
 @dataclass(frozen=True)
 class Target:
-    """What a curve is of: one outcome, or the sum of several. ``codes`` are status codes."""
+    """What a curve is of: one outcome, or the sum of several. ``codes`` number them from 1."""
 
     label: Hashable
     codes: tuple[int, ...]
@@ -159,9 +159,19 @@ class CurveSet(ABC):
         """Return the groups whose numbers at risk go under these curves."""
         return chosen
 
+    def event_codes(self, target: Target) -> tuple[int, ...]:
+        """Return the codes in `FollowUp.status` of the events that move a target's curves."""
+        return target.codes
+
     def tallies(self, target: Target) -> dict[str, tuple[int, ...]]:
         """Return the columns of event counts beside a curve, each with its status codes."""
-        return {"events": target.codes}
+        return {"events": self.event_codes(target)}
+
+    def all_tallies(self) -> dict[str, tuple[int, ...]]:
+        """Return the columns of event counts that head a summary."""
+        if self.names_targets:
+            return {f"{self.words.kind} {x}": (j,) for j, x in enumerate(self.outcomes, 1)}
+        return {name: x for target in self.targets for name, x in self.tallies(target).items()}
 
     def read(
         self, target: Target, k: int, times: FloatArray | None
@@ -193,8 +203,8 @@ class CurveSet(ABC):
         self, target: Target, groups: Sequence[int], what: str, horizon: float = np.inf
     ) -> list[Note]:
         """Return a note if one of the groups that ``what`` compares has too few events."""
-        event = self._event(target)
-        note = few_events(self.groups, groups, target.codes, event, what, horizon, self.remedy)
+        event, codes = self._event(target), self.event_codes(target)
+        note = few_events(self.groups, groups, codes, event, what, horizon, self.remedy)
         return [] if note is None else [note]
 
     def check(

@@ -82,10 +82,12 @@ def curve_frame(
     return pd.DataFrame(columns)
 
 
-def summary_frame(curves: CurveSet, times: Any, alpha: float, scale: str | None) -> pd.DataFrame:
-    """Return every curve at a user's times or at its own, and warn of too few events."""
+def summary_frame(
+    curves: CurveSet, times: Any, alpha: float, scale: str | None, targets: Sequence[Target] = ()
+) -> pd.DataFrame:
+    """Return some targets' curves or all, at a user's times or their own. Warn of few events."""
     at = None if times is None else np.sort(curves.groups.times(times))
-    frame = pointwise_frame(curves, curves.targets, at, alpha, scale)
+    frame = pointwise_frame(curves, targets or curves.targets, at, alpha, scale)
     warn_of(frame_cautions(curves, frame.tail(1) if times is None else frame))
     return frame
 

@@ -101,13 +101,17 @@ class InfluenceCurves(CurveSet):
         """Return `estimates` without their errors. Override it where that costs less."""
         return self.estimates(outcome, group, times).estimate
 
+    def values(self, target: Target, group: int, times: FloatArray) -> Values:
+        """Return `total` without its influence values. Override it where that costs less."""
+        return self.total(target, group, times).values()
+
     def step_times(self, target: Target) -> FloatArray:
         """Return the sorted times at which some group's curve may step."""
         return np.unique(np.concatenate([x.time[x.status > 0] for x in self.groups.follow_up]))
 
     def settled(self, target: Target, group: int, times: FloatArray) -> BoolArray:
         """Mark the times that a band may cover."""
-        return self.groups.follow_up[group].settled(target.codes, times)
+        return self.groups.follow_up[group].settled(self.event_codes(target), times)
 
     def curve(self, target: Target, group: int) -> Curve:
         return _Combined(self, target, [group], lambda only: only)
@@ -156,6 +160,11 @@ class _Combined(Curve):
     def _parts(self, times: FloatArray) -> list[Uncertain]:
         return [self._curves.total(self._target, group, times) for group in self._groups]
 
+    def _values(self, times: FloatArray) -> Values:
+        if len(self._groups) == 1:
+            return self._curves.values(self._target, self._groups[0], times)
+        return self._combine(*self._parts(times)).values()
+
     def _distinct(self, times: FloatArray) -> tuple[FloatArray, IntArray]:
         """The distinct times at which the curve is known, and each time's place, or else -1."""
         known = (times >= self._curves.start) & (times <= self.last_time)
@@ -165,10 +174,10 @@ class _Combined(Curve):
     def at(self, times: FloatArray) -> Values:
         distinct, place = self._distinct(times)
         estimate, std_err = np.full((2, len(distinct) + 1), np.nan)
-        df = None
+        df: float | FloatArray | None = None
         for first in range(0, len(distinct), MAX_TIMES + 2):
             some = slice(first, min(first + MAX_TIMES + 2, len(distinct)))
-            values = self._combine(*self._parts(distinct[some]))
+            values = self._values(distinct[some])
             estimate[some], std_err[some], df = values.estimate, values.std_err, values.df
         return Values(estimate[place], std_err[place], df)
 

@@ -57,8 +57,12 @@ class PredictedCurves(ABC):
         """The wide frame that ``predict`` returns."""
         return pd.DataFrame(self._estimate, self._index, pd.Index(self._times, name="time"))
 
+    def _keys(self, rows: pd.Index) -> dict[str, Any]:
+        """The columns that tell the curves apart, given the rows' labels."""
+        return {"row": rows}
+
     def _frame(self, lower: FloatArray, upper: FloatArray) -> pd.DataFrame:
-        keys = {"row": self._index.to_flat_index()}
+        keys = self._keys(self._index.to_flat_index())
         return curve_frame(keys, self._times, self._estimate, self._std_err, (lower, upper))
 
     def _frame_to_draw(self, limits: Any, alpha: float, *bands: str) -> tuple[pd.DataFrame, Any]:
@@ -74,4 +78,4 @@ class PredictedCurves(ABC):
         if not labels.is_unique:
             labels = pd.Index([f"{label} (row {i})" for i, label in enumerate(labels, 1)])
         pointwise = self._limits(normal_quantile(alpha)) if limits == "pointwise" else None
-        return curve_frame({"row": labels}, self._times, self._estimate, None, pointwise), limits
+        return curve_frame(self._keys(labels), self._times, self._estimate, None, pointwise), limits

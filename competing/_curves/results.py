@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from competing._curves.areas import TimeLost
 from competing._curves.curve_set import Comparison, CurveSet, Target
 from competing._curves.figure import Look, draw, draw_stacked
 from competing._curves.tables import journal_table
+from competing._hints import Hinting
 from competing._inference.bands import BandOptions
 from competing._report.labels import Labels
 from competing._report.notes import for_analyst
@@ -23,18 +24,44 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class CurveResults:
-    """Curves by cause and group."""
+_NO_TERMS = "Curves have no coefficients. For hazard ratios, fit Crr, CauseSpecificCox or Cox."
+_NO_ROWS = (
+    "Curves describe groups: read them with summary_frame(times). To predict from a patient's "
+    "covariates, fit a regression such as Crr."
+)
+
+
+class HeldCurves(Hinting):
+    """The base of every class that holds curves for a user."""
+
+    _refusals: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(("params", "conf_int", "ph_test", "table(univariable=)"), _NO_TERMS),
+        **dict.fromkeys(("plot_forest", "plot_effect", "plot_hazard_ratio"), _NO_TERMS),
+        **dict.fromkeys(("plot_schoenfeld", "plot_baseline", "plot_path"), _NO_TERMS),
+        **dict.fromkeys(("predict", "get_prediction", "risk_chart", "plot_nomogram"), _NO_ROWS),
+        **dict.fromkeys(
+            ("contrast", "wald_test"),
+            "Curves have no coefficients. Compare two groups with difference() or ratio().",
+        ),
+        "save": "Only a regression is saved as a model. Use table().save(), or pickle the results.",
+    }
 
     def __init__(self, curves: CurveSet) -> None:
         self._curves = curves
+
+    def __curves__(self) -> CurveSet:
+        return self._curves
+
+
+class CurveResults(HeldCurves):
+    """Curves by cause and group."""
+
+    def __init__(self, curves: CurveSet) -> None:
+        super().__init__(curves)
         self.formula = curves.groups.formula
         self.nobs = curves.groups.facts.n_rows
         self.causes: tuple[Hashable, ...] = tuple(target.label for target in curves.targets)
         self.groups: tuple[Any, ...] = tuple(curves.labels)
-
-    def __curves__(self) -> CurveSet:
-        return self._curves
 
     def summary_frame(
         self, times: Any = None, *, alpha: float = 0.05, scale: str = "cloglog"
@@ -61,10 +88,10 @@ class CurveResults:
         return frames.summary_frame(self._curves, times, alpha, scale)
 
     def tidy(
-        self, times: Any = None, *, alpha: float = 0.05, scale: str = "cloglog"
+        self, times: Any = None, *, cause: Any = None, alpha: float = 0.05, scale: str = "cloglog"
     ) -> pd.DataFrame:
-        """Return `summary_frame`, under the name that the regressions use."""
-        return self.summary_frame(times, alpha=alpha, scale=scale)
+        """Return `summary_frame`, for one cause, a list of them, or by default all."""
+        return frames.summary_frame(self._curves, times, alpha, scale, self._curves.several(cause))
 
     def table(
         self,
@@ -274,7 +301,7 @@ class CurveResults:
         return draw_stacked(self._curves, group, Look.of(locals()))
 
 
-class CumIncCurves:
+class CumIncCurves(HeldCurves):
     """Curves of one quantity, with limits, bands, a table and a plot.
 
     ``difference``, ``ratio``, ``conditional`` and ``kaplan_meier_complement`` return one.
@@ -294,11 +321,9 @@ class CumIncCurves:
     """
 
     def __init__(self, curves: CurveSet) -> None:
-        self._curves, (self._target,) = curves, curves.targets
+        super().__init__(curves)
+        (self._target,) = curves.targets
         self.name = curves.words.curve.format(curves.name(self._target, Labels(None)))
-
-    def __curves__(self) -> CurveSet:
-        return self._curves
 
     def summary_frame(
         self, times: Any = None, *, alpha: float = 0.05, scale: str | None = None

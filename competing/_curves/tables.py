@@ -142,14 +142,7 @@ def summary_tables(curves: CurveSet, frame: pd.DataFrame, alpha: float) -> list[
 
 
 def _counts(curves: CurveSet) -> Table:
-    if curves.names_targets:
-        kind = curves.words.kind
-        tallies = {f"{kind} {label}": [j] for j, label in enumerate(curves.outcomes, 1)}
-    else:
-        tallies = {
-            name: [*x] for target in curves.targets for name, x in curves.tallies(target).items()
-        }
-    lines = []
+    tallies, lines = curves.all_tallies(), []
     for label, rows in zip(curves.labels, curves.groups.follow_up, strict=True):
         events = [len(rows.event_times(codes)) for codes in tallies.values()]
         counts = (f"{count:,}" for count in (rows.n_subjects, *events, rows.censored.sum()))
