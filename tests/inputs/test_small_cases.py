@@ -100,6 +100,7 @@ def test_times_outside_the_follow_up(model):
     assert np.isnan(after)
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside the fitted range")
 def test_cause_specific_risks_at_extreme_values():
     result = fit("CauseSpecificCox", frame(), "x")
     new = pd.DataFrame({"x": [-1e4, -30, 10, 30, 1e4]})

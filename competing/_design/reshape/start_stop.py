@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,16 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from competing._design.assemble import build
 from competing._design.data.containers import as_frame
 from competing._design.data.source import DataSource
 from competing._design.data.times import as_times, snap_ties
-from competing._design.data.values import as_column, kind_of
 from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.names import bind
 from competing._design.formula.parser import Grammar, ParsedFormula, parse
 from competing._design.messages import describe_rows, listing, show
-from competing._design.rows.outcome import censoring_code, read_times, require_one_unit
+from competing._design.reshape.tables import find_owners, read_dates, read_exits
+from competing._design.rows.outcome import censoring_code
 from competing._design.rows.subjects import id_columns
 from competing._design.types import Outcome
 from competing._sorting import sort_keys
@@ -92,15 +90,16 @@ def start_stop(
         DataSource(subjects, "table of subjects"),
         DataSource(measurements, "measurements"),
     )
-    exits = _read_outcome(formula, subjects, people)
-    owner = _owners(people, visits, id)
+    exits = read_exits(formula, subjects, people)
+    owner = find_owners(people, visits, id)
     columns = {str(c): x for c, x in as_frame(measurements).items() if str(c) not in (id, at)}
     if not columns:
         raise DataError(
             f"The measurements have no column but {show(id)} and {show(at)}. For a one-time "
             "change add the new value, as in assign(treated=1), and give the subjects the old one."
         )
-    dated, date = _dates(people, visits, at, owner, exits, _has_value(columns))
+    has_value = np.any([values.notna().to_numpy() for values in columns.values()], axis=0)
+    dated, date = read_dates(people, visits, at, owner, exits, has_value)
     entry = np.zeros(len(people)) if exits.entry is None else exits.entry
     end = exits.time
     if until is not None:
@@ -149,91 +148,6 @@ def start_stop(
         _require_one_value(c, own, keys, at)
         rows[c] = _carried_forward(own, fixed.get(c), who, subject, latest)
     return pd.DataFrame(rows)
-
-
-def _read_outcome(formula: ParsedFormula, subjects: Any, people: DataSource) -> Outcome:
-    (design,) = build([formula], subjects)
-    if design.n_missing:
-        missing = ~np.isin(np.arange(len(people)), design.rows)
-        raise DataError(
-            f"{design.outcomes[0].name} is missing in {describe_rows(people.index, missing)} of "
-            "the subjects. Fill it in, or remove those subjects."
-        )
-    (exits,) = design.outcomes
-    if (never := exits.time == 0).any():
-        raise DataError(
-            f"{show(exits.time_name)} is 0 in {describe_rows(people.index, never)}, and a row "
-            "(start, stop] needs some length. Give those subjects a short time, such as half a day."
-        )
-    return exits
-
-
-def _owners(people: DataSource, visits: DataSource, id: str) -> IntArray:
-    """The position of each measurement's subject, or -1."""
-    ids = pd.Index(people.series(id))
-    if (bad := ids.isna() | ids.duplicated(keep=False)).any():
-        raise DataError(
-            f"{show(id)} is missing or repeated in {describe_rows(people.index, bad)} of the "
-            "subjects. That table needs one row for each subject."
-        )
-    owner = ids.get_indexer(pd.Index(visits.series(id)))
-    if (unknown := owner < 0).any():
-        message = (
-            f"{show(id)} matches no subject in {describe_rows(visits.index, unknown)} of the "
-            f"measurements: {listing(visits.series(id)[unknown].unique(), 3)}."
-        )
-        if unknown.all():
-            raise DataError(f"{message} Give the ids the same type and spelling in both tables.")
-        warn(f"{message} Those rows are left out.", DataWarning)
-    return owner
-
-
-def _has_value(columns: Mapping[str, pd.Series]) -> BoolArray:
-    return np.any([values.notna().to_numpy() for values in columns.values()], axis=0)
-
-
-def _dates(
-    people: DataSource,
-    visits: DataSource,
-    at: str,
-    owner: IntArray,
-    exits: Outcome,
-    has_value: BoolArray,
-) -> tuple[IntArray, FloatArray]:
-    """The measurements that can be used, and their times."""
-    wanted, undated = has_value & (owner >= 0), visits.missing(at)
-    if undated is not None and (lost := wanted & undated).any():
-        warn(
-            f"{show(at)} is missing in {describe_rows(visits.index, lost)} of the measurements, "
-            "which are left out. Remove them if they mean that nothing changed.",
-            DataWarning,
-        )
-        wanted &= ~undated
-    dated = np.flatnonzero(wanted)
-    if not len(dated):
-        return dated, np.empty(0)
-    column = visits.take(dated).column(at)
-    if kind_of(column) == "M":
-        difference = re.fullmatch(r"(?:\w+|`[^`]+`)\s*-\s*(?:(\w+)|`([^`]+)`)", exits.time_name)
-        origin = difference and (difference[1] or difference[2])
-        if not origin or origin not in people or kind_of(people.column(origin)) != "M":
-            raise DataError(
-                f"{show(at)} holds dates, but the outcome has no date to count them from. Write it "
-                f'as "Surv(end - origin, cause)", or subtract the origin from {show(at)}.'
-            )
-        try:
-            elapsed = visits.series(at).array.take(dated) - people.series(origin).array.take(
-                owner[dated]
-            )
-        except TypeError:
-            raise DataError(
-                f"{show(at)} and {show(origin)} are dates of different kinds. Convert both with "
-                "pandas.to_datetime, with a time zone for both or for neither."
-            ) from None
-        column = as_column(pd.Series(elapsed))[0]
-    date, unit = read_times(column, at, visits.index[dated], negative=True)
-    require_one_unit({at: unit, exits.time_name: exits.time_unit})
-    return dated, date
 
 
 def _warn_if_too_late(
