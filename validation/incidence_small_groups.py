@@ -17,6 +17,8 @@ DESIGNS = {
     "60 of 300, 20 events": ((240, 60), 0.5),
     "150 of 300, 10 events": ((150, 150), 0.1),
 }
+# Where a wider simulation showed that the tests clearly fail, and where they hold.
+VERDICTS = {"Detection": list(DESIGNS)[:2], "False alarms": list(DESIGNS)[3:]}
 
 
 def outcome(test):
@@ -57,14 +59,17 @@ def small_groups(run):
     (0, 3). Each design is named by the smaller group's size and its mean number of events. The
     weights are uniform on (1, 3). The first line of a design is the share of samples with no
     warning. The next two are the rates of rejection among those samples, where there are 100 or
-    more. The last line shows what the warning guards against.
+    more. "Detection" is the share of samples with a warning in the two designs with 15 subjects,
+    where the tests fail. "False alarms" is that share in the last two designs, where they hold.
+    The last line shows what the warning guards against.
     """
-    rare = next(iter(DESIGNS))
+    rare, warned = next(iter(DESIGNS)), {}
     for design in run.pick(full=list(DESIGNS), small=[rare]):
         sizes, chance = DESIGNS[design]
         draws = run.replicate(draw, samples=1000, small=20, sizes=sizes, chance=chance)
         tests = [name for name in draws if not name.endswith("silent")]
         silent = {test: np.asarray(draws[f"{test}, silent"], dtype=bool) for test in tests}
+        warned[design] = {test: ~silent[test] for test in tests}
         for test in tests:
             yield Row(f"{design}: no warning", test, rate(silent[test]))
         for level, most in ((0.05, 0.075), (0.001, 0.005)):
@@ -74,5 +79,8 @@ def small_groups(run):
                     yield Row(setting, test, rate(pvalues <= level), Target(high=most))
         if design == rare:
             unguarded = {test: rate(draws[test] <= 0.001) for test in tests}
+    for verdict, designs in run.pick(full=VERDICTS, small={"Detection": [rare]}).items():
+        for test in tests[1:]:  # the plain Gray's test never warns
+            yield Row(verdict, test, rate(np.concatenate([warned[x][test] for x in designs])))
     for test, figure in unguarded.items():
         yield Row(f"{rare}: p ≤ 0.001, warned or not", test, figure)

@@ -39,39 +39,98 @@ def covers(fit, term, truth):
     return lower < truth < upper
 
 
-def null_tests(rng, n, exposed, p):
-    x = 1.0 * (np.arange(n) < exposed)
-    data = subdistribution(rng, np.zeros(n), p, rng.uniform(0, 3, n)).assign(x=x)
-    model = Crr("Surv(time, cause) ~ x", data)
+def warned(call):
+    """Return what a call returns, and whether it warned of few events."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FewEventsWarning)
         warnings.simplefilter("ignore", SeparationWarning)
-        fit = model.fit()
-        found = {"Wald": fit.pvalues["x"], "Score": fit.score_test().pvalue}
-    if caught:
-        found["Firth"] = model.fit(method="firth").pvalues["x"]
-    return found | {"warned": bool(caught), "events": (x * data["cause"] == 1).sum()}
+        result = call()
+    return result, any(each.category is FewEventsWarning for each in caught)
 
 
-@study("small-groups", "Tests of a small group in Fine-Gray regression")
+def small_group(rng, kind, sizes, p, beta):
+    """The last group has the coefficient ``beta``, and the others have none."""
+    n, last = sum(sizes), len(sizes) - 1
+    group, censoring = np.repeat(np.arange(len(sizes)), sizes), rng.uniform(0, 3, n)
+    predictor = beta * (group == last)
+    if kind == "Weighted Cox":
+        data = cause_specific(rng, predictor, p, censoring).assign(group=group)
+        weights = rng.lognormal(0, 0.5, n)
+        model = CauseSpecificCox("Surv(time, cause == 1) ~ C(group)", data, weights=weights)
+    elif kind == "Clustered Cox":
+        unit = rng.permutation(n) // 3
+        normal = 0.3**0.5 * rng.normal(size=n)[unit] + 0.7**0.5 * rng.normal(size=n)
+        first = -special.log_ndtr(normal) / (p * np.exp(predictor))
+        data = observed(first, 1, np.minimum(censoring, rng.exponential(1 / (1 - p), n)))
+        data = data.assign(group=group, unit=unit)
+        model = CauseSpecificCox("Surv(time, cause == 1) ~ C(group) + cluster(unit)", data)
+    else:
+        data = subdistribution(rng, predictor, p, censoring).assign(group=group)
+        model = Crr("Surv(time, cause) ~ C(group)", data)
+    fit, warning = warned(model.fit)
+    z = (fit.params.iloc[-1] - beta) / fit.bse.iloc[-1]
+    pvalue = 2 * special.ndtr(-abs(z))
+    if kind == "Score test":
+        test, warning = warned(fit.score_test)
+        pvalue = test.pvalue
+    events = ((group == last) & (data["cause"] == 1)).sum()
+    return {"events": events, "warned": warning, "pvalue": pvalue}
+
+
+# The analysis, the groups' sizes, p and the coefficient. A wider simulation sorted these designs.
+SMALL_GROUPS = {
+    "Fails": [
+        ("Fine-Gray", (285, 15), 0.06, 0),
+        ("Fine-Gray", (270, 30), 0.08, -1.5),
+        ("Fine-Gray", (290, 10), 0.9, 0.7),
+        ("Fine-Gray", (150, 100, 20), 0.9, 1.5),
+        ("Weighted Cox", (280, 20), 0.9, 1.5),
+        ("Clustered Cox", (285, 15), 0.9, 1.5),
+        ("Score test", (285, 15), 0.15, 0),
+    ],
+    "Holds": [
+        ("Fine-Gray", (270, 30), 0.15, 0),
+        ("Fine-Gray", (240, 60), 0.25, 0),
+        ("Fine-Gray", (150, 150), 0.08, 0),
+        ("Fine-Gray", (150, 150), 0.3, -1.5),
+        ("Fine-Gray", (255, 45), 0.28, 0.7),
+        ("Fine-Gray", (60, 60, 60, 60), 0.25, 0),
+        ("Weighted Cox", (200, 100), 0.15, 0),
+        ("Clustered Cox", (240, 60), 0.3, -0.7),
+        ("Score test", (240, 60), 0.45, 0),
+        ("Score test", (150, 150), 0.08, 0),
+    ],
+}
+
+
+@study("small-groups", "The warning about small groups in a regression")
 def small_groups(run):
-    """2,000 simulated samples with no effect of a binary covariate, and uniform censoring. Each
-    line is named by the size of the exposed group and its mean number of events. Rates are the
-    shares of p-values below 5% or 0.1%. Those of the sandwich Wald test and the robust score test
-    are among the samples that gave no ``FewEventsWarning``, and those of Firth's test among the
-    others. A rate is left out if it would rest on under 200 samples.
+    """1,000 simulated samples of each design, with uniform censoring. A line gives the analysis,
+    the size of the last group, its mean number of events and its true coefficient β. The weights
+    are lognormal, and the clusters are threes that share a normal copula with correlation 0.3. The
+    score test is Fine-Gray's robust one.
+
+    "Warned" is the share of samples with a ``FewEventsWarning``. It is the rate of detection in
+    the designs marked "Fails", and the rate of false alarms in those marked "Holds". "Missed" is
+    how often the 95% limits missed β, or the test rejected at 5%, where the estimate was finite.
+    The last two columns are the rates of rejecting the true β at 5% and 0.1% in the samples with
+    no warning, if there are 200 or more.
     """
-    designs = [(300, 15, 0.15), (300, 60, 0.25), (300, 60, 0.45)]
-    for n, exposed, p in run.pick(full=designs, small=designs[:1]):
-        draws = run.replicate(null_tests, samples=2000, small=20, n=n, exposed=exposed, p=p)
-        setting = f"{exposed} of {n}, {draws['events'].mean():.0f} events"
-        yield Row(setting, "Warned", rate(draws["warned"]))
-        quiet = draws[~draws["warned"]]
-        for test, kept in (("Wald", quiet), ("Score", quiet), ("Firth", draws.query("warned"))):
-            for level, most in ((0.05, 0.075), (0.001, 0.005)):
-                if len(kept) >= min(200, len(draws)):
-                    name = f"{test} {100 * level:g}%"
-                    yield Row(setting, name, rate(kept[test] < level), Target(high=most))
+    for verdict, designs in SMALL_GROUPS.items():
+        alarms = []
+        for kind, sizes, p, beta in run.pick(full=designs, small=designs[-4:]):
+            design = {"kind": kind, "sizes": sizes, "p": p, "beta": beta}
+            draws = run.replicate(small_group, samples=1000, small=5, **design)
+            setting = f"{verdict}: {kind}, {sizes[-1]} of {sum(sizes)}"
+            setting += f", {draws['events'].mean():.1f} events, β = {beta:g}"
+            alarms += list(draws["warned"])
+            yield Row(setting, "Warned", rate(draws["warned"]))
+            yield Row(setting, "Missed", rate(draws["pvalue"].dropna() < 0.05))
+            quiet = draws["pvalue"][~draws["warned"]]
+            for level, most in ((0.05, 0.075), (0.001, 0.005)) if len(quiet) >= 200 else ():
+                yield Row(setting, f"Unwarned {level:.1%}", rate(quiet < level), Target(high=most))
+        target = Target(low=0.98) if verdict == "Fails" else None
+        yield Row(f"{verdict}: all designs", "Warned", rate(alarms), target)
 
 
 def clustered(rng, clusters):
