@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from competing._core.arrays import scale_rows
+from competing._core.arrays import chunks, scale_rows
 from competing._sorting import sort_keys, sort_order
 from competing._typing import FloatArray, IntArray
 
@@ -88,7 +88,7 @@ class Grid:
             work = values.view(complex)  # a running sum waits on each addition: do two at once
         if self.n_strata == 1:
             body = work[:-1][::-1] if backward else work[:-1]
-            _run_down(body)
+            run_down(body)
             return values
         for table in self._tables:
             index = table[::-1] if backward else table
@@ -127,13 +127,15 @@ class Grid:
         return tables
 
 
-def _run_down(values: NDArray[Any]) -> None:
+def run_down(values: NDArray[Any]) -> None:
     """Replace the rows by their cumulative sums."""
     if values.ndim == 2 and values.shape[1] >= _WIDE:
         for previous, row in pairwise(values):
             row += previous
-    else:
-        np.cumsum(values, axis=0, out=values)
+        return
+    for rows in chunks(values):  # NumPy passes over all rows for each column: keep them in cache
+        part = values[max(rows.start - 1, 0) : rows.stop]
+        np.cumsum(part, axis=0, out=part)
 
 
 def _merge(points: NDArray[Any], keys: NDArray[Any], side: str) -> IntArray:

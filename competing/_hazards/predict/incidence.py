@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +13,8 @@ from competing._core.arrays import batches, equal_rows, scale_rows
 from competing._core.covariance import covariance_of_totals, std_err_of_totals
 from competing._core.steps import StepFunction
 from competing._hazards.predict.fast.bulk_curves import Curves, Target
-from competing._hazards.predict.fast.cox_errors import CoxErrors, is_plain_cox
-from competing._hazards.predict.fast.error_process import ErrorProcess
+from competing._hazards.predict.fast.cox_errors import CoxSubjects, is_plain_cox
+from competing._hazards.predict.fast.error_process import ErrorProcess, Path
 from competing._hazards.predict.fast.profiles import TOLERANCE, Panel, Profile, panels, profile_rows
 from competing._hazards.predict.new_rows import RowHazards
 from competing._typing import BoolArray, FloatArray, IntArray
@@ -24,22 +24,6 @@ _FEW_ROWS = 8  # a profile with fewer is not worth setting up
 _CHECKED_TIMES = 4
 
 
-@dataclass(frozen=True)
-class Path:
-    """One row's incidence F at the times where any of its hazards steps.
-
-    Hazard j steps at ``time[places[j]]``. For u ≤ t, the derivative of F(t) by that step is
-    ``gains[j](u) - F(t)·damping(u)``. ``events`` counts the events of F's own cause.
-    """
-
-    time: FloatArray
-    estimate: FloatArray
-    places: Sequence[IntArray]
-    gains: Sequence[FloatArray]
-    damping: FloatArray
-    events: IntArray
-
-
 ErrorProcesses = Callable[[int, Path], ErrorProcess]
 
 
@@ -47,7 +31,7 @@ class Incidence(ABC):
     """Cumulative incidence curves F_i for new rows i, from one or more hazards.
 
     Estimates and weighted means take time in proportion to the rows plus the event times: see
-    ``like_rows``. Influence values count the fitted hazards, and take the new rows and their
+    ``fast/profiles.py``. Influence values count the fitted hazards, and take the new rows and their
     weights as fixed. They come in the order of the design's rows.
     """
 
@@ -55,6 +39,7 @@ class Incidence(ABC):
         self.hazards = hazards
         self.n_rows = len(hazards[0].strata)
         self._axes: dict[tuple[int, ...], tuple[FloatArray, list[IntArray]]] = {}
+        self._subjects: dict[tuple[int, ...], CoxSubjects] = {}
 
     @abstractmethod
     def path(self, row: int, until: float = np.inf) -> Path:
@@ -132,7 +117,10 @@ class Incidence(ABC):
         """
         if not all(is_plain_cox(hazard.fitted) for hazard in self.hazards):
             return None
-        return CoxErrors.of(self.hazards, row, self._axis(row)[1], points, *self._on_params)
+        if (key := self._strata_of(row)) not in self._subjects:
+            places = self._axis(row)[1]
+            self._subjects = {key: CoxSubjects.of(self.hazards, row, places, *self._on_params)}
+        return self._subjects[key].errors(points)
 
     def sample_size(self, row: int) -> int:
         """The number of subjects in the row's stratum, which sets the shape of its band."""
@@ -202,10 +190,13 @@ class Incidence(ABC):
         """Group the positions in ``rows`` that share their strata."""
         return equal_rows(np.column_stack([hazard.strata[rows] for hazard in self.hazards]))
 
+    def _strata_of(self, row: int) -> tuple[int, ...]:
+        """The key of what is kept for the latest strata asked about."""
+        return tuple(int(hazard.strata[row]) for hazard in self.hazards)
+
     def _axis(self, row: int, until: float = np.inf) -> tuple[FloatArray, list[IntArray]]:
         """The times at which any of the row's hazards steps, and each hazard's places there."""
-        key = tuple(int(hazard.strata[row]) for hazard in self.hazards)
-        if key not in self._axes:
+        if (key := self._strata_of(row)) not in self._axes:
             times = [hazard.times(row) for hazard in self.hazards]
             time = times[0] if len(times) == 1 else np.unique(np.concatenate(times))
             self._axes = {key: (time, [np.searchsorted(time, own) for own in times])}

@@ -13,19 +13,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from competing._core.arrays import scale_rows
 from competing._core.sums.layered import LayeredRisk
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.predict.fast.error_process import ErrorProcess, Exits, products_before
+from competing._hazards.predict.fast.error_process import ErrorProcess, Exits, Path, products_before
 from competing._hazards.predict.new_rows import RowHazards
+from competing._sorting import stable_order
 from competing._typing import FloatArray, IntArray
-
-if TYPE_CHECKING:
-    from competing._hazards.predict.incidence import Path
 
 
 def is_plain_cox(fitted: FittedHazard) -> bool:
@@ -61,11 +58,18 @@ class _Hazard:
 
 
 @dataclass(frozen=True)
-class CoxErrors:
-    """What the curves of one stratum share. Called with a row, it gives that row's process."""
+class CoxSubjects:
+    """The subjects of one row's strata, in order of exit. See `Exits` and `_subjects`."""
 
-    hazards: Sequence[_Hazard]
-    exits: Exits
+    hazards: Sequence[RowHazards]
+    row: int
+    places: Sequence[IntArray]
+    exit: IntArray
+    lasts: list[IntArray]
+    before: FloatArray
+    events: list[FloatArray]
+    on_params: FloatArray
+    covariance: FloatArray
 
     @classmethod
     def of(
@@ -73,32 +77,51 @@ class CoxErrors:
         hazards: Sequence[RowHazards],
         row: int,
         places: Sequence[IntArray],
-        points: IntArray,
         on_params: FloatArray,
         covariance: FloatArray,
-    ) -> CoxErrors:
+    ) -> CoxSubjects:
         """For the strata of ``row``, in which the hazards step at ``places`` on the path."""
         lasts, risks, events = zip(*(_subjects(hazard, row) for hazard in hazards), strict=True)
         # Nothing happens to a subject between its last point and its exit.
         ends = [np.append(place, -1)[last] for place, last in zip(places, lasts, strict=True)]
         exit = np.max(ends, axis=0)
         members = np.flatnonzero(exit >= 0)
-        members = members[np.argsort(exit[members], kind="stable")]
-        before = -np.column_stack([risk[members] for risk in risks])
-        on_params = np.asfortranarray(on_params[members])  # quicker in thin products
-        exits = Exits(exit[members], before, on_params, covariance, points)
+        members = members[stable_order(exit[members].astype(float))]
+        return cls(
+            hazards,
+            row,
+            places,
+            exit[members],
+            [last[members] for last in lasts],
+            -np.column_stack([risk[members] for risk in risks]),
+            [event[members] for event in events],
+            on_params.take(members, axis=0),
+            covariance,
+        )
 
-        gone, parts = members[: exits.gone[-1]], []
-        for j, hazard in enumerate(hazards):
-            cuts, start = np.searchsorted(places[j], points, "right"), hazard.points(row).start
+    def errors(self, points: IntArray) -> CoxErrors:
+        """The errors at some sorted positions on the path."""
+        exits = Exits(self.exit, self.before, self.on_params, self.covariance, points)
+        gone, parts = slice(exits.gone[-1]), []
+        for j, hazard in enumerate(self.hazards):
+            cuts = np.searchsorted(self.places[j], points, "right")
+            start = hazard.points(self.row).start
             at, own = hazard.fitted.fit.influence.at, slice(start, start + cuts[-1])
-            last, event = lasts[j][gone], events[j][gone]
+            last, risk, event = self.lasts[j][gone], -self.before[gone, j], self.events[j][gone]
             failed = np.flatnonzero(event)
-            mean = np.asfortranarray(np.column_stack([np.ones(cuts[-1]), at.mean[own]]))
-            by_point = at.hazard[own] / at.at_risk[own], scale_rows(mean, at.hazard[own])
+            mean = np.column_stack([np.ones(cuts[-1]), at.mean[own]])
+            by_point = at.hazard[own] / at.at_risk[own], scale_rows(mean, at.hazard[own], out=mean)
             by_event = failed, last[failed], event[failed]
-            parts.append(_Hazard(hazard, cuts, last, risks[j][gone], *by_event, *by_point))
-        return cls(parts, exits)
+            parts.append(_Hazard(hazard, cuts, last, risk, *by_event, *by_point))
+        return CoxErrors(parts, exits)
+
+
+@dataclass(frozen=True)
+class CoxErrors:
+    """What the curves of one stratum share. Called with a row, it gives that row's process."""
+
+    hazards: Sequence[_Hazard]
+    exits: Exits
 
     def __call__(self, row: int, path: Path) -> ErrorProcess:
         points = self.exits.points

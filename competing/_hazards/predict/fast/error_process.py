@@ -12,17 +12,36 @@ hazard. So sums of products over the subjects are running sums in order of exit.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from competing._core.arrays import bin_sums
+from competing._core.grid import run_down
 from competing._typing import FloatArray, IntArray
 
 _MAX_CANCELLATION = 1e5
 _LONG_RUN = 200  # rows from which a run is worth a matrix product of its own
+
+
+@dataclass(frozen=True)
+class Path:
+    """One row's incidence F at the times where any of its hazards steps.
+
+    Hazard j steps at ``time[places[j]]``. For u ≤ t, the derivative of F(t) by that step is
+    ``gains[j](u) - F(t)·damping(u)``. ``events`` counts the events of F's own cause.
+    """
+
+    time: FloatArray
+    estimate: FloatArray
+    places: Sequence[IntArray]
+    gains: Sequence[FloatArray]
+    damping: FloatArray
+    events: IntArray
 
 
 def run_products(left: FloatArray, right: FloatArray, cuts: IntArray) -> FloatArray:
@@ -30,18 +49,26 @@ def run_products(left: FloatArray, right: FloatArray, cuts: IntArray) -> FloatAr
     edges = np.concatenate([[0], cuts, [len(left)]])
     if len(left) >= _LONG_RUN * len(cuts):
         return np.array([left[a:b].T @ right[a:b] for a, b in pairwise(edges)])
-    runs = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-    return np.stack([bin_sums(runs, right, len(edges) - 1, own) for own in left.T], axis=1)
+    runs, width = np.repeat(np.arange(len(edges) - 1), np.diff(edges)), left.shape[1]
+    # Row i of ``right`` is added, times left[i, a], to row (its run, a) of the result.
+    rows = (runs[:, None] * width + np.arange(width)).ravel()
+    shape = ((len(edges) - 1) * width, len(left))
+    adding = sparse.csc_array((left.ravel(), rows, np.arange(len(left) + 1) * width), shape)
+    return np.asarray(adding @ right).reshape(len(edges) - 1, width, -1)
 
 
 def products_before(left: FloatArray, right: FloatArray, cuts: IntArray) -> FloatArray:
     """Return left'·right over the rows before each cut."""
     used = cuts.max(initial=0)
-    return np.cumsum(run_products(left[:used], right[:used], cuts)[:-1], axis=0)
+    products = run_products(left[:used], right[:used], cuts)[:-1]
+    run_down(products)
+    return products
 
 
 def _products_from(left: FloatArray, right: FloatArray, cuts: IntArray) -> FloatArray:
-    return np.cumsum(run_products(left, right, cuts)[:0:-1], axis=0)[::-1]
+    products = run_products(left, right, cuts)[1:]
+    run_down(products[::-1])
+    return products
 
 
 @dataclass(frozen=True)
