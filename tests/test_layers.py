@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import competing
@@ -69,3 +70,25 @@ def test_a_fit_and_its_summary_do_not_load_matplotlib():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "False"
+
+
+def module_of(name):
+    """The file that an imported name is, or else the one that it is taken from."""
+    for parts in (name[1:], name[1:-1]):
+        for path in (Path(*parts, "__init__.py"), Path(*parts[:-1], f"{''.join(parts[-1:])}.py")):
+            if path in FILES:
+                return path
+
+
+def test_no_files_import_one_another_in_a_circle():
+    """Imports for type checking and inside functions count too."""
+    graph = {
+        path: {module_of(name) for name in imported(path) if name[0] == "competing"}
+        for path in FILES
+    }
+    assert set(TopologicalSorter(graph).static_order()) == set(FILES)
+
+
+def test_no_tool_probes_for_attributes():
+    """Tools know models by their declared interfaces. ruff forbids reading private attributes."""
+    assert not [path for path in FILES if "hasattr(" in (ROOT / path).read_text(encoding="utf-8")]
