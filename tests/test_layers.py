@@ -12,7 +12,8 @@ ROOT = Path(competing.__file__).parent
 # A part may import only from earlier lines.
 LAYERS = [
     {"errors", "_typing"},
-    {"_warn", "_hints", "_options", "_sorting"},
+    {"_warn", "_options", "_sorting"},
+    {"_hints"},
     {"_report"},
     {"_core", "_design", "_resampling", "_plots", "datasets", "simulate"},
     {"_inference"},
