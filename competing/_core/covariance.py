@@ -90,18 +90,6 @@ class Units:
             f"With only {self.count} independent units, the standard errors tend to be too small."
         )
 
-    @property
-    def caution_with_remedies(self) -> str | None:
-        """The `caution` for a regression, whose ``fit`` has remedies."""
-        if self.caution is None or (self.jackknifed and self.use_t):
-            return None
-        if self.jackknifed:
-            return f"With only {self.count} independent units, the limits need use_t=True."
-        return (
-            f'{self.caution} Use cov_type="jackknife"; use_t=True and use_correction=True go part '
-            "of the way."
-        )
-
     def describe(self, variance: str) -> str:
         """Add the remedies to the name of a variance, for a summary."""
         factor = f", times {self.count:,}/{self.df:,}" * self.use_correction

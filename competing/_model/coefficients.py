@@ -1,388 +1,292 @@
-"""A regression's coefficients: standard errors, limits and Wald tests."""
+"""A regression's coefficients: all that summaries, tables, contrasts and pooling know of a fit.
+
+The inference here is Wald's. A subclass supplies another kind by overriding `combinations`,
+`joint_test` and `linear_test`, as Firth's method does, or `wald_combinations` and `wald_test`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from competing._core.covariance import Units
-from competing._hints import Hinting
+from competing._design import Design
 from competing._inference.combinations import Combinations, combine
-from competing._inference.constraints import Constraints, find_terms, flat_name, read_constraints
-from competing._inference.few_events import few_events_message
+from competing._inference.constraints import Constraints, find_terms, flat_name
+from competing._inference.few_events import few_events_note, regression_remedy
 from competing._inference.results import HypothesisTest
 from competing._inference.wald import singular_error, wald_statistic
-from competing._model.small_groups import EventRows, SmallGroup, small_groups
-from competing._options import check_flag
+from competing._model.convergence import separation_note, unconverged_note
+from competing._model.equations import Equation
+from competing._model.facts import SampleFacts, design_notes, few_units_notes
+from competing._model.names import CoefficientName
+from competing._model.recipe import Recipe
+from competing._model.sections import Sections
+from competing._model.small_groups import SmallGroup, small_groups
+from competing._report.labels import Labels
+from competing._report.notes import Event, Name, Note, Variable, warn_of
 from competing._typing import BoolArray, FloatArray
-from competing._warn import warn
-from competing.errors import EstimationError, FewEventsWarning, OptionError
+from competing.errors import EstimationError, OptionError
 
 
-class Coefficients(Hinting):
-    """Estimates with their covariance, and the Wald inference that follows."""
+@dataclass(frozen=True)
+class Measure:
+    """What an effect is called, as ``Measure("Odds ratio", "OR", ratio=True)``.
 
-    # A model with no ratio name has no meaningful exp(coef).
-    _ratio_name: str | None = "Hazard ratio"
-    _hints: ClassVar[Mapping[str, str]] = {
-        "coef": "The coefficients are params.",
-        "se": "The standard errors are bse.",
-        "vcov": "The covariance matrix is cov_params().",
-        "confint": "The limits are conf_int().",
-        "loglik": "The log likelihood is llf.",
-        "aic": "Compare nested models with wald_test(...) or wald_test_terms().",
-        "plot": "Use plot_forest(), or get_prediction(newdata).plot() for curves.",
-    }
+    A ``ratio`` is the exponential of a coefficient, and is drawn on a log axis. Any other effect is
+    the coefficient itself. Tables and plots multiply that by ``scale`` and name its ``unit``, as
+    with 100 and "percentage points" for a risk difference. Frames of numbers do not.
+    """
 
-    def __init__(
-        self,
-        params: pd.Series,
-        covariance: FloatArray,
-        terms: Mapping[Any, Sequence[int]],
+    name: str
+    abbreviation: str
+    ratio: bool
+    scale: float = 1.0
+    unit: str = ""
+
+    @property
+    def words(self) -> str:
+        return self.name + f", in {self.unit}" * bool(self.unit)
+
+
+HAZARD_RATIO = Measure("Hazard ratio", "HR", ratio=True)
+COEFFICIENT = Measure("Coefficient", "Coefficient", ratio=False)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Coefficients:
+    """Estimates with their covariance, the equations that they belong to, and what to say of them.
+
+    Attributes
+    ----------
+    title, qualifier
+        A table's title is the ``title``, the cause if it shows only one, and the ``qualifier``.
+    index
+        Labels the estimates by term, or by (key, term) for the ``sections``.
+    terms
+        Each term's positions, under labels like those of ``index``.
+    intercepts
+        The positions that tables and overall tests leave out.
+    infinite
+        Marks the estimates that run off. They have no variance.
+    units, max_rank
+        The independent units with any remedies for having few, and a bound on the covariance's rank.
+    details
+        The model's own lines for a summary's header.
+    own_notes, faults
+        The model's own facts and cautions, and its account of any failure to converge.
+    choices
+        Options that change the results, by name in the plural. Fits of one analysis share them.
+    checks_events
+        Whether each equation's own events must support its coefficients' variance.
+    recipe
+        The same fit on other rows or terms. A model's `refittable` ``fit`` sets it.
+    """
+
+    title: str
+    measure: Measure
+    index: pd.Index
+    estimates: FloatArray
+    covariance: FloatArray
+    cov_type: str
+    terms: Mapping[Any, Sequence[int]]
+    formula: Any
+    nobs: int
+    equations: Sequence[Equation] = ()
+    sections: Sections = field(default_factory=lambda: Sections(None, (None,)))
+    intercepts: Sequence[int] = ()
+    llf: float = np.nan
+    converged: bool = True
+    infinite: BoolArray = field(default_factory=lambda: np.zeros(0, bool))
+    units: Units | None = None
+    max_rank: int | None = None
+    qualifier: str = ""
+    variance_name: str = ""
+    details: Sequence[tuple[str, Any]] = ()
+    own_notes: Sequence[Note] = ()
+    faults: Sequence[Note] = ()
+    choices: Mapping[str, Any] = field(default_factory=dict)
+    checks_events: bool = True
+    offers_firth: bool = False
+    recipe: Recipe | None = None
+
+    def __post_init__(self) -> None:
+        self.estimates = np.array(self.estimates, dtype=float)
+        self.covariance = np.array(self.covariance, dtype=float)
+        if not len(self.infinite):
+            self.infinite = np.zeros(len(self), bool)
+        self.covariance[self.infinite] = self.covariance[:, self.infinite] = np.nan
+        self.variance_name = self.variance_name or self._kind_of_variance
+
+    @classmethod
+    def of(
+        cls,
+        equations: Sequence[Equation],
         *,
-        nobs: int,
-        llf: float,
-        converged: bool,
-        cov_type: str,
-        max_rank: int | None = None,
-        formula: Any = "",
-        units: Units | None = None,
-        infinite: BoolArray | None = None,
-    ) -> None:
-        # ``terms`` maps each term, or (level, term) pair, to its positions in ``params``.
-        # ``max_rank`` bounds the covariance's rank where that is known: clusters less one.
-        # ``units`` hold any remedies for few units. ``infinite`` marks the estimates that run off.
-        self._index = params.index
-        self._params: FloatArray = params.to_numpy(dtype=float, copy=True)
-        self._covariance: FloatArray = np.array(covariance, dtype=float)
-        self._infinite = np.zeros(len(params), bool) if infinite is None else infinite
-        self._covariance[self._infinite] = self._covariance[:, self._infinite] = np.nan
-        self._units, self._t_df = units, None if units is None else units.t_df
-        self._terms = dict(terms)
-        self._max_rank = max_rank
-        self.nobs = int(nobs)
-        self.llf = float(llf)
-        self.converged = bool(converged)
-        self.cov_type = cov_type
-        self.formula = formula
+        level: str | None = None,
+        intercepts: Sequence[str] = (),
+        **fields: Any,
+    ) -> Self:
+        """Take the labels, the terms and the counts from the equations' designs.
 
-    @property
-    def params(self) -> pd.Series:
-        """The coefficients."""
-        return self._series(self._params, "params")
-
-    @property
-    def bse(self) -> pd.Series:
-        """The coefficients' standard errors; NaN for an estimate that is infinite."""
-        return self._series(self._std_err, "bse")
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """The z or t statistics: each coefficient over its standard error, or NaN if that is 0.
-
-        With Firth's method, the signed roots of the penalised likelihood-ratio statistics.
+        The estimates are those of the named ``intercepts``, and then each equation's in turn. With
+        a ``level``, such as "cause", they are labelled by (key, term).
         """
-        return self._series(self._each.statistic, "tvalues")
+        keys, designs = [x.key for x in equations], [x.design for x in equations]
+        names = [[*intercepts, *designs[0].names], *(design.names for design in designs[1:])]
+        terms = {
+            (each.key, term) if level else term: each.positions[list(columns)].tolist()
+            for each in equations
+            for term, columns in each.design.terms.items()
+        }
+        derived = {
+            "index": coefficient_index(keys, names, level),
+            "terms": terms,
+            "formula": formula_of(keys, designs),
+            "nobs": designs[0].n_subjects,
+            "sections": Sections(level, tuple(keys)),
+        }
+        return cls(equations=equations, intercepts=range(len(intercepts)), **derived | fields)
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    # Finding coefficients.
 
     @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-values of `tvalues`."""
-        return self._series(self._each.pvalue, "pvalues")
+    def names(self) -> list[str]:
+        """As a hypothesis spells them."""
+        return [flat_name(label) for label in self.index]
+
+    @property
+    def slopes(self) -> list[int]:
+        """The positions of all but the intercepts."""
+        return [j for j in range(len(self)) if j not in self.intercepts]
+
+    @property
+    def blocks(self) -> dict[Hashable, list[int]]:
+        """The positions under each label of the index's first level, if it has two."""
+        blocks: dict[Hashable, list[int]] = {}
+        for j, label in enumerate(self.index if self.index.nlevels > 1 else ()):
+            blocks.setdefault(label[0], []).append(j)
+        return blocks
+
+    def positions(self, terms: Any) -> list[int]:
+        """The positions of the named terms or coefficients; the `slopes` for None."""
+        return self.slopes if terms is None else find_terms(terms, self.index, self.terms)
+
+    def equation(self, cause: Hashable | None) -> Equation:
+        """The equation that ``cause=`` names."""
+        if not self.equations:
+            raise OptionError("These results do not hold the design that this needs.")
+        return self.equations[self.sections.position(cause)]
+
+    def block(self, cause: Hashable | None) -> Hashable | None:
+        """The key, or other label of the first level, that ``cause=`` names; None for all."""
+        if cause is None or (isinstance(cause, Hashable) and cause in self.blocks):
+            return cause
+        return self.sections.key(cause)
+
+    def within(self, cause: Hashable | None) -> list[int]:
+        """The positions of the `block`."""
+        key = self.block(cause)
+        if key is None or self.index.nlevels == 1:
+            return list(range(len(self)))
+        return self.blocks.get(key, [])
+
+    def series(self, values: FloatArray, name: str) -> pd.Series:
+        return pd.Series(values.copy(), index=self.index.copy(), name=name)
+
+    # Limits and tests.
+
+    @property
+    def std_err(self) -> FloatArray:
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0))
+
+    @property
+    def t_df(self) -> int | None:
+        return None if self.units is None else self.units.t_df
 
     @property
     def use_t(self) -> bool:
-        """Whether limits and Wald tests use the t and F distributions."""
-        return self._t_df is not None
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the coefficients' covariance matrix."""
-        return pd.DataFrame(self._covariance.copy(), self._index.copy(), self._index.copy())
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the coefficients' limits at level ``1 - alpha``: columns lower and upper.
-
-        They are Wald's, or with Firth's method those of the profile penalised likelihood.
-        """
-        lower, upper = self._each.limits(alpha)
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._index.copy())
-
-    def tidy(self, exponentiate: bool = False, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Return a row for each coefficient.
-
-        Parameters
-        ----------
-        exponentiate : bool
-            Give the estimate and its limits as hazard ratios. The standard error and the
-            statistic stay on the scale of the coefficient.
-        alpha : float
-            The limits have level ``1 - alpha``.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The columns term, estimate, std_err, statistic, pvalue, lower and upper. Where
-            ``params`` has two levels, the first (the cause or endpoint) is the frame's index.
-        """
-        values = np.column_stack([self._params, self.conf_int(alpha)])
-        if check_flag("exponentiate", exponentiate):
-            if self._ratio_name is None:
-                raise OptionError(
-                    "This model's coefficients are not log hazard ratios, so exponentiating "
-                    "them has no meaning. Use exponentiate=False."
-                )
-            with np.errstate(over="ignore"):
-                values = np.exp(values)
-        columns = {
-            "term": list(self._index.get_level_values(-1)),
-            "estimate": values[:, 0],
-            "std_err": self._std_err,
-            "statistic": self.tvalues.to_numpy(),
-            "pvalue": self.pvalues.to_numpy(),
-            "lower": values[:, 1],
-            "upper": values[:, 2],
-        }
-        if self._index.nlevels == 1:
-            return pd.DataFrame(columns)
-        levels = self._index.get_level_values(0).rename(self._index.names[0] or "level")
-        return pd.DataFrame(columns, index=levels)
-
-    def t_test(self, hypothesis: Any) -> HypothesisTest:
-        """Test one linear constraint by Wald's z statistic, or with ``use_t`` by t.
-
-        Parameters
-        ----------
-        hypothesis : str, array or (array, value)
-            Such as ``"a = b"`` or ``"10*age"``, which is tested against 0. See `wald_test`.
-
-        Returns
-        -------
-        HypothesisTest
-            Its ``estimate``, ``std_err`` and ``conf_int()`` are those of the combination of
-            coefficients: a - b for ``"a = b"``.
-        """
-        constraints = read_constraints(hypothesis, self._index)
-        if len(constraints.values) > 1:
-            raise OptionError(
-                f"t_test takes one constraint, not {len(constraints.values)}. wald_test tests "
-                "several jointly, and its table has the z test of each."
-            )
-        self._wald(constraints)  # refuses a combination that has no variance
-        self._warn_of_tests(np.asarray(constraints.matrix.any(axis=0)))
-        df = self._wald_combinations(constraints.matrix).df
-        table = self._contrasts(constraints)
-        row = table.iloc[0]
-        return HypothesisTest(
-            row["statistic"],
-            None,
-            row["pvalue"],
-            "Wald test",
-            constraints.equations(self._names)[0],
-            table,
-            estimate=float(row["estimate"]),
-            std_err=float(row["std_err"]),
-            statistic_name="z" if df is None else "t",
-            df_denom=None if df is None else float(np.ravel(df)[0]),
-        )
-
-    def wald_test(self, hypothesis: Any = None) -> HypothesisTest:
-        """Test linear constraints jointly by Wald's chi-square statistic, or with ``use_t`` by F.
-
-        Parameters
-        ----------
-        hypothesis : str, list of str, array or (array, array), optional
-            Constraints such as ``"a = b, 2*c = 1"`` or ``"a = b = 0"``, with names as in
-            ``params``. A two-level name is written ``cause:term``, as in ``"1:age = 2:age"``.
-            A matrix R tests ``R @ params = 0``, and a pair (R, q) tests ``R @ params = q``.
-            By default, all coefficients are zero.
-
-        Returns
-        -------
-        HypothesisTest
-            Its ``table`` has each constraint's own estimate, z test and 95% limits.
-            Constraints that follow from the others add no degrees of freedom. A test that
-            involves an infinite estimate is NaN.
-
-        Raises
-        ------
-        EstimationError
-            If the constraints' covariance is singular, as with too few clusters.
-        """
-        if hypothesis is None:
-            constraints, null = self._zero(range(len(self._params))), "all coefficients are zero"
-        else:
-            constraints = read_constraints(hypothesis, self._index)
-            null = ", ".join(constraints.equations(self._names))
-        test = self._wald_test(constraints, null=null)
-        self._warn_of_tests(np.asarray(constraints.matrix.any(axis=0)))
-        return replace(test, table=self._contrasts(constraints))
-
-    def wald_test_terms(self) -> HypothesisTest:
-        """Test each term of the formula, taking a factor's or spline's coefficients together.
-
-        Returns
-        -------
-        HypothesisTest
-            The test of all the terms at once. Its ``table`` has a row for each term, with the
-            columns statistic, df and pvalue, and for F tests df_denom.
-        """
-        everything = sorted({j for positions in self._terms.values() for j in positions})
-        overall = self._wald_test(self._zero(everything), null="all terms are zero")
-        tests = [self._wald_test(self._zero(positions)) for positions in self._terms.values()]
-        self._warn_of_tests(np.ones(len(self._params), bool))
-        columns = ["statistic", "df", *["df_denom"] * self.use_t, "pvalue"]
-        rows = [[getattr(test, name) for name in columns] for test in tests]
-        table = pd.DataFrame(rows, index=pd.Index(list(self._terms)), columns=columns)
-        two_level = table.index.nlevels == self._index.nlevels > 1
-        table.index.names = self._index.names if two_level else ["term"] * table.index.nlevels
-        return replace(overall, table=table)
-
-    # What follows is for subclasses.
+        return self.t_df is not None
 
     @property
-    def _names(self) -> list[str]:
-        return [flat_name(label) for label in self._index]
+    def use_correction(self) -> bool:
+        return self.units is not None and self.units.use_correction
 
     @property
-    def _std_err(self) -> FloatArray:
-        return np.sqrt(np.maximum(np.diag(self._covariance), 0))
+    def each(self) -> Combinations:
+        """The coefficients themselves, as `combinations` would give them."""
+        return Combinations(self.estimates, self.std_err, self.t_df)
 
-    @property
-    def _each(self) -> Combinations:
-        """The coefficients themselves, as `_combinations` would give them."""
-        return Combinations(self._params, self._std_err, self._t_df)
+    def combinations(self, matrix: FloatArray) -> Combinations:
+        """``matrix @ estimates``, with the kind of limits and p-values that `tidy` has."""
+        return self.wald_combinations(matrix)
 
-    def _combinations(self, matrix: FloatArray) -> Combinations:
-        """Return ``matrix @ params``, with the kind of limits and p-values that `tidy` has."""
-        return self._wald_combinations(matrix)
-
-    def _wald_combinations(self, matrix: FloatArray) -> Combinations:
-        return replace(combine(matrix, self._params, self._covariance), df=self._t_df)
-
-    def _joint_test(self, positions: Sequence[int], null: str = "") -> HypothesisTest:
+    def joint_test(self, positions: Sequence[int]) -> HypothesisTest:
         """Test that these coefficients are zero, by the kind of test that `tidy` has."""
-        return self._wald_test(self._zero(positions), null=null)
+        return self.wald_test(self.zero(positions))
 
-    def _linear_test(self, matrix: FloatArray) -> HypothesisTest:
-        """Test that ``matrix @ params`` is zero, by the kind of test that `tidy` has."""
-        return self._wald_test(Constraints(matrix, np.zeros(len(matrix))))
+    def linear_test(self, matrix: FloatArray) -> HypothesisTest:
+        """Test that ``matrix @ estimates`` is zero, by the kind of test that `tidy` has."""
+        return self.wald_test(Constraints(matrix, np.zeros(len(matrix))))
 
-    @property
-    def _corrected(self) -> bool:
-        return self._units is not None and self._units.use_correction
+    def joint_pvalue(self, positions: Sequence[int]) -> float:
+        """NaN where the covariance supports no test."""
+        try:
+            return self.joint_test(list(positions)).pvalue
+        except EstimationError:
+            return np.nan
 
-    @property
-    def _variance_words(self) -> str:
-        """Such as "sandwich variance times 12/11"."""
-        words = f"{'model-based' if self.cov_type == 'model' else self.cov_type} variance"
-        if self._units is not None and self._corrected:
-            words += f" times {self._units.count:,}/{self._units.df:,}"
-        return words
+    def zero(self, positions: Sequence[int]) -> Constraints:
+        """The hypothesis that the coefficients in these positions are zero."""
+        return Constraints(np.eye(len(self))[list(positions)], np.zeros(len(positions)))
 
-    @property
-    def _inference_note(self) -> str:
-        """A table's footnote on limits and p-values that are not the usual normal ones."""
-        if self._t_df is None:
-            return ""
-        return f"Limits and p-values use the t distribution on {self._t_df:,.0f} df."
+    def wald_combinations(self, matrix: FloatArray) -> Combinations:
+        return replace(combine(matrix, self.estimates, self.covariance), df=self.t_df)
 
-    def _warn_of_tests(self, tested: BoolArray) -> None:
-        """Warn if a Wald test of the marked coefficients is not to be trusted."""
-        if fault := self._doubt_of_variance(tested):
-            warn(fault, FewEventsWarning)
-
-    def _doubt_of_variance(self, tested: BoolArray | None = None) -> str | None:
-        """Word any group behind the marked coefficients that is too small for their variance."""
-        if self.cov_type == "model":
-            return None
-        tested = np.ones(len(self._params), bool) if tested is None else tested
-        return self._few_events(tested, f"the {self.cov_type} variance")
-
-    def _few_events(self, tested: BoolArray, what: str, instead: str = "") -> str | None:
-        groups = [x.description for x in self._small_groups if tested[x.positions].any()]
-        if not groups:
-            return None
-        return few_events_message(list(dict.fromkeys(groups)), what, instead or self._remedy)
-
-    @cached_property
-    def _small_groups(self) -> list[SmallGroup]:
-        return [group for sample in self._event_rows().values() for group in small_groups(sample)]
-
-    def _event_rows(self) -> Mapping[Hashable, EventRows]:
-        """The rows to search for small groups, by cause or endpoint."""
-        return {}
-
-    @property
-    def _remedy(self) -> str:
-        """A sentence on what to do about a small group."""
-        return (
-            "No test here allows for that with weights, clusters or several endpoints: merge rare "
-            "levels."
-        )
-
-    @property
-    def _cautions_of_units(self) -> list[str]:
-        """The note on having few clusters, if it applies."""
-        caution = None if self._units is None else self._units.caution_with_remedies
-        return [caution] if caution else []
-
-    @property
-    def _choices(self) -> dict[str, Any]:
-        """Options that change the results, by name, which fits must share to be pooled."""
-        return {"values of use_t": self.use_t, "values of use_correction": self._corrected}
-
-    def _series(self, values: FloatArray, name: str) -> pd.Series:
-        return pd.Series(values.copy(), index=self._index.copy(), name=name)
-
-    def _positions(self, terms: Any) -> list[int]:
-        """Return the positions of the named terms or coefficients; of all for None."""
-        if terms is None:
-            return list(range(len(self._params)))
-        return find_terms(terms, self._index, self._terms)
-
-    def _zero(self, positions: Sequence[int]) -> Constraints:
-        """Return the hypothesis that the coefficients in these positions are zero."""
-        return Constraints(np.eye(len(self._params))[list(positions)], np.zeros(len(positions)))
-
-    def _wald(self, constraints: Constraints) -> tuple[float, int]:
+    def wald_statistic(self, constraints: Constraints) -> tuple[float, int]:
+        """The chi-square statistic and its df. It refuses constraints that have no variance."""
         if not len(constraints.values):
             raise EstimationError("The model has no coefficients to test.")
-        if constraints.matrix[:, self._infinite].any():
+        if constraints.matrix[:, self.infinite].any():
             return np.nan, int(np.linalg.matrix_rank(constraints.matrix))
-        statistic, df = wald_statistic(constraints, self._params, self._covariance)
-        if self._max_rank is not None and df > self._max_rank:
+        statistic, df = wald_statistic(constraints, self.estimates, self.covariance)
+        if self.max_rank is not None and df > self.max_rank:
             raise singular_error(df)
         return statistic, df
 
-    def _wald_test(
+    def wald_test(
         self, constraints: Constraints, name: str = "Wald test", null: str = ""
     ) -> HypothesisTest:
-        return HypothesisTest.chi2(*self._wald(constraints), name, null, df_denom=self._t_df)
+        statistic, df = self.wald_statistic(constraints)
+        return HypothesisTest.chi2(statistic, df, name, null, df_denom=self.t_df)
 
-    def _contrasts(self, constraints: Constraints) -> pd.DataFrame:
-        """Return each constraint's own estimate and Wald test."""
-        each = replace(self._wald_combinations(constraints.matrix), null=constraints.values)
-        return each.frame().set_axis(pd.Index(constraints.sides(self._names), name="contrast"))
+    def reported_test(self, constraints: Constraints, null: str) -> HypothesisTest:
+        """`wald_test` for a user: with any warning, and a row for each constraint."""
+        test = self.wald_test(constraints, null=null)
+        self.warn_of_few_events(np.asarray(constraints.matrix.any(axis=0)))
+        each = replace(self.wald_combinations(constraints.matrix), null=constraints.values)
+        sides = pd.Index(constraints.sides(self.names), name="contrast")
+        return replace(test, table=each.frame().set_axis(sides))
 
-    def _overall_wald(
-        self,
-        positions: Sequence[int] | None = None,
-        *,
-        name: str = "Wald test",
-        null: str = "all coefficients are zero",
+    def overall_wald(
+        self, positions: Sequence[int], name: str = "Wald test", null: str = ""
     ) -> tuple[list[HypothesisTest], list[str]]:
-        """Return a summary's tests and notes: the joint test, or else why there is none."""
-        positions = range(len(self._params)) if positions is None else positions
+        """For a summary: the joint test, or else the reason why there is none."""
         if not len(positions):
             return [], []
-        if self._infinite[list(positions)].any():
+        if self.infinite[list(positions)].any():
             return [], [f"{name} not available: an estimate is infinite."]
         try:
-            return [self._wald_test(self._zero(positions), name, null)], []
+            null = null or "all coefficients are zero" + " but the intercepts" * bool(self.intercepts)
+            return [self.wald_test(self.zero(positions), name, null)], []
         except EstimationError:
             return [], [
                 f"{name} not available: the covariance is singular, as happens with no more "
@@ -390,9 +294,175 @@ class Coefficients(Hinting):
                 "errors."
             ]
 
-    def _levels(self) -> dict[Hashable, list[int]]:
-        """Return the positions under each label of the index's first level."""
-        levels: dict[Hashable, list[int]] = {}
-        for j, level in enumerate(self._index.get_level_values(0)):
-            levels.setdefault(level, []).append(j)
-        return levels
+    def overall_tests(self) -> tuple[list[HypothesisTest], list[str]]:
+        """A summary's tests that no term matters, and the reasons for any that it lacks."""
+        return self.overall_wald(self.slopes)
+
+    def tidy(self, exponentiate: bool, alpha: float) -> pd.DataFrame:
+        """A row for each coefficient, as the results' ``tidy`` describes."""
+        each = self.each
+        values = np.column_stack([self.estimates, *each.limits(alpha)])
+        if exponentiate:
+            if not self.measure.ratio:
+                raise OptionError(
+                    "This model's coefficients are not log hazard ratios, or logs of any ratio, so "
+                    "exponentiating them has no meaning. Use exponentiate=False."
+                )
+            with np.errstate(over="ignore"):
+                values = np.exp(values)
+        columns = {
+            "term": list(self.index.get_level_values(-1)),
+            "estimate": values[:, 0],
+            "std_err": self.std_err,
+            "statistic": each.statistic,
+            "pvalue": each.pvalue,
+            "lower": values[:, 1],
+            "upper": values[:, 2],
+        }
+        if self.index.nlevels == 1:
+            return pd.DataFrame(columns)
+        levels = self.index.get_level_values(0).rename(self.index.names[0] or "level")
+        return pd.DataFrame(columns, index=levels)
+
+    def effects(
+        self, matrix: FloatArray, alpha: float, offset: FloatArray | float = 0.0
+    ) -> pd.DataFrame:
+        """Each row's combination of coefficients plus its offset, as a ratio if that has meaning.
+
+        The p-value tests the combination alone, so a row with an offset has none. A row that holds
+        an infinite coefficient is NaN.
+        """
+        frame = self.combinations(matrix).frame(alpha)
+        values = frame[["estimate", "lower", "upper"]].to_numpy().T + offset
+        values[0, (np.abs(matrix[:, self.infinite]) > 0).any(axis=1)] = np.nan
+        std_err = frame["std_err"].to_numpy() + 0 * offset
+        if self.measure.ratio:
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = np.exp(values)
+                std_err = std_err * values[0]
+        columns = {
+            "estimate": values[0],
+            "std_err": std_err,
+            "lower": values[1],
+            "upper": values[2],
+        }
+        return pd.DataFrame(columns).assign(pvalue=np.where(offset == 0, frame["pvalue"], np.nan))
+
+    # What to say of the fit.
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Every fact and caution."""
+        return (*self.facts(), *self.remarks())
+
+    def facts(self, key: Hashable | None = None) -> list[Note]:
+        """For a table, what a summary has in its header. ``key`` picks one equation's strata."""
+        designs = [x.design for x in self.equations if key is None or x.key == key]
+        notes = [
+            Note("Stratified by ", Variable(design.strata.name), ".")
+            for design in designs
+            if design.strata is not None
+        ]
+        for equation in self.equations[:1]:
+            notes += SampleFacts.of(equation.design).footnotes
+            if equation.design.subjects is not None:
+                notes.append(Note("N counts subjects, in every level that they were ever in."))
+        return [*notes, *self.inference_notes()]
+
+    def inference_notes(self) -> list[Note]:
+        """How the limits and p-values were found, if they are not the usual normal ones."""
+        if self.t_df is None:
+            return []
+        return [Note(f"Limits and p-values use the t distribution on {self.t_df:,.0f} df.")]
+
+    def remarks(self) -> list[Note]:
+        """The notes that both summaries and tables have."""
+        noticed = [note for each in self.equations for note in design_notes(each.design)]
+        return [*self.own_notes, *self.doubts(), *noticed, *few_units_notes(self.units)]
+
+    def doubts(self) -> list[Note]:
+        """Any failure to converge, and any groups too small for the variance."""
+        faults = list(self.faults)
+        if not faults and self.infinite.any():
+            faults = [separation_note([self._name(j) for j in np.flatnonzero(self.infinite)])]
+        elif not faults and not self.converged:
+            faults = [unconverged_note()]
+        return [*faults, *self.doubt_of_variance(~self.infinite)]
+
+    def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
+        """The caution on groups behind the marked coefficients, if the variance is empirical."""
+        return [] if self.cov_type == "model" else self.few_events(tested)
+
+    def warn_of_few_events(self, tested: BoolArray | None = None) -> None:
+        """Warn if Wald tests of the marked coefficients, by default all, are not to be trusted."""
+        warn_of(self.doubt_of_variance(~self.infinite if tested is None else tested))
+
+    def few_events(
+        self, tested: BoolArray, what: str = "confidence limits and p-values", remedy: str = ""
+    ) -> list[Note]:
+        groups = [x.count for x in self.small_groups if tested[x.positions].any()]
+        if not groups:
+            return []
+        remedy = remedy or regression_remedy(groups, offers_firth=self.offers_firth)
+        return list(filter(None, [few_events_note(groups, what, remedy=remedy)]))
+
+    @cached_property
+    def small_groups(self) -> list[SmallGroup]:
+        return [
+            group
+            for each in (self.equations if self.checks_events else ())
+            for group in small_groups(each.event_rows(), each.positions, self.event(each.key))
+        ]
+
+    def event(self, key: Hashable) -> Event | None:
+        """A cause as a part of a note, if the coefficients are labelled by cause."""
+        return Event(self.kind, key) if self.index.nlevels > 1 else None
+
+    @property
+    def kind(self) -> str:
+        """The word for a section."""
+        return self.sections.kind or str(self.index.names[0] if self.blocks else "cause")
+
+    def event_words(self, labels: Labels, key: Hashable | None = None) -> str:
+        """Such as " for relapse" or " for cause 1", where one cause or endpoint is shown."""
+        key = self.equations[0].key if key is None and len(self.equations) == 1 else key
+        if key is None or (self.sections.kind is None and not self.blocks):
+            return ""
+        return f" for {labels.event(self.kind, key)}"
+
+    def caption(self, labels: Labels, key: Hashable | None = None) -> str:
+        return self.title + self.event_words(labels, key) + self.qualifier
+
+    @property
+    def variance_words(self) -> str:
+        """Such as "sandwich variance times 12/11"."""
+        words = f"{self._kind_of_variance} variance"
+        if self.units is not None and self.use_correction:
+            words += f" times {self.units.count:,}/{self.units.df:,}"
+        return words
+
+    @property
+    def _kind_of_variance(self) -> str:
+        return "model-based" if self.cov_type == "model" else self.cov_type
+
+    def _name(self, position: int) -> Name:
+        for each in (each for each in self.equations if position in each.positions):
+            return CoefficientName(each.design.names[list(each.positions).index(position)], each.design)
+        return Variable(self.names[position])
+
+
+def coefficient_index(
+    keys: Sequence[Hashable], names: Sequence[Sequence[str]], level: str | None
+) -> pd.Index:
+    """Label coefficients by term, or by (``level``, term)."""
+    terms = [name for own in names for name in own]
+    if level is None:
+        return pd.Index(terms, name="term")
+    repeated = [key for key, own in zip(keys, names, strict=True) for _ in own]
+    return pd.MultiIndex.from_arrays([repeated, terms], names=[level, "term"])
+
+
+def formula_of(keys: Sequence[Hashable], designs: Sequence[Design]) -> str | dict[Hashable, str]:
+    """The model's formula, or each cause's if they differ."""
+    formulas = {key: design.formula for key, design in zip(keys, designs, strict=True)}
+    return formulas if len(set(formulas.values())) > 1 else designs[0].formula

@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from competing._model.results import RegressionResults
-from competing._model.table import doubts
-from competing._model.table_rows import TermNames, nameable
+from competing._model.coefficients import Coefficients
+from competing._model.names import TermNames
+from competing._report.notes import Note, for_reader
+from competing._model.table_rows import nameable
 from competing._options import check_flag
 from competing._report.labels import Labels
 from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
@@ -66,26 +68,26 @@ def compare(
     """
     named = _named_fits(fits, names)
     exponentiate = check_flag("exponentiate", exponentiate)
-    if cause is not None and all(fit._index.nlevels == 1 for _, fit in named):
+    if cause is not None and all(fit.index.nlevels == 1 for _, fit in named):
         raise OptionError(
             "cause= chooses among the causes or endpoints within a fit, and each of these "
             "fits has only one. Leave it out."
         )
-    words = Labels(labels, [name for _, fit in named for name in nameable(fit._equations())])
+    words = Labels(labels, [name for _, fit in named for name in nameable(fit.equations)])
     headers, spanners, sizes = [""], [""], ["Rows"]
     blocks: list[dict[str, list[str]]] = []
     for name, fit in named:
-        tidy = fit.tidy(exponentiate, alpha=alpha).assign(infinite=fit._infinite)
-        columns = [fit._ratio_header, f"{format_level(alpha)} CI"]
-        for heading, part in _parts(name, tidy, cause, words):
+        tidy = fit.tidy(exponentiate, alpha).assign(infinite=fit.infinite).iloc[fit.slopes]
+        columns = [fit.measure.abbreviation, f"{format_level(alpha)} CI"]
+        for heading, part in _parts(name, fit, tidy, cause, words):
             headers += [*(columns if exponentiate else ["coef", "se"]), "p"]
             spanners += [heading] * 3
             sizes += [f"{fit.nobs:,}", "", ""]
             blocks.append({row["term"]: _cells(row, exponentiate) for _, row in part.iterrows()})
     terms = {
-        name: TermNames(equation, words).coefficient(j)
+        name: TermNames(equation.design, words).coefficient(j)
         for _, fit in named
-        for equation in (fit._equations() if labels is not None else ())
+        for equation in (fit.equations if labels is not None else ())
         for j, name in enumerate(equation.design.names)
     }
     rows = [
@@ -96,13 +98,13 @@ def compare(
         for term in dict.fromkeys(term for block in blocks for term in block)
     ]
     table = Table(headers, [*rows, sizes], spanners=spanners)
-    notes = [f"{name}: {_describe(fit)}" for name, fit in named]
+    notes = [f"{name}: {_describe(fit, words)}" for name, fit in named]
     if len({fit.nobs for _, fit in named}) > 1:
         notes.append("The fits use different numbers of rows.")
     return Summary("Comparison of fits", tables=[table], notes=notes)
 
 
-def _named_fits(fits: Any, names: Any) -> list[tuple[str, RegressionResults]]:
+def _named_fits(fits: Any, names: Any) -> list[tuple[str, Coefficients]]:
     if len(fits) == 1 and isinstance(fits[0], Mapping):
         if names is not None:
             raise OptionError("The dict's keys already name the fits. Leave out names=.")
@@ -122,11 +124,11 @@ def _named_fits(fits: Any, names: Any) -> list[tuple[str, RegressionResults]]:
     headings = [str(name) for name in names] if pd.api.types.is_list_like(names) else []
     if not len(headings) == len(set(headings)) == len(fits):
         raise OptionError(f"names must be a list of {len(fits)} different headings; got {names!r}.")
-    return list(zip(headings, fits, strict=True))
+    return [(name, fit.__coefficients__()) for name, fit in zip(headings, fits, strict=True)]
 
 
 def _parts(
-    name: str, tidy: pd.DataFrame, cause: Hashable | None, words: Labels
+    name: str, fit: Coefficients, tidy: pd.DataFrame, cause: Hashable | None, words: Labels
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield a heading and the rows for each cause or endpoint to show."""
     kind = tidy.index.name
@@ -134,6 +136,8 @@ def _parts(
         yield name, tidy
         return
     levels = tidy.index.unique().tolist()
+    if isinstance(cause, Hashable) and cause not in levels:
+        cause = fit.sections.aliases.get(cause, cause)
     if cause is not None and cause not in levels:
         raise OptionError(
             f"The fit {name!r} has no {kind} {cause!r}. It has {', '.join(map(repr, levels))}."
@@ -152,9 +156,8 @@ def _cells(row: pd.Series, exponentiate: bool) -> list[str]:
     return [estimate, std_err, format_pvalue(row["pvalue"])]
 
 
-def _describe(fit: RegressionResults) -> str:
-    words = [f"{fit._caption}; {fit._variance_words}.", fit._inference_note]
-    if fit._infinite.any():
-        return " ".join(filter(None, [*words, *doubts(fit, "It")]))
-    words += ["It did NOT converge." * (not fit.converged), *fit._overall_wald()[1]]
-    return " ".join(filter(None, [*words, fit._doubt_of_variance()]))
+def _describe(fit: Coefficients, labels: Labels) -> str:
+    notes = [*fit.facts(), *fit.remarks()]
+    if fit.converged:
+        notes += map(Note, fit.overall_wald(fit.slopes)[1])
+    return " ".join([f"{fit.caption(labels)}; {fit.variance_words}.", *for_reader(notes, labels)])

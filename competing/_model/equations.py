@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from competing._model.small_groups import EventRows
 from competing._design import Design, TermInfo
 from competing._design.data.source import DataSource
 from competing._design.terms.encoder import Spec
@@ -18,19 +19,19 @@ from competing._typing import BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True)
 class Equation:
-    """The linear predictor of one cause or endpoint, ``key``.
+    """The linear predictor of one cause, endpoint or transition, ``key``.
 
-    ``positions`` has the place in ``params`` of each of the design's columns. ``events`` marks
-    the design's rows that ended in the event, and ``time`` is when each row ended. A pooled
-    fit has the first imputation here, and the others in ``imputations``.
+    ``positions`` has the place in ``params`` of each of the design's columns. ``events`` marks the
+    design's rows that ended in the event, or counts each row's, and ``time`` is when each row
+    ended. ``at_risk`` marks the rows that the equation is fitted to, if it is not all of them.
     """
 
     key: Hashable
     design: Design
     positions: IntArray
-    events: BoolArray
+    events: BoolArray | IntArray
     time: FloatArray
-    imputations: tuple[Equation, ...] = ()
+    at_risk: BoolArray | None = None
 
     @property
     def spec(self) -> Spec:
@@ -49,20 +50,38 @@ class Equation:
     def counts(self, rows: BoolArray | None = None) -> tuple[int, int]:
         """The subjects and events in these rows, unweighted. A subject's several rows are one."""
         rows = np.ones(len(self.events), bool) if rows is None else rows
+        rows = rows if self.at_risk is None else rows & self.at_risk
         known = self.design.subjects
         subjects = np.count_nonzero(rows if known is None else np.bincount(known.id.codes[rows]))
-        return int(subjects), int(np.count_nonzero(self.events & rows))
+        return int(subjects), int(np.sum(self.events * rows))
 
     def level_counts(self, info: TermInfo | None = None) -> list[tuple[int, int]]:
         """The `counts` of each level of a factor or a 0/1 column, or without a term of all rows."""
-        found = []
-        for each in (self, *self.imputations):
-            if info is None:
-                found.append([each.counts()])
-            elif info.levels is None:
-                values = each.column(info)
-                found.append([each.counts(values == value) for value in (0, 1)])
-            else:
-                codes = each.design.encode.grouping(info.name, each.data).codes
-                found.append([each.counts(codes == code) for code in range(len(info.levels))])
-        return [(round(n), round(events)) for n, events in np.mean(found, axis=0).tolist()]
+        if info is None:
+            return [self.counts()]
+        if info.levels is None:
+            values = self.column(info)
+            return [self.counts(values == value) for value in (0, 1)]
+        codes = self.design.encode.grouping(info.name, self.data).codes
+        return [self.counts(codes == code) for code in range(len(info.levels))]
+
+    def event_rows(self) -> EventRows:
+        """The rows as the search for small groups takes them. It needs the design's matrix.
+
+        A row's expected count is the Nelson-Aalen hazard at its own time.
+        """
+        rows = np.arange(len(self.time)) if self.at_risk is None else np.flatnonzero(self.at_risk)
+        matrix, events = self.design.matrix[rows], self.events[rows].astype(np.intp)
+
+        def expected() -> FloatArray:
+            _, place, leaving = np.unique(self.time[rows], return_inverse=True, return_counts=True)
+            at_risk = np.cumsum(leaving[::-1])[::-1]
+            return np.asarray(np.cumsum(np.bincount(place, events) / at_risk)[place])
+
+        return EventRows(
+            self.design,
+            np.repeat(np.arange(len(rows)), events),
+            lambda columns, weights, some: matrix[some, columns] @ weights,
+            expected,
+            rows,
+        )

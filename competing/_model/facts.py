@@ -1,7 +1,4 @@
-"""What every summary says about the rows that were analysed.
-
-The independent units, in the user's words.
-"""
+"""What summaries and tables say of the rows that were analysed, and of their independent units."""
 
 from __future__ import annotations
 
@@ -10,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from competing._model.names import TermName, listed
+from competing._report.notes import Note, Variable
+from competing.errors import DataWarning
 from competing._core.covariance import Units
 from competing._design.messages import describe_rows, listing, show
 from competing._design.types import Design, Subjects
@@ -34,6 +34,7 @@ class SampleFacts:
     time_unit: str | None
     notes: tuple[str, ...]
     of_subjects: tuple[tuple[str, int], ...] = ()
+    cluster: str | None = None
 
     @classmethod
     def of(cls, design: Design) -> SampleFacts:
@@ -43,8 +44,9 @@ class SampleFacts:
             None if design.weights is None else design.n_zero_weight,
             None if design.cluster is None else len(design.cluster.labels),
             design.outcomes[0].time_unit,
-            design.notes + _subject_notes(design.subjects),
+            tuple(map(str, design_notes(design))),
             _subject_counts(design.subjects),
+            None if design.cluster is None else design.cluster.name,
         )
 
     def lines(self) -> list[tuple[str, Any]]:
@@ -62,9 +64,43 @@ class SampleFacts:
             facts.append(("Clusters", self.n_clusters))
         return facts
 
-    def cautions(self, units: Units) -> list[str]:
-        """Notes for a summary's foot: on the data, and on having few independent units."""
-        return [*self.notes, *filter(None, [units.caution_with_remedies])]
+    @property
+    def footnotes(self) -> tuple[Note, ...]:
+        """What `lines` tells a summary, for a table: clusters, weights and rows left out."""
+        notes = []
+        if self.n_clusters is not None:
+            notes.append(Note(f"{self.n_clusters:,} clusters of ", Variable(self.cluster), "."))
+        if self.n_zero_weight is not None:
+            notes.append(Note("Estimates are weighted, and counts are not."))
+        for count, why in ((self.n_missing, "missing values"), (self.n_zero_weight, "a weight of 0")):
+            if count:
+                notes.append(Note(f"Rows left out for {why}: {count:,}."))
+        return tuple(notes)
+
+
+def design_notes(design: Design) -> tuple[Note, ...]:
+    """What was noticed in the data, for both summaries and tables."""
+    if design.subjects is None or not design.subjects.changing:
+        return design.notes
+    changing = Note(
+        "The values of ",
+        *listed([TermName(term, design) for term in design.subjects.changing]),
+        " change over time. A ratio compares current values.",
+        advice="A prediction is for values that stay fixed.",
+    )
+    return (*design.notes, changing)
+
+
+def few_units_notes(units: Units | None) -> tuple[Note, ...]:
+    """The caution on having few clusters, for a fit that offers the jackknife and t limits."""
+    if units is None or units.caution is None or (units.jackknifed and units.use_t):
+        return ()
+    sentence = units.caution
+    advice = 'Use cov_type="jackknife"; use_t=True and use_correction=True go part of the way.'
+    if units.jackknifed:
+        sentence = f"With only {units.count} independent units, the limits tend to be too narrow."
+        advice = "They need use_t=True."
+    return (Note(sentence, advice=advice, warning=DataWarning),)
 
 
 def time_label(unit: str | None) -> str:
@@ -78,12 +114,3 @@ def _subject_counts(subjects: Subjects | None) -> tuple[tuple[str, int], ...]:
     counts = (("Subjects", len(subjects.id.labels)), ("Gaps", subjects.n_gaps))
     n_after = int(subjects.after_event.sum())
     return (*counts, ("Rows after events", n_after)) if n_after else counts
-
-
-def _subject_notes(subjects: Subjects | None) -> tuple[str, ...]:
-    if subjects is None or not subjects.changing:
-        return ()
-    return (
-        f"The values of {listing(subjects.changing, 5)} change over time. A ratio compares current "
-        "values, and a prediction is for values that stay fixed.",
-    )

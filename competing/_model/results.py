@@ -1,25 +1,34 @@
-"""How a regression's coefficients are shown: summaries, tables and forest plots."""
+"""The results of every regression: a public face on its `Coefficients`."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+import pandas as pd
+
+from competing._hints import Hinting
+from competing._inference.constraints import read_constraints
+from competing._inference.results import HypothesisTest
+from competing._model import effects
 from competing._model import table as journal
-from competing._model.effects import Effects
+from competing._model.coefficients import Coefficients
+from competing._model.predictor import RiskPredictor
+from competing._model.summary import summarise
 from competing._options import check_alpha, check_flag
 from competing._report.labels import check_digits
-from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
+from competing._report.numbers import format_level
 from competing._report.summary import Summary
 from competing._report.table import Table
+from competing.errors import OptionError, UnsupportedError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from competing._model.recipe import Recipe
 
-
-class RegressionResults(Effects):
+class RegressionResults(Hinting):
     """Estimates, standard errors and Wald inference, as every regression model reports them.
 
     Attributes
@@ -44,15 +53,241 @@ class RegressionResults(Effects):
     ['term', 'estimate', 'std_err', 'statistic', 'pvalue', 'lower', 'upper']
     """
 
-    _model_name: str = "Regression"
-    _ratio_header: str = "HR"
-    _recipe: Recipe | None = None
+    _hints: ClassVar[Mapping[str, str]] = {
+        "coef": "The coefficients are params.",
+        "se": "The standard errors are bse.",
+        "vcov": "The covariance matrix is cov_params().",
+        "confint": "The limits are conf_int().",
+        "loglik": "The log likelihood is llf.",
+        "aic": "Compare nested models with wald_test(...) or wald_test_terms().",
+        "plot": "Use plot_forest(), or get_prediction(newdata).plot() for curves.",
+    }
+
+    def __init__(self, coefficients: Coefficients) -> None:
+        self._fit = coefficients
+        self.nobs = int(coefficients.nobs)
+        self.llf = float(coefficients.llf)
+        self.converged = bool(coefficients.converged)
+        self.cov_type = coefficients.cov_type
+        self.formula = coefficients.formula
+
+    def __coefficients__(self) -> Coefficients:
+        return self._fit
+
+    def __predictor__(self) -> RiskPredictor:
+        raise UnsupportedError(
+            "These results give no predictions of risk. For those, fit Crr or CauseSpecificCox."
+        )
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients."""
+        return self._fit.series(self._fit.estimates, "params")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The coefficients' standard errors; NaN for an estimate that is infinite."""
+        return self._fit.series(self._fit.std_err, "bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The z or t statistics: each coefficient over its standard error, or NaN if that is 0.
+
+        With Firth's method, the signed roots of the penalised likelihood-ratio statistics.
+        """
+        return self._fit.series(self._fit.each.statistic, "tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of `tvalues`."""
+        return self._fit.series(self._fit.each.pvalue, "pvalues")
+
+    @property
+    def use_t(self) -> bool:
+        """Whether limits and Wald tests use the t and F distributions."""
+        return self._fit.use_t
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the coefficients' covariance matrix."""
+        index = self._fit.index
+        return pd.DataFrame(self._fit.covariance.copy(), index.copy(), index.copy())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the coefficients' limits at level ``1 - alpha``: columns lower and upper.
+
+        They are Wald's, or with Firth's method those of the profile penalised likelihood.
+        """
+        lower, upper = self._fit.each.limits(alpha)
+        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._fit.index.copy())
+
+    def tidy(self, exponentiate: bool = False, *, cause: Hashable | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each coefficient.
+
+        Parameters
+        ----------
+        exponentiate : bool
+            Give the estimate and its limits as ratios. The standard error and the statistic
+            stay on the scale of the coefficient.
+        cause : label, optional
+            Keep the rows of one cause or endpoint.
+        alpha : float
+            The limits have level ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns term, estimate, std_err, statistic, pvalue, lower and upper. Where
+            ``params`` has two levels, the first (the cause or endpoint) is the frame's index.
+        """
+        frame = self._fit.tidy(check_flag("exponentiate", exponentiate), alpha)
+        return frame if cause is None else frame.iloc[self._fit.within(cause)]
+
+    def t_test(self, hypothesis: Any) -> HypothesisTest:
+        """Test one linear constraint by Wald's z statistic, or with ``use_t`` by t.
+
+        Parameters
+        ----------
+        hypothesis : str, array or (array, value)
+            Such as ``"a = b"`` or ``"10*age"``, which is tested against 0. See `wald_test`.
+
+        Returns
+        -------
+        HypothesisTest
+            Its ``estimate``, ``std_err`` and ``conf_int()`` are those of the combination of
+            coefficients: a - b for ``"a = b"``.
+        """
+        fit = self._fit
+        constraints = read_constraints(hypothesis, fit.index)
+        if len(constraints.values) > 1:
+            raise OptionError(
+                f"t_test takes one constraint, not {len(constraints.values)}. wald_test tests "
+                "several jointly, and its table has the z test of each."
+            )
+        table = fit.reported_test(constraints, "").table
+        assert table is not None
+        row, df = table.iloc[0], fit.wald_combinations(constraints.matrix).df
+        return HypothesisTest(
+            row["statistic"],
+            None,
+            row["pvalue"],
+            "Wald test",
+            constraints.equations(fit.names)[0],
+            table,
+            estimate=float(row["estimate"]),
+            std_err=float(row["std_err"]),
+            statistic_name="z" if df is None else "t",
+            df_denom=None if df is None else float(np.ravel(df)[0]),
+        )
+
+    def wald_test(self, hypothesis: Any = None) -> HypothesisTest:
+        """Test linear constraints jointly by Wald's chi-square statistic, or with ``use_t`` by F.
+
+        Parameters
+        ----------
+        hypothesis : str, list of str, array or (array, array), optional
+            Constraints such as ``"a = b, 2*c = 1"`` or ``"a = b = 0"``, with names as in
+            ``params``. A two-level name is written ``cause:term``, as in ``"1:age = 2:age"``.
+            A matrix R tests ``R @ params = 0``, and a pair (R, q) tests ``R @ params = q``.
+            By default, all coefficients are zero.
+
+        Returns
+        -------
+        HypothesisTest
+            Its ``table`` has each constraint's own estimate, z test and 95% limits.
+            Constraints that follow from the others add no degrees of freedom. A test that
+            involves an infinite estimate is NaN.
+
+        Raises
+        ------
+        EstimationError
+            If the constraints' covariance is singular, as with too few clusters.
+        """
+        fit = self._fit
+        if hypothesis is None:
+            return fit.reported_test(fit.zero(fit.slopes), "all coefficients are zero")
+        constraints = read_constraints(hypothesis, fit.index)
+        return fit.reported_test(constraints, ", ".join(constraints.equations(fit.names)))
+
+    def wald_test_terms(self, *, cause: Hashable | None = None) -> HypothesisTest:
+        """Test each term of the formula, taking a factor's or spline's coefficients together.
+
+        Parameters
+        ----------
+        cause : label, optional
+            Test the terms of one cause or endpoint. By default, those of all.
+
+        Returns
+        -------
+        HypothesisTest
+            The test of all the terms at once. Its ``table`` has a row for each term, with the
+            columns statistic, df and pvalue, and for F tests df_denom.
+        """
+        fit = self._fit
+        chosen = set(fit.within(cause))
+        terms = {term: own for term, own in fit.terms.items() if chosen.issuperset(own)}
+        everything = sorted({j for own in terms.values() for j in own})
+        overall = fit.wald_test(fit.zero(everything), null="all terms are zero")
+        tests = [fit.wald_test(fit.zero(own)) for own in terms.values()]
+        fit.warn_of_few_events(np.isin(np.arange(len(fit)), everything))
+        columns = ["statistic", "df", *["df_denom"] * fit.use_t, "pvalue"]
+        rows = [[getattr(test, name) for name in columns] for test in tests]
+        table = pd.DataFrame(rows, index=pd.Index(list(terms)), columns=columns)
+        two_level = table.index.nlevels == fit.index.nlevels > 1
+        table.index.names = fit.index.names if two_level else ["term"] * table.index.nlevels
+        return replace(overall, table=table)
+
+    def contrast(
+        self,
+        values: Mapping[str, Any],
+        reference: Mapping[str, Any],
+        *,
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        cause: Hashable | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return the hazard ratio of one setting of the data's variables against another.
+
+        It is exp(c'β), where c is the difference between the two rows of the design, so it takes
+        in every term that the variables enter by: transformations, splines, interactions, ``tt``
+        and offsets. A model without hazard ratios gives c'β itself.
+
+        Parameters
+        ----------
+        values, reference : dict
+            The two settings, such as ``{"age": 70}`` and ``{"age": 60}``. A list in ``values``
+            gives a row for each of its members.
+        at : dict, optional
+            Variables that are the same on both sides, each with a value or a list. One that does
+            not cancel, as in an interaction, must be given.
+        times : array_like, optional
+            Needed if the effect changes with time. A time outside the follow-up gives NaN.
+        cause : label, optional
+            The cause or endpoint, where the model has several.
+        alpha : float
+            The limits have level ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each combination. Its columns are the lists of ``values``, those of ``at``,
+            time if given, and estimate, std_err, lower, upper and pvalue. ``std_err`` is on the
+            scale of the estimate. There is no p-value where an offset differs.
+
+        Examples
+        --------
+        >>> from competing import Crr, datasets
+        >>> res = Crr("Surv(time, cause) ~ age*male + I(age**2)", datasets.load_mgus2()).fit()
+        >>> res.contrast({"age": 70}, {"age": 60}, at={"male": [0, 1]}).round(2)
+           male  estimate  std_err  lower  upper  pvalue
+        0     0      0.82     0.09   0.66   1.02    0.08
+        1     1      0.83     0.11   0.64   1.06    0.14
+        """
+        return effects.contrast(self._fit, values, reference, at, times, cause, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the printed report, with limits at level ``1 - alpha``."""
-        tests, notes = self._overall_wald()
-        facts = {"Rows": self.nobs, "Variance": self.cov_type, "Converged": self._converged_word}
-        return Summary(self._model_name, facts, self._coefficient_tables(alpha), tests, notes)
+        return summarise(self._fit, alpha)
 
     def table(
         self,
@@ -93,9 +328,9 @@ class RegressionResults(Effects):
             Print it, or call its ``save`` or ``to_frame``.
         """
         return journal.regression_table(
-            self,
-            journal.labels_for(self, labels),
-            journal.chosen_level(self, cause),
+            self._fit,
+            journal.labels_for(self._fit, labels),
+            self._fit.block(cause),
             digits=check_digits(digits),
             univariable=check_flag("univariable", univariable),
             alpha=check_alpha(alpha),
@@ -128,76 +363,54 @@ class RegressionResults(Effects):
         """
         from competing._plots.forest import plot_forest
 
-        names, level = journal.labels_for(self, labels), journal.chosen_level(self, cause)
-        rows = journal.rows_of(self, names, check_alpha(alpha), level)
-        what = (self._ratio_name or "Coefficient") + journal.event_words(self, names, level)
+        fit = self._fit
+        names, level = journal.labels_for(fit, labels), fit.block(cause)
+        rows = journal.rows_of(fit, names, check_alpha(alpha), level)
+        what = fit.measure.words + fit.event_words(names, level)
         return plot_forest(
-            rows if terms is None else journal.select(rows, self._positions(terms)),
-            ["Variable", journal.estimate_header(self, alpha), "p"],
-            ratio=self._ratio_name is not None,
+            rows if terms is None else journal.select(rows, fit.positions(terms)),
+            ["Variable", journal.estimate_header(fit, alpha), "p"],
+            ratio=fit.measure.ratio,
             digits=check_digits(digits),
             xlabel=f"{what} ({format_level(alpha)} CI)",
             ax=ax,
         )
 
+    def plot_effect(
+        self,
+        variable: str,
+        reference: float | None = None,
+        *,
+        values: Any = None,
+        at: Mapping[str, Any] | None = None,
+        times: Any = None,
+        cause: Hashable | None = None,
+        labels: Mapping[Any, str] | None = None,
+        rug: bool = True,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `contrast` along a numeric variable, with pointwise limits.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data, such as "age" for the term ``bs(age, df=4)``.
+        reference : float, optional
+            The value that the others are compared with. By default, the median of the rows used.
+        values : array_like, optional
+            Where to evaluate the curve. By default, across the range of the rows used.
+        at, times, cause, alpha
+            As in `contrast`. Lists give a curve for each combination.
+        labels : dict, optional
+            As in `table`.
+        rug : bool
+            Mark the observed values along the axis.
+        ax : matplotlib.axes.Axes, optional
+        """
+        return effects.draw_effect(self._fit, variable, reference, values=values, at=at, times=times, cause=cause, labels=labels, rug=rug, alpha=alpha, ax=ax)
+
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
-        size = f"{len(self._params)} coefficient{'s' * (len(self._params) != 1)}"
+        size = f"{len(self._fit)} coefficient{'s' * (len(self._fit) != 1)}"
         return f"<{type(self).__name__}: {size}, {self.nobs:,} rows{state}; see .summary()>"
-
-    @property
-    def _caption(self) -> str:
-        """What was fitted, for a table that shows several fits."""
-        return self._model_name
-
-    @property
-    def _qualifier(self) -> str:
-        """What follows the model and its cause in a table's title."""
-        return ""
-
-    def _method_notes(self) -> list[str]:
-        """Sentences on the model's own options, for a table's footnote."""
-        return []
-
-    @property
-    def _converged_word(self) -> str:
-        return "yes" if self.converged else "NO"
-
-    def _coefficient_table(
-        self,
-        alpha: float = 0.05,
-        positions: Sequence[int] | None = None,
-        *,
-        title: str = "",
-        ratio: bool | None = None,
-    ) -> Table:
-        """Tabulate coef, se, the hazard ratio with its limits, and p.
-
-        With ``ratio=False``, or in a model without ratios, the limits are the coefficient's.
-        """
-        ratio = self._ratio_name is not None if ratio is None else ratio
-        frame = self.tidy(ratio, alpha=alpha).assign(coef=self._params)
-        frame = frame if positions is None else frame.iloc[list(positions)]
-        limits = [f"{side} {format_level(alpha)}" for side in ("lower", "upper")]
-        statistic = "t" if self.use_t else "z"
-        middle = [self._ratio_header, *limits] if ratio else [*limits, statistic]
-        rows = []
-        for row in frame.to_dict("records"):
-            if ratio:
-                cells = format_ratios(row["estimate"], row["lower"], row["upper"])
-            else:
-                cells = [format_number(row["lower"]), format_number(row["upper"])]
-                cells.append(format_number(row["statistic"], 2))
-            estimates = format_number(row["coef"]), format_number(row["std_err"])
-            rows.append([str(row["term"]), *estimates, *cells, format_pvalue(row["pvalue"])])
-        return Table(["", "coef", "se", *middle, "p"], rows, title)
-
-    def _coefficient_tables(self, alpha: float = 0.05) -> list[Table]:
-        """Return one table, or with two levels a table titled "Cause: 1" and so on for each."""
-        if self._index.nlevels == 1:
-            return [self._coefficient_table(alpha)]
-        kind = str(self._index.names[0] or "").capitalize()
-        return [
-            self._coefficient_table(alpha, positions, title=f"{kind}: {level}".lstrip(": "))
-            for level, positions in self._levels().items()
-        ]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache, reduce
 
 import numpy as np
 
-from competing._design.messages import show
 from competing._design.types import Design, TermInfo
-from competing._inference.few_events import AMPLE_EVENTS, describe_group, too_few_events
+from competing._inference.few_events import GroupCount, Words, ample, short_of_events
+from competing._model.names import CoefficientName, TermName, is_logical
+from competing._report.notes import Event, Level, Name, Variable
 from competing._typing import FloatArray, IntArray
 
 _SCREENED = 2000  # events that are looked at first, which clears most terms of a large sample
@@ -19,17 +20,14 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class EventRows:
-    """The rows behind one cause or endpoint, whose coefficients begin at ``start`` in ``params``.
+    """The rows behind one cause or endpoint.
 
     Row i is the design's row ``order[i]``, and ``events`` lists those that end in the event.
     ``combined(columns, weights, rows)`` is a weighted sum of the design's columns, and
-    ``expected()`` each row's share of the events if no covariate mattered. ``where`` is such as
-    " for cause 2".
+    ``expected()`` each row's share of the events if no covariate mattered.
     """
 
     design: Design
-    start: int
-    where: str
     events: IntArray
     combined: Callable[[slice, FloatArray, IntArray | slice], FloatArray]
     expected: Callable[[], FloatArray]
@@ -38,60 +36,69 @@ class EventRows:
 
 @dataclass(frozen=True)
 class SmallGroup:
-    """A group's count in words, and the places in ``params`` of the term that compares it."""
+    """A group's counts, and the places in ``params`` of the term that compares it."""
 
     positions: list[int]
-    description: str
+    count: GroupCount
 
 
 @dataclass(frozen=True)
 class _Partition:
     """Groups of rows: row i is in the one called ``labels[codes[i]]``."""
 
-    labels: list[str]
+    labels: list[Words]
     codes: IntArray
 
     def count(self, rows: IntArray | slice = slice(None)) -> IntArray:
         return np.bincount(self.codes[rows], minlength=len(self.labels))
 
     def crossed(self, other: _Partition) -> _Partition:
-        labels = [f"{a} with {b}" for a in self.labels for b in other.labels]
+        labels = [(*a, " and ", *b) for a in self.labels for b in other.labels]
         return _Partition(labels, self.codes * len(other.labels) + other.codes)
 
 
-def small_groups(sample: EventRows) -> list[SmallGroup]:
-    """Check a factor's levels, each side of a two-valued column, and their interactions' cells."""
+def small_groups(sample: EventRows, positions: IntArray, event: Event | None) -> list[SmallGroup]:
+    """Check a factor's levels, each side of a two-valued column, and their interactions' cells.
+
+    ``positions`` are the places in ``params`` of the design's columns.
+    """
     some = sample.events[:: max(len(sample.events) // _SCREENED, 1)]
     expected, found = cache(sample.expected), []
     for info in sample.design.term_info.values():
-        if all(each.count().min() >= AMPLE_EVENTS for each in _partitions(sample, info, some)):
+        if len(some) and all(ample(each.count()) for each in _partitions(sample, info, some)):
             continue
-        positions = [sample.start + j for j in info.columns]
+        own = positions[list(info.columns)].tolist()
         for each in _partitions(sample, info, slice(None)):
-            short = _too_small(sample, each, expected)
-            found += [SmallGroup(positions, text) for text in short.values()]
+            found += [SmallGroup(own, x) for x in _too_small(sample, each, expected, event).values()]
     return found
 
 
-def small_cells(sample: EventRows, labels: list[str], codes: IntArray) -> dict[int, str]:
+def small_cells(
+    sample: EventRows, labels: list[Words], codes: IntArray, event: Event | None
+) -> dict[int, GroupCount]:
     """Check groups that no term spells out. ``codes`` follow the design's rows; -1 is no group."""
-    cells = _Partition([*labels, ""], codes[sample.order] % (len(labels) + 1))
-    short = _too_small(sample, cells, sample.expected)
-    return {k: text for k, text in short.items() if k < len(labels)}
+    cells = _Partition([*labels, ()], codes[sample.order] % (len(labels) + 1))
+    short = _too_small(sample, cells, sample.expected, event)
+    return {k: count for k, count in short.items() if k < len(labels)}
+
+
+def having(name: Name, variable: Hashable, level: Hashable) -> Words:
+    """Such as "Arm is B"."""
+    return name, " is ", Level(variable, level)
 
 
 def _too_small(
-    sample: EventRows, groups: _Partition, expected: Callable[[], FloatArray]
-) -> dict[int, str]:
-    """Word the count of each group that has too few events, by its code."""
-    observed, used = groups.count(sample.events), groups.count() > 0
-    if observed[used].min() >= AMPLE_EVENTS:
+    sample: EventRows, groups: _Partition, expected: Callable[[], FloatArray], event: Event | None
+) -> dict[int, GroupCount]:
+    """The counts of each group that has too few events, by its code."""
+    observed, sizes = groups.count(sample.events), groups.count()
+    if ample(observed[sizes > 0]):
         return {}
     due = np.bincount(groups.codes, expected(), len(groups.labels))
-    return {
-        k: describe_group(groups.labels[k] + sample.where, observed[k], due[k])
-        for k in np.flatnonzero(used & too_few_events(observed, due)).tolist()
-    }
+    counts = zip(groups.labels, observed.tolist(), due.tolist(), sizes.tolist(), strict=True)
+    return short_of_events(
+        [GroupCount(("the group where ", *name), n, e, size, event) for name, n, e, size in counts]
+    )
 
 
 def _partitions(sample: EventRows, info: TermInfo, rows: IntArray | slice) -> list[_Partition]:
@@ -103,7 +110,6 @@ def _partitions(sample: EventRows, info: TermInfo, rows: IntArray | slice) -> li
     groups = [own[0] for own in parts if len(own) == 1]
     if operands and len(groups) == len(operands):
         return [reduce(_Partition.crossed, groups)]
-    names = {j: term.variable for term in sample.design.time_terms for j in term.columns}
     found = []
     for j in info.columns:
         values = sample.combined(slice(j, j + 1), np.ones(1), rows)
@@ -111,12 +117,21 @@ def _partitions(sample: EventRows, info: TermInfo, rows: IntArray | slice) -> li
         margin = _ROUNDING * (high - low) + 1e-14 * abs(high)
         top = values >= high - margin
         if np.all(top | (values <= low + margin)):
-            name = names.get(j, sample.design.names[j])
-            labels = [f"{name} = {round(x, 10) + 0.0:g}" for x in (low, high)]
+            labels = _sides(sample.design, info, j, [round(float(x), 10) + 0.0 for x in (low, high)])
             sides = _Partition(labels, top.astype(np.intp))
             # In g + g:trt, only the crossing with g shows a level's untreated rows.
             found.append(reduce(_Partition.crossed, [*groups, sides]))
     return found
+
+
+def _sides(design: Design, info: TermInfo, j: int, values: list[float]) -> list[Words]:
+    """Name the two values of a column. That of a ``tt`` term holds the variable itself."""
+    name: Name = CoefficientName(design.names[j], design)
+    for term in (term for term in design.time_terms if j in term.columns):
+        known = term.variable in design.names
+        name = CoefficientName(term.variable, design) if known else Variable(term.term)
+    logical = values == [0, 1] and not info.varies and is_logical(design, info)
+    return [having(name, info.column or info.name, bool(x) if logical else x) for x in values]
 
 
 def _levels(sample: EventRows, info: TermInfo, rows: IntArray | slice) -> _Partition:
@@ -132,4 +147,5 @@ def _levels(sample: EventRows, info: TermInfo, rows: IntArray | slice) -> _Parti
     between = (keys[order][1:] + keys[order][:-1]) / 2
     columns = slice(info.columns[0], info.columns[-1] + 1)
     codes = order[np.searchsorted(between, sample.combined(columns, weights, rows))]
-    return _Partition([f"{info.name} = {show(level)}" for level in levels], codes)
+    name = TermName(info.name, sample.design)
+    return _Partition([having(name, info.column or info.name, level) for level in levels], codes)
