@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from competing._cause_specific.results import CauseSpecificCoxResults, predictor
+from competing._cause_specific.results import TITLE, CauseSpecificCoxResults, predictor
 from competing._cause_specific.setup import check_causes, set_up
 from competing._core import newton
 from competing._design import (
@@ -23,6 +23,7 @@ from competing._design.messages import listing
 from competing._design.rows.subjects import id_columns, with_subjects
 from competing._hazards.covariance import covariance
 from competing._hazards.fit import fit_hazards
+from competing._model.coefficients import HAZARD_RATIO
 from competing._model.model import refittable
 from competing._model.options import FitOptions
 from competing._options import check_choice
@@ -137,8 +138,9 @@ class CauseSpecificCox(Regularizable):
 
     def _unfitted(self, data: Any) -> Unfitted:
         setups = set_up(self._designs(choose_data(self._data, data)), self._ties == "efron")
-        name = CauseSpecificCoxResults._model_name
-        return Unfitted(name, "cause", setups, lambda hazards: (predictor(hazards), ()))
+        return Unfitted(
+            TITLE, HAZARD_RATIO, "cause", setups, lambda hazards: (predictor(hazards), ())
+        )
 
     def _designs(self, data: Any) -> Sequence[Design]:
         """Return one design for all causes, or one for each in the order of the causes."""

@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 
 from competing._cause_specific.incidence import CauseSpecificIncidence
+from competing._hazards.coefficients import HazardCoefficients, strata_fact
 from competing._hazards.covariance import Covariance
-from competing._hazards.fit import strata_fact
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.prediction import Prediction
 from competing._hazards.predict.predictor import Predictor, PredictsFromHazards
 from competing._hazards.results import HazardResults
-from competing._model.facts import SampleFacts
-from competing._report.summary import Summary
 from competing._saved.model import Savable
+
+TITLE = "Cause-specific Cox regression"
 
 
 class CauseSpecificCoxResults(HazardResults, PredictsFromHazards, Savable):
@@ -33,9 +33,6 @@ class CauseSpecificCoxResults(HazardResults, PredictsFromHazards, Savable):
     (2, 3)
     """
 
-    _model_name = "Cause-specific Cox regression"
-    _level = "cause"
-
     def __init__(
         self,
         hazards: Sequence[FittedHazard],
@@ -43,23 +40,23 @@ class CauseSpecificCoxResults(HazardResults, PredictsFromHazards, Savable):
         ties: str,
         no_likelihood: str | None,
     ) -> None:
-        super().__init__(hazards, covariance, no_likelihood)
-        self._ties = ties
-        self._predictor = predictor(hazards)
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Return a table for each cause, with the counts and the tests over all causes."""
-        hazards, design = self._hazards, self._hazards[0].design
-        facts: list[tuple[str, Any]] = [("Formula", design.formula)]
-        if isinstance(self.formula, dict):
-            facts = [(f"Formula, {hazard.key}", hazard.design.formula) for hazard in hazards]
-        facts += [(f"Events, {hazard.key}", hazard.n_events) for hazard in hazards]
-        facts += [("Censored", design.n_subjects - sum(hazard.n_events for hazard in hazards))]
-        facts += [*SampleFacts.of(design).lines(), ("Ties", self._ties.capitalize())]
-        facts += [
-            (f"Strata, {p.key}", strata_fact(p)) for p in hazards if p.design.strata is not None
+        censored = hazards[0].design.n_subjects - sum(hazard.n_events for hazard in hazards)
+        strata = [
+            (f"Strata, {x.key}", strata_fact(x)) for x in hazards if x.design.strata is not None
         ]
-        return self._summary(facts, alpha)
+        super().__init__(
+            HazardCoefficients.of_hazards(
+                hazards,
+                covariance,
+                "cause",
+                no_likelihood,
+                title=TITLE,
+                counts=[("Censored", censored)],
+                details=[("Ties", ties.capitalize()), *strata],
+                choices={"rules for ties": ties},
+            )
+        )
+        self._predictor = predictor(hazards)
 
     def predict(
         self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
@@ -77,10 +74,6 @@ class CauseSpecificCoxResults(HazardResults, PredictsFromHazards, Savable):
     ) -> Prediction:
         """Return the curves of `predict` with standard errors, limits and bands."""
         return self._predictor(newdata, times, cause)
-
-    @property
-    def _choices(self) -> dict[str, Any]:
-        return {**super()._choices, "rules for ties": self._ties}
 
 
 def predictor(hazards: Sequence[FittedHazard]) -> Predictor:

@@ -13,6 +13,8 @@ from competing._crr.tails import Afterwards
 from competing._design.messages import listing
 from competing._design.rows.subjects import looks_like_subjects, name_subjects, require_constant
 from competing._design.types import Design, Subjects
+from competing._model.names import TermName, listed
+from competing._report.notes import Note
 from competing._typing import BoolArray, FloatArray
 from competing._warn import warn
 from competing.errors import DataError, DataWarning
@@ -62,7 +64,7 @@ def has_delayed_entry(design: Design) -> bool:
 
 def afterwards(
     design: Design, cause: int, known: FloatArray | None, *, carry_forward: bool
-) -> tuple[Afterwards | None, tuple[str, ...]]:
+) -> tuple[Afterwards | None, tuple[Note, ...]]:
     """Return the rows that stand for a subject after its competing event, and any caution.
 
     None means that each subject's last row does so alone. ``known`` holds the censoring times.
@@ -83,7 +85,9 @@ def afterwards(
     unknown[stays] = np.searchsorted(event_times, needed, "right") > np.searchsorted(
         event_times, subjects.stop[stays], "right"
     )
-    notes = _carried(subjects, unknown, event_times[-1], carry_forward) if unknown.any() else ()
+    notes = (
+        _carried(design, subjects, unknown, event_times[-1], carry_forward) if unknown.any() else ()
+    )
     if not np.any(stays & subjects.after_event):
         return None, notes
     return Afterwards(stays, exit, np.maximum(subjects.start, exit), until), notes
@@ -97,7 +101,9 @@ def _next_starts(subjects: Subjects) -> FloatArray:
     return following
 
 
-def _carried(subjects: Subjects, rows: BoolArray, end: float, allowed: bool) -> tuple[str, ...]:
+def _carried(
+    design: Design, subjects: Subjects, rows: BoolArray, end: float, allowed: bool
+) -> tuple[Note, ...]:
     terms, who = listing(subjects.changing, 5), name_subjects(subjects.id, rows)
     if not allowed:
         raise DataError(
@@ -108,8 +114,13 @@ def _carried(subjects: Subjects, rows: BoolArray, end: float, allowed: bool) -> 
             "laboratory test, use CauseSpecificCox, or a landmark analysis with the values at one "
             "time. carry_forward=True keeps the last values, as R and Stata do, and is biased."
         )
-    return (
-        f"The last values of {terms} are carried forward after the competing event, for {who}. "
-        "That can make a covariate with no effect look significant. CauseSpecificCox or a "
-        "landmark analysis needs no such values.",
+    note = Note(
+        "The last values of ",
+        *listed([TermName(term, design) for term in subjects.changing]),
+        " are carried forward after the competing event. That can make a covariate with no effect "
+        "look significant.",
+        advice=f"They are carried for {who}. CauseSpecificCox or a landmark analysis needs no such "
+        "values.",
+        warning=DataWarning,
     )
+    return (note,)

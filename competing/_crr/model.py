@@ -8,7 +8,7 @@ from typing import Any
 
 from competing._core import newton
 from competing._crr.entry import EntryWeights
-from competing._crr.results import CrrResults, predictor
+from competing._crr.results import MEASURE, TITLE, CrrResults, predictor
 from competing._crr.setup import Setting, set_up
 from competing._design import (
     Grammar,
@@ -28,8 +28,8 @@ from competing._model.model import refittable
 from competing._model.options import FitOptions
 from competing._options import check_choice, check_flag
 from competing._penalized.model import Regularizable, Unfitted
+from competing._report.notes import Note, warn_of
 from competing._typing import Seed
-from competing._warn import warn
 from competing.errors import ExtremeWeightsWarning, OptionError
 
 _GRAMMAR = Grammar("Crr", entry=True, tt=True, strata=True, cluster=True, offset=True)
@@ -182,10 +182,10 @@ class Crr(Regularizable):
     def _unfitted(self, data: Any) -> Unfitted:
         setup, setting = self._set_up(choose_data(self._data, data))
 
-        def finish(hazards: Sequence[FittedHazard]) -> tuple[Predictor, Sequence[str]]:
+        def finish(hazards: Sequence[FittedHazard]) -> tuple[Predictor, Sequence[Note]]:
             return predictor(hazards[0], setting), _check_weights(hazards[0], setting).notes
 
-        return Unfitted(CrrResults._model_name, None, [setup], finish)
+        return Unfitted(TITLE, MEASURE, None, [setup], finish)
 
     def _set_up(self, data: Any) -> tuple[HazardSetup, Setting]:
         known = self._censoring_time
@@ -214,11 +214,12 @@ def _check_weights(hazard: FittedHazard, setting: Setting) -> Setting:
     if not isinstance(weights, EntryWeights) or (found := weights.dominant_exit()) is None:
         return setting
     time, weight = found
-    fault = (
+    fault = Note(
         f"Few subjects are at risk up to time {time:g}, so one with a competing event by then gets "
-        f"a weight of up to {weight:.3g} and can decide the fit alone. Start the analysis later, "
-        f"well after {time:g}: raise the entry times to that start, and leave out those who exit "
-        "by then."
+        f"a weight of up to {weight:.3g} and can decide the fit alone.",
+        advice=f"Start the analysis later, well after {time:g}: raise the entry times to that "
+        "start, and leave out those who exit by then.",
+        warning=ExtremeWeightsWarning,
     )
-    warn(fault, ExtremeWeightsWarning)
+    warn_of([fault])
     return replace(setting, notes=(*setting.notes, fault))

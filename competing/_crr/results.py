@@ -10,16 +10,18 @@ import pandas as pd
 
 from competing._crr.baseline_variance import SubdistributionIncidence
 from competing._crr.setup import Setting
+from competing._hazards.coefficients import HazardCoefficients, strata_fact
 from competing._hazards.covariance import Covariance
-from competing._hazards.fit import strata_fact
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.new_rows import RowHazards
 from competing._hazards.predict.prediction import Prediction
 from competing._hazards.predict.predictor import Predictor, PredictsFromHazards
 from competing._hazards.results import HazardResults
-from competing._model.facts import SampleFacts
-from competing._report.summary import Summary
+from competing._model.coefficients import Measure
 from competing._saved.model import Savable
+
+TITLE = "Fine-Gray regression"
+MEASURE = Measure("Subdistribution hazard ratio", "sHR", ratio=True)
 
 
 class CrrResults(HazardResults, PredictsFromHazards, Savable):
@@ -36,37 +38,11 @@ class CrrResults(HazardResults, PredictsFromHazards, Savable):
     array([[0.06 , 0.111]])
     """
 
-    _model_name = "Fine-Gray regression"
-    _ratio_name = "Subdistribution hazard ratio"
-    _ratio_header = "sHR"
     _single_incidence = SubdistributionIncidence
 
     def __init__(self, hazard: FittedHazard, covariance: Covariance, setting: Setting) -> None:
-        super().__init__([hazard], covariance, setting.no_likelihood)
-        self._setting, self._predictor = setting, predictor(hazard, setting)
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the table of coefficients and hazard ratios, with the counts and overall tests."""
-        (hazard,), setting = self._hazards, self._setting
-        n_events = hazard.n_events
-        outcome = hazard.design.outcomes[0]
-        _, *counts = np.bincount(outcome.status).tolist()
-        facts: list[tuple[str, Any]] = [
-            ("Formula", hazard.design.formula),
-            ("Cause", str(hazard.key)),
-            ("Events", n_events),
-            ("Competing events", sum(counts) - n_events),
-            ("Censored", hazard.design.n_subjects - sum(counts)),
-            *SampleFacts.of(hazard.design).lines(),
-            ("Censoring", setting.censoring),
-        ]
-        others = [(c, n) for c, n in zip(outcome.causes, counts, strict=True) if c != hazard.key]
-        if len(others) > 1:
-            facts.append(("Competing causes", ", ".join(f"{c} ({n:,})" for c, n in others)))
-        if setting.regime is not None:
-            regime = setting.regime + " (auto)" * setting.automatic
-            facts += [("Strata", strata_fact(hazard)), ("Stratification", regime)]
-        return self._summary(facts, alpha, setting.notes)
+        super().__init__(_coefficients(hazard, covariance, setting))
+        self._predictor = predictor(hazard, setting)
 
     def predict(
         self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
@@ -84,20 +60,40 @@ class CrrResults(HazardResults, PredictsFromHazards, Savable):
         """Return the curves of `predict` with standard errors, limits and bands."""
         return self._predictor(newdata, times, cause)
 
-    @property
-    def _caption(self) -> str:
-        return f"{self._model_name} for cause {self._hazards[0].key}"
-
-    @property
-    def _choices(self) -> dict[str, Any]:
-        return {
-            **super()._choices,
-            "models for censoring": self._setting.censoring,
-            "values of stratification": self._setting.regime,
-        }
-
     def _require_baseline(self) -> None:
         self._predictor.require_baseline()
+
+
+def _coefficients(
+    hazard: FittedHazard, covariance: Covariance, setting: Setting
+) -> HazardCoefficients:
+    outcome = hazard.design.outcomes[0]
+    _, *counts = np.bincount(outcome.status).tolist()
+    details: list[tuple[str, Any]] = [("Censoring", setting.censoring)]
+    others = [(c, n) for c, n in zip(outcome.causes, counts, strict=True) if c != hazard.key]
+    if len(others) > 1:
+        details.append(("Competing causes", ", ".join(f"{c} ({n:,})" for c, n in others)))
+    if setting.regime is not None:
+        regime = setting.regime + " (auto)" * setting.automatic
+        details += [("Strata", strata_fact(hazard)), ("Stratification", regime)]
+    return HazardCoefficients.of_hazards(
+        [hazard],
+        covariance,
+        None,
+        setting.no_likelihood,
+        title=TITLE,
+        measure=MEASURE,
+        counts=[
+            ("Competing events", sum(counts) - hazard.n_events),
+            ("Censored", hazard.design.n_subjects - sum(counts)),
+        ],
+        details=details,
+        own_notes=setting.notes,
+        choices={
+            "models for censoring": setting.censoring,
+            "values of stratification": setting.regime,
+        },
+    )
 
 
 def predictor(hazard: FittedHazard, setting: Setting) -> Predictor:

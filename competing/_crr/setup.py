@@ -1,6 +1,6 @@
 """From designs to a Fine-Gray problem: the choice of risk sets, weights and independent units.
 
-Zhou et al.'s (2011) two regimes of stratification, and the choice between them.
+The two regimes of stratification are those of Zhou et al. (2011).
 """
 
 from __future__ import annotations
@@ -24,8 +24,9 @@ from competing._hazards.problem import (
     sorted_units,
     without_matrix,
 )
+from competing._report.notes import Note
 from competing._typing import FloatArray, IntArray
-from competing.errors import DataError, OptionError
+from competing.errors import DataError, DataWarning, OptionError
 
 MANY_STRATA = 30
 SMALL_STRATUM = 20
@@ -49,14 +50,15 @@ def choose_regime(design: Design, stratification: str) -> str | None:
     return "high" if many and _mostly_small(design) else "regular"
 
 
-def regime_notes(design: Design, regime: str | None) -> tuple[str, ...]:
+def regime_notes(design: Design, regime: str | None) -> tuple[Note, ...]:
     """Caution against a regular fit to small strata, whose limits cover about 90%."""
     if regime != "regular" or design.strata is None or not _mostly_small(design):
         return ()
-    return (
+    sentence = (
         f"Most strata have under {SMALL_STRATUM} subjects, so the standard errors tend to be too "
-        "small. Consider merging strata.",
+        "small."
     )
+    return (Note(sentence, advice="Consider merging strata.", warning=DataWarning),)
 
 
 def independent_grouping(design: Design, regime: str | None) -> Grouping | None:
@@ -93,7 +95,7 @@ class Setting:
     automatic: bool
     censoring: str
     no_likelihood: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def set_up(

@@ -1,10 +1,7 @@
-"""Residuals of one fitted hazard, labelled with the data's own index or with the subjects' ids.
-
-A hazard ratio as a function of time.
-"""
+"""Checks of a fitted hazard: its ratios as functions of time, and its residuals."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,6 +12,8 @@ from competing._design.messages import listing
 from competing._design.types import Design, TimeTerm
 from competing._hazards.fitted import FittedHazard
 from competing._inference.constraints import _squeeze
+from competing._model.coefficients import Coefficients
+from competing._model.equations import Equation
 from competing._options import check_choice, suggest
 from competing._typing import FloatArray
 from competing._warn import warn
@@ -22,29 +21,27 @@ from competing.errors import DataWarning, OptionError
 
 
 def hazard_ratio(
-    hazard: FittedHazard,
-    ratios: Callable[[FloatArray], pd.DataFrame],
+    fit: Coefficients,
+    equation: Equation,
     term: str,
     times: FloatArray,
     values: Sequence[float] | None,
+    alpha: float,
 ) -> pd.DataFrame:
-    """Compare two values of each of the term's columns, at each time.
-
-    ``ratios`` gives the hazard ratio and its limits for each row of weights on the coefficients.
-    """
-    effects = _effects(hazard.design, term)
+    """Compare two values of each of the term's columns, at each time."""
+    effects = _effects(equation.design, term)
     if values is None and any(each.fn for _, varying in effects.values() for each in varying):
         raise OptionError(
             f"{term!r} enters through fn=, so its hazard ratio depends on the values compared. "
             "Name them, as in values=(1, 0)."
         )
     high, low = _pair(values)
-    observed = (times >= 0) & (times <= hazard.last_times.max())
+    observed = (times >= 0) & (times <= equation.time.max())
     at = times[observed]
-    _caution(hazard.design, term, effects, compared=values is not None)
+    _caution(equation.design, term, effects, compared=values is not None)
     found = np.full((4, len(effects), len(times)), np.nan)
     for i, (constant, varying) in enumerate(effects.values() if len(at) else ()):
-        contrast = np.zeros((len(at), len(hazard.names)))
+        contrast = np.zeros((len(at), len(equation.positions)))
         if constant is not None:
             contrast[:, constant] = high - low
         for each in varying:
@@ -53,7 +50,11 @@ def hazard_ratio(
             elif each.fn is not None:
                 upper, lower = (each.fn(np.full(len(at), x), at) for x in (high, low))
                 contrast[:, each.columns] = upper - lower
-        found[:, i, observed] = ratios(contrast)[["estimate", "std_err", "lower", "upper"]].T
+        matrix = np.zeros((len(at), len(fit)))
+        matrix[:, equation.positions] = contrast
+        found[:, i, observed] = fit.effects(matrix, alpha)[
+            ["estimate", "std_err", "lower", "upper"]
+        ].T
     return curve_frame({"term": list(effects)}, times, found[0], found[1], (found[2], found[3]))
 
 

@@ -1,17 +1,11 @@
-"""The one fit loop: solve each of a model's hazards, and say what went wrong.
-
-The words for a fit that found no solution.
-
-The lines that only the hazard models' summaries have.
-"""
+"""The one fit loop: solve each of a model's hazards, and say what went wrong."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from competing._core.firth import Firth
 from competing._core.fit import Fit
@@ -21,11 +15,13 @@ from competing._design.messages import show
 from competing._design.types import Design
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.problem import HazardSetup, Problem
-from competing._model.facts import SampleFacts
+from competing._model.coefficients import coefficient_index
+from competing._model.convergence import MERGE, separation_note, unconverged_note
+from competing._model.names import CoefficientName
 from competing._model.options import FitOptions
+from competing._report.notes import Event, Note, warn_of
 from competing._typing import FloatArray
-from competing._warn import warn
-from competing.errors import ConvergenceWarning, EstimationError, OptionError, SeparationWarning
+from competing.errors import EstimationError, OptionError
 
 
 def offers_firth(design: Design, level: str | None) -> bool:
@@ -33,50 +29,22 @@ def offers_firth(design: Design, level: str | None) -> bool:
     return design.weights is None and design.cluster is None and level != "endpoint"
 
 
-def convergence_fault(
-    hazard: FittedHazard, level: str | None, where: str = ""
-) -> tuple[str, type[ConvergenceWarning]] | None:
-    """Word what went wrong with a fit, if anything. ``where`` is such as " for cause 2"."""
-    solution = hazard.fit.solution
+def convergence_notes(hazard: FittedHazard, level: str | None) -> list[Note]:
+    """What went wrong with a fit, if anything."""
+    solution, design = hazard.fit.solution, hazard.design
+    where = (" for ", Event(level, hazard.key)) if level else ()
     if solution.converged:
-        return None
-    if solution.separated:
-        names = ", ".join(repr(hazard.names[j]) for j in solution.separated[:8])
-        advice = "Merge rare levels, or remove the term."
-        if offers_firth(hazard.design, level):
-            advice = 'Use fit(method="firth") for a finite estimate, or merge rare levels.'
-        elif level != "endpoint":
-            advice += ' Without weights and cluster(), method="firth" gives a finite estimate.'
-        return (
-            f"The estimate{where} of {names} is infinite: the covariate separates the events, as "
-            "when a group has none. The value shown is only where the solver stopped, and it has "
-            f"no standard error, limits or p-value. {advice}",
-            SeparationWarning,
-        )
-    return (
-        f"The fit{where} did not converge in {solution.iterations} iteration(s), so do not rely on "
-        "it. Look for wild covariate values or nearly collinear terms, or raise maxiter.",
-        ConvergenceWarning,
-    )
-
-
-def strata_fact(hazard: FittedHazard) -> str:
-    """Count the strata, and those that say nothing about the coefficients."""
-    counts = hazard.coding.counts
-    eventless = np.count_nonzero(np.diff(hazard.grid.starts) == 0)
-    idle = [(eventless, "without events"), (np.count_nonzero(counts == 1), "with one subject")]
-    details = ", ".join(f"{count:,} {what}" for count, what in idle if count)
-    return f"{len(counts):,}" + (f" ({details})" if details else "")
-
-
-def cautions(hazards: Sequence[FittedHazard], level: str | None) -> list[str]:
-    notes = []
-    for hazard in hazards:
-        where = f" for {level} {hazard.key}" if level else ""
-        if fault := convergence_fault(hazard, level, where):
-            notes.append(fault[0])
-        notes += SampleFacts.of(hazard.design).cautions(hazard.sorted_units)
-    return list(dict.fromkeys(notes))
+        return []
+    if not solution.separated:
+        remedy = "Look for wild covariate values or nearly collinear terms, or raise maxiter."
+        return [unconverged_note(solution.iterations, where, remedy)]
+    remedy = MERGE
+    if offers_firth(design, level):
+        remedy = 'Use fit(method="firth") for a finite estimate, or merge rare levels.'
+    elif level != "endpoint":
+        remedy += ' Without weights and cluster(), method="firth" gives a finite estimate.'
+    names = [CoefficientName(hazard.names[j], design) for j in solution.separated]
+    return [separation_note(names, where, remedy)]
 
 
 _PILOT_STEP = 24
@@ -117,21 +85,9 @@ def fit_hazards(
                 raise
             raise EstimationError(f"For {which}: {error}") from None
         hazard = FittedHazard.of(replace(setup, sorted_units=options.on(setup.sorted_units)), fit)
-        if fault := convergence_fault(hazard, level, f" for {which}" if level else ""):
-            warn(*fault)
+        warn_of(convergence_notes(hazard, level))
         hazards.append(hazard)
     return hazards
-
-
-def coefficient_index(
-    keys: Sequence[Hashable], names: Sequence[Sequence[str]], level: str | None
-) -> pd.Index:
-    """Label coefficients by term, or by (``level``, term)."""
-    terms = [name for own in names for name in own]
-    if level is None:
-        return pd.Index(terms, name="term")
-    repeated = [key for key, own in zip(keys, names, strict=True) for _ in own]
-    return pd.MultiIndex.from_arrays([repeated, terms], names=[level, "term"])
 
 
 def _pilot(problem: Problem, names: Sequence[str]) -> FloatArray | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,10 +11,8 @@ from competing._core.covariance import Units
 from competing._core.covariates import Covariates, TimeVariation
 from competing._core.fit import Fit
 from competing._core.grid import Grid
-from competing._design import resolve_cause
 from competing._hazards.problem import HazardSetup
 from competing._typing import FloatArray, IntArray
-from competing.errors import OptionError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,15 +143,3 @@ class FittedHazard(HazardSetup):
 
     def _unsorted(self, values: FloatArray, *, by_unit: bool = False) -> FloatArray:
         return self.sorted_units.total(values) if by_unit else values.take(self._ranks, axis=0)
-
-
-def choose_hazard(hazards: Sequence[FittedHazard], cause: Hashable | None) -> FittedHazard:
-    """Return the hazard of a cause. None means the only one, or else cause 1."""
-    if cause is None and len(hazards) == 1:
-        return hazards[0]
-    keys = [hazard.key for hazard in hazards]
-    causes = hazards[0].design.outcomes[0].causes
-    key = causes[resolve_cause(causes, cause) - 1]
-    if key not in keys:
-        raise OptionError(f"This model is for cause {keys[0]!r}. Fit another for {key!r}.")
-    return hazards[keys.index(key)]

@@ -49,12 +49,6 @@ class HazardSetup:
     outcome: int = 0
 
 
-def formula_of(setups: Sequence[HazardSetup]) -> str | dict[Hashable, str]:
-    """The model's formula, or each hazard's if they differ."""
-    formulas = {setup.key: setup.design.formula for setup in setups}
-    return formulas if len(set(formulas.values())) > 1 else setups[0].design.formula
-
-
 def sections_of(setups: Sequence[HazardSetup], level: str | None) -> Sections:
     """What the hazards are for. Without a ``level`` there is one, and it is for a cause."""
     keys, outcomes = tuple(setup.key for setup in setups), setups[0].design.outcomes

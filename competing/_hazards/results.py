@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from competing._design.rows.subjects import warn_if_paths
+from competing._hazards.coefficients import HazardCoefficients
 from competing._hazards.diagnostics import hazard_ratio, residuals
-from competing._hazards.equations import equation_of
-from competing._hazards.inference import HazardInference
 from competing._hazards.predict.cumulative_hazard import (
     baseline,
     baseline_curves,
@@ -22,20 +22,28 @@ from competing._hazards.predict.cumulative_hazard import (
 from competing._hazards.predict.prediction import Prediction, new_hazards
 from competing._hazards.predict.predictor import report_times
 from competing._hazards.predict.single_hazard import SingleHazardIncidence
+from competing._hazards.tests import (
+    Transform,
+    likelihood_ratio_test,
+    proportionality_test,
+    zero_test,
+)
 from competing._inference.bands import KINDS
-from competing._model.equations import Equation
+from competing._inference.results import HypothesisTest
 from competing._model.facts import time_label
-from competing._model.table_rows import TermNames
+from competing._model.names import TermNames
+from competing._model.results import RegressionResults
 from competing._options import check_alpha, check_choice, check_flag
 from competing._report.labels import Labels
-from competing._typing import FloatArray, Seed
+from competing._report.notes import warn_of
+from competing._typing import Seed
 from competing.errors import OptionError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class HazardResults(HazardInference):
+class HazardResults(RegressionResults):
     """Score tests, residuals, hazard ratios over time and baselines.
 
     Where a model has several causes, ``cause=`` picks one. It defaults to cause 1, and must be
@@ -43,6 +51,74 @@ class HazardResults(HazardInference):
     """
 
     _single_incidence: type[SingleHazardIncidence] = SingleHazardIncidence
+    _fit: HazardCoefficients
+
+    def __init__(self, coefficients: HazardCoefficients) -> None:
+        super().__init__(coefficients)
+        self._hazards, self._level = coefficients.hazards, coefficients.level
+
+    def score_test(self, terms: Any = None, *, robust: bool = True) -> HypothesisTest:
+        """Test that terms are zero, by the score test with the other terms refitted.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Terms or single coefficients; all by default.
+        robust : bool
+            Estimate the score's variance from the residuals. False takes the information, which
+            gives the classical test, and is valid where `lr_test` is.
+        """
+        if not check_flag("robust", robust) and self._fit.no_likelihood:
+            raise OptionError(
+                f"The model-based score test is not valid {self._fit.no_likelihood}. "
+                "Use robust=True."
+            )
+        zero, null = self._marks(terms)
+        test = zero_test(self._hazards, zero, null, robust=robust)
+        if robust:
+            warn_of(self._fit.few_events(np.concatenate(zero), "robust score tests"))
+        return replace(test, name="Score test") if robust else test
+
+    def lr_test(self, terms: Any = None) -> HypothesisTest:
+        """Test that terms (by default all) are zero, by the likelihood ratio.
+
+        It is valid only without weights or clusters, and for a Fine-Gray model only on
+        censoring-complete data. After Firth's method it is the penalised test behind `pvalues`,
+        which is also given for censored data: see :doc:`/inference`.
+        """
+        if self._fit.no_likelihood and not self._fit.firth:
+            raise OptionError(
+                f"A likelihood-ratio test is not valid {self._fit.no_likelihood}. "
+                "Use score_test or wald_test."
+            )
+        zero, null = self._marks(terms)
+        return likelihood_ratio_test(self._hazards, zero, null)
+
+    def ph_test(
+        self, transform: Transform = "km", *, cause: Hashable | None = None
+    ) -> HypothesisTest:
+        """Test proportional hazards: the robust score test of adding x·g(t) for each column x.
+
+        Parameters
+        ----------
+        transform : {"km", "rank", "identity", "log"} or callable
+            The time scale g. "km" is one less the Kaplan-Meier curve of the cause, just before t.
+        cause : label, optional
+            Test one cause or endpoint. By default, all together.
+
+        Returns
+        -------
+        HypothesisTest
+            The overall test, with a row for each term in ``table``. A column whose product with
+            g is already among the model's ``tt`` terms is left out.
+        """
+        fit = self._fit
+        hazards = fit.hazards if cause is None else [fit.hazard(cause)]
+        test = proportionality_test(hazards, transform, self._level)
+        tested = np.isin(np.arange(len(fit)), fit.within(cause))
+        what, remedy = "tests of proportional hazards", "Judge by plot_schoenfeld()."
+        warn_of(fit.few_events(tested, what, remedy))
+        return test
 
     def residuals(self, kind: str = "martingale", *, cause: Hashable | None = None) -> pd.DataFrame:
         """Return residuals, labelled with the data's index; with ``id=``, totalled by subject.
@@ -56,7 +132,7 @@ class HazardResults(HazardInference):
             order of time; the scaled ones estimate the coefficient at that time. Only "dfbeta"
             is multiplied by the sampling weights.
         """
-        return residuals(self._hazard(cause), kind)
+        return residuals(self._fit.hazard(cause), kind)
 
     def hazard_ratio(
         self,
@@ -90,15 +166,8 @@ class HazardResults(HazardInference):
             If the variable is transformed, or also enters other terms, which are left out.
             `contrast` gives its whole effect.
         """
-        hazard = self._hazard(cause)
-        own, alpha = self._slice(hazard), check_alpha(alpha)
-
-        def ratios(weights: FloatArray) -> pd.DataFrame:
-            matrix = np.zeros((len(weights), len(self._params)))
-            matrix[:, own] = weights
-            return self._effects(matrix, alpha)
-
-        return hazard_ratio(hazard, ratios, term, report_times([hazard], times), values)
+        fit, when = self._fit, report_times([self._fit.hazard(cause)], times)
+        return hazard_ratio(fit, fit.equation(cause), term, when, values, check_alpha(alpha))
 
     def baseline(self) -> pd.DataFrame:
         """Return Breslow's cumulative baseline hazard, for covariates and an offset of zero.
@@ -186,7 +255,7 @@ class HazardResults(HazardInference):
         had an event, and after either's follow-up ends.
         """
         self._require_baseline()
-        hazard = self._hazard(cause)
+        hazard = self._fit.hazard(cause)
         return baseline_ratio(hazard, numerator, denominator, report_times([hazard], times), alpha)
 
     def plot_schoenfeld(
@@ -205,22 +274,22 @@ class HazardResults(HazardInference):
         from competing._plots.regression import plot_schoenfeld
         from competing._plots.style import COLORS
 
-        hazard = self._hazard(cause)
-        own = self._slice(hazard)
-        columns = [j - own.start for j in self._positions(term) if own.start <= j < own.stop]
+        hazard = self._fit.hazard(cause)
+        own = self._fit.equation(cause).positions.tolist()
+        columns = [own.index(j) for j in self._fit.positions(term) if j in own]
         if not 1 <= len(columns) <= len(COLORS):
             names = ", ".join(repr(hazard.names[j]) for j in columns or range(len(hazard.names)))
             raise OptionError(f"Name one coefficient to plot, out of {names}.")
         kind = "scaled_schoenfeld" if check_flag("scaled", scaled) else "schoenfeld"
         values = residuals(hazard, kind).iloc[:, columns]
-        words = TermNames(self._equation(cause), Labels(None))
+        words = TermNames(hazard.design, Labels(None))
         return plot_schoenfeld(
             values.index.get_level_values("time"),
             values,
             term=str(values.columns[0] if len(columns) == 1 else term),
             ax=ax,
             xlabel=self._time_label,
-            reference=self._params[own][columns] if scaled else 0.0,
+            reference=hazard.params[columns] if scaled else 0.0,
             span=span,
             names=[words.coefficient(j) for j in columns],
         )
@@ -240,14 +309,14 @@ class HazardResults(HazardInference):
 
         frame = self.hazard_ratio(term, times, values=values, cause=cause, alpha=alpha)
         xlabel = self._time_label
-        return plot_ratio(frame, ax=ax, ylabel=str(self._ratio_name), xlabel=xlabel)
+        return plot_ratio(frame, ax=ax, ylabel=self._fit.measure.name, xlabel=xlabel)
 
     def plot_baseline(self, *, cause: Hashable | None = None, ax: Axes | None = None) -> Axes:
         """Draw the cumulative baseline hazard of each stratum."""
         from competing._plots.regression import plot_curves
 
         self._require_baseline()
-        hazard = self._hazard(cause)
+        hazard = self._fit.hazard(cause)
         frame = baseline(hazard)
         keys = ["stratum"] if "stratum" in frame else []
         first = frame.drop_duplicates(keys) if keys else frame.head(1)
@@ -272,16 +341,12 @@ class HazardResults(HazardInference):
         xlabel = self._time_label
         return plot_ratio(frame, ax=ax, ylabel=ylabel, xlabel=xlabel, step=True)
 
-    def _equations(self) -> list[Equation]:
-        return [
-            equation_of(hazard, np.arange(own.start, own.stop))
-            for hazard, own in zip(self._hazards, self._slices, strict=True)
-        ]
-
-    def _equation(self, cause: Hashable | None) -> Equation:
-        hazard = self._hazard(cause)
-        own = self._slice(hazard)
-        return equation_of(hazard, np.arange(own.start, own.stop))
+    def _marks(self, terms: Any) -> tuple[list[Any], str]:
+        """Mark each hazard's coefficients that ``terms`` names, and word the hypothesis."""
+        fit = self._fit
+        positions = fit.positions(terms)
+        null = ", ".join(f"{fit.names[j]} = 0" for j in positions)
+        return fit.marks(positions), fit.null_of_all if terms is None else null
 
     def _require_baseline(self) -> None:
         """Raise if the model has no usable baseline."""

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from competing._inference.limits import t_quantile, two_sided_pvalue
+from competing._report import summary
 from competing._report.formats.escape import escape_html
 from competing._report.numbers import format_number, pvalue_clause
 from competing._report.table import WIDTH, Table, wrap
@@ -102,26 +103,17 @@ class HypothesisTest:
 
     def __repr__(self) -> str:
         table = [] if self.table is None else [Table.from_frame(self.table).as_text()]
-        return "\n".join([*table, *self._lines()])
+        return "\n".join([*table, *summary.lines(self)])
 
     def _repr_html_(self) -> str:
         table = "" if self.table is None else Table.from_frame(self.table).as_html()
-        return f"{table}<p>{escape_html(self._sentence())}</p>"
+        return f"{table}<p>{escape_html(summary.sentence(self))}</p>"
 
-    def _clauses(self) -> tuple[str, str]:
+    def __clauses__(self) -> tuple[str, str]:
         counts = [f"{round(df, 1):.12g}" for df in (self.df, self.df_denom) if df is not None]
         df = f" on {' and '.join(counts)} df" if counts else ""
         statistic = f"{self.statistic_name} = {format_number(self.statistic, 3)}{df}"
         return f"{self.name}: {statistic}, {pvalue_clause(self.pvalue)}", f"H0: {self.null}"
-
-    def _sentence(self) -> str:
-        return "{} ({})".format(*self._clauses())
-
-    def _lines(self) -> list[str]:
-        if len(self._sentence()) <= WIDTH:
-            return wrap(self._sentence())
-        result, null = self._clauses()
-        return wrap(result, indent="  ") + wrap(f"  {null}", indent="      ")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,7 +1,4 @@
-"""Inference that combines the endpoints: the global effect, and the common-coefficient fit.
-
-One fit to all endpoints, in which some coefficients are shared (Remark 4.3).
-"""
+"""Inference across endpoints: the global effect, and the fit with shared coefficients."""
 
 from __future__ import annotations
 
@@ -18,12 +15,12 @@ from competing._core.influence import Influence
 from competing._core.likelihood import Evaluation, Likelihood
 from competing._core.linear import solve_definite
 from competing._core.objective import Derivatives
+from competing._hazards.coefficients import HazardCoefficients, HazardEquation
 from competing._hazards.covariance import Refit
-from competing._hazards.equations import equation_of
 from competing._hazards.fitted import FittedHazard
 from competing._inference.results import Estimate
 from competing._inference.wald import quadratic_form
-from competing._model.equations import Equation
+from competing._model.coefficients import HAZARD_RATIO, Coefficients
 from competing._model.facts import name_unit
 from competing._model.options import FitOptions
 from competing._model.results import RegressionResults
@@ -132,19 +129,14 @@ def combine(
 class CommonResults(RegressionResults):
     """One fit to all endpoints, with the shared coefficients under the label "(common)"."""
 
-    _model_name = "Marginal Cox regression with coefficients common to the endpoints"
-    _fitted: Sequence[Equation] = ()
-
-    def _equations(self) -> Sequence[Equation]:
-        return self._fitted
-
 
 def common_fit(
-    hazards: Sequence[FittedHazard],
+    separate: HazardCoefficients,
     shared: BoolArray,
     options: FitOptions,
 ) -> CommonResults:
-    """Refit with one coefficient for each ``shared`` column, and the same kind of variance."""
+    """Refit with one coefficient for each ``shared`` column, and the same variance (Remark 4.3)."""
+    hazards = separate.hazards
     names, n_shared = np.array(hazards[0].names, object), int(shared.sum())
     places = np.empty((len(hazards), len(names)), np.intp)
     places[:, shared] = np.arange(n_shared)
@@ -179,10 +171,18 @@ def common_fit(
         for term, columns in hazards[0].design.terms.items():
             for place in row[list(columns)]:
                 terms.setdefault((labels[place][0], term), set()).add(int(place))
-    results = CommonResults(
-        pd.Series(solution.params, pd.MultiIndex.from_tuples(labels, names=["endpoint", "term"])),
-        covariance * units[0].correction,
-        {label: sorted(own) for label, own in sorted(terms.items(), key=lambda x: min(x[1]))},
+    common = Coefficients(
+        title="Marginal Cox regression with coefficients common to the endpoints",
+        measure=HAZARD_RATIO,
+        index=pd.MultiIndex.from_tuples(labels, names=["endpoint", "term"]),
+        estimates=solution.params,
+        covariance=covariance * units[0].correction,
+        terms={label: sorted(own) for label, own in sorted(terms.items(), key=lambda x: min(x[1]))},
+        equations=[HazardEquation.of(*pair) for pair in zip(hazards, places, strict=True)],
+        sections=separate.sections,
+        own_notes=separate.own_notes,
+        choices=separate.choices,
+        checks_events=False,
         nobs=hazards[0].n_rows,
         llf=solution.evaluation.loglik,
         converged=solution.converged,
@@ -192,8 +192,7 @@ def common_fit(
         units=units[0],
         infinite=np.isin(np.arange(len(flat)), solution.separated),
     )
-    results._fitted = [equation_of(*pair) for pair in zip(hazards, places, strict=True)]
-    return results
+    return CommonResults(common)
 
 
 def _resampled_covariance(job: PooledRefit, first: FittedHazard, options: FitOptions) -> FloatArray:

@@ -11,8 +11,9 @@ import numpy as np
 
 from competing._core.cohort import pick
 from competing._design import Design, describe_rows
+from competing._report.notes import Note, Variable
 from competing._typing import BoolArray, FloatArray, IntArray
-from competing.errors import DataError, FormulaError
+from competing.errors import DataError, DataWarning, FormulaError
 
 MAX_ENDPOINTS = 30  # a state is a set of bits, and shares an integer with its group
 
@@ -128,14 +129,20 @@ def read_history(design: Design, censoring: Design) -> History:
     )
 
 
-def early_censoring(design: Design, censoring: Design) -> list[str]:
+def early_censoring(design: Design, censoring: Design) -> list[Note]:
     """Word each endpoint that stops being observed while follow-up goes on."""
     (followed,) = censoring.outcomes
     return [
-        f"{outcome.name} is censored before the end of follow-up, {followed.time_name!r}, in "
-        f"{describe_rows(design.index, early)}. The weights do not correct for that censoring, "
-        "and take those subjects to stay free of the event. If they were watched to the end, set "
-        f"{outcome.time_name!r} to {followed.time_name!r} there."
+        Note(
+            "Follow-up for ",
+            Variable(outcome.status_name),
+            f" stops early in {early.sum():,} of the subjects. The weights do not correct for that "
+            "censoring, and take those subjects to stay free of the event.",
+            advice=f"{outcome.name} is censored before the end of follow-up, "
+            f"{followed.time_name!r}, in {describe_rows(design.index, early)}. If they were "
+            f"watched to the end, set {outcome.time_name!r} to {followed.time_name!r} there.",
+            warning=DataWarning,
+        )
         for outcome in design.outcomes
         if (early := (outcome.time < followed.time) & (outcome.status == 0)).any()
     ]

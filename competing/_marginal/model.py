@@ -18,7 +18,7 @@ from competing._hazards.problem import (
     sorted_units,
     without_matrix,
 )
-from competing._marginal.endpoints import Setup
+from competing._marginal.coefficients import EndpointCoefficients, Setup
 from competing._marginal.estimation import Endpoint, Weighting
 from competing._marginal.history import early_censoring, read_history
 from competing._marginal.results import MarginalCoxResults
@@ -28,10 +28,9 @@ from competing._marginal.withdrawal_results import WithdrawalFit
 from competing._model.model import Regression, refittable
 from competing._model.options import FitOptions
 from competing._options import check_choice, check_positive
+from competing._report.notes import Event, Note, warn_of
 from competing._typing import Seed
-from competing._warn import warn
 from competing.errors import (
-    DataWarning,
     ExtremeWeightsWarning,
     FormulaError,
     OptionError,
@@ -181,8 +180,7 @@ class MarginalCox(Regression):
         keys = _endpoint_names(design.outcomes)
         censoring = self._censoring(design, others[0], keys, options) if others else None
         early = early_censoring(design, others[0]) if others else []
-        for fault in early:
-            warn(fault, DataWarning)
+        warn_of(early)
 
         kept, setups = without_matrix(design), []
         for k, key in enumerate(keys):
@@ -197,11 +195,13 @@ class MarginalCox(Regression):
         hazards = fit_hazards(setups, options, "endpoint")
 
         faults = [] if censoring is None else self._weight_faults(censoring, hazards)
-        for fault in faults:
-            warn(fault, ExtremeWeightsWarning)
+        warn_of(faults)
         notes = (*early, *faults, *(note for other in others for note in other.notes))
         setup = Setup(censoring, self._weighting, self._max_weight, self._ties, options)
-        return MarginalCoxResults(hazards, covariance(hazards, kind, options), setup, notes)
+        variance = covariance(hazards, kind, options)
+        return MarginalCoxResults(
+            EndpointCoefficients.of_endpoints(hazards, variance, setup, notes)
+        )
 
     def __repr__(self) -> str:
         main, *censoring = (repr(formula.text) for formula in self._formulas)
@@ -220,7 +220,7 @@ class MarginalCox(Regression):
 
     def _weight_faults(
         self, censoring: WithdrawalFit, hazards: Sequence[FittedHazard]
-    ) -> list[str]:
+    ) -> list[Note]:
         if self._weighting == "none":
             return []
         zero = censoring.exhaustion([hazard.grid.time.max() for hazard in hazards])
@@ -231,11 +231,16 @@ class MarginalCox(Regression):
             )
             if largest > _EXTREME_WEIGHT:
                 stabilize = 'use weighting="stabilized", ' * (self._weighting == "ipcw")
-                faults.append(
-                    f"A censoring weight for endpoint {key!r} reaches {largest:.3g}, so a few "
-                    "subjects may dominate the fit and the standard errors may be too small. "
-                    f"See weight_summary(); {stabilize}set max_weight or shorten the follow-up."
+                note = Note(
+                    "A censoring weight for ",
+                    Event("endpoint", key),
+                    f" reaches {largest:.3g}, so a few subjects may dominate the fit and the "
+                    "standard errors may be too small.",
+                    advice=f"See weight_summary(); {stabilize}set max_weight or shorten the "
+                    "follow-up.",
+                    warning=ExtremeWeightsWarning,
                 )
+                faults.append(note)
         return faults
 
 

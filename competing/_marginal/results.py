@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +10,14 @@ import pandas as pd
 
 from competing._design.messages import listing, show
 from competing._hazards.predict.cumulative_hazard import baseline, baseline_curves
+from competing._hazards.predict.new_rows import RowHazards
 from competing._hazards.predict.prediction import Prediction
-from competing._hazards.predict.predictor import report_times
-from competing._inference.constraints import Constraints
+from competing._hazards.predict.predictor import Predictor, PredictsFromHazards, report_times
+from competing._hazards.predict.single_hazard import SingleHazardIncidence
+from competing._hazards.results import HazardResults
 from competing._inference.results import HypothesisTest
 from competing._marginal.across import CommonResults, GlobalEffect, common_fit
-from competing._marginal.endpoints import EndpointFits
+from competing._marginal.coefficients import EndpointCoefficients
 from competing._marginal.summary import WEIGHTINGS, summarise
 from competing._marginal.withdrawal_results import (
     WithdrawalFit,
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class MarginalCoxResults(EndpointFits):
+class MarginalCoxResults(HazardResults, PredictsFromHazards):
     """Fitted marginal Cox models, as :meth:`MarginalCox.fit` returns them.
 
     ``params`` is indexed by (endpoint, term), and a hypothesis names a coefficient as in
@@ -51,6 +52,25 @@ class MarginalCoxResults(EndpointFits):
     3
     """
 
+    _fit: EndpointCoefficients
+
+    def __init__(self, coefficients: EndpointCoefficients) -> None:
+        super().__init__(coefficients)
+        self._setup = coefficients.setup
+        self._predictor = Predictor(self._hazards, _own_incidence, "endpoint")
+
+    def weight_summary(self) -> pd.DataFrame:
+        """Describe the weights in use: those of everyone at risk, at each event time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per endpoint. min, mean, std and max describe the weights, and truncated is the
+            share that ``max_weight`` cut. effective_events is the square of the sum of the events'
+            weights over the sum of their squares: far below events, a few subjects dominate.
+        """
+        return self._fit.weight_summary()
+
     def summary(self, alpha: float = 0.05, *, beside: Sequence[MarginalCoxResults] = ()) -> Summary:
         """Return a table for each coefficient, with a row per endpoint and one for all together.
 
@@ -63,13 +83,15 @@ class MarginalCoxResults(EndpointFits):
             as in Table 2 of Wu and Cook (2014).
         """
         others = list(beside) if isinstance(beside, list | tuple) else [beside]
-        fits = [self, *others]
-        if not all(isinstance(fit, MarginalCoxResults) and self._matches(fit) for fit in others):
+        fits: list[Any] = [
+            x.__coefficients__() for x in others if isinstance(x, MarginalCoxResults)
+        ]
+        if len(fits) < len(others) or not all(map(self._matches, fits)):
             raise OptionError(
                 "beside takes MarginalCox results for the same formula, ties and rows. Use "
                 "competing.compare for other fits."
             )
-        return summarise(fits, alpha)  # type: ignore[arg-type]
+        return summarise([self._fit, *fits], alpha)
 
     def global_effect(self, term: str) -> GlobalEffect:
         """Return the minimum-variance combination of one coefficient over the endpoints.
@@ -77,22 +99,22 @@ class MarginalCoxResults(EndpointFits):
         It estimates the effect that the endpoints share, if `homogeneity_test` gives no reason to
         doubt that they do. Its ``weights`` say how much each endpoint counts.
         """
-        places = self._across(term)
-        names = [self._index[j][1] for j in places[0]]
+        places = self._fit.across(term)
+        names = [self._fit.index[j][1] for j in places[0]]
         if len(names) > 1:
             raise OptionError(
                 f"A global effect is of one coefficient. Name one of {listing(names)}, or test "
                 "them together with joint_test."
             )
-        effect = self._global(int(places[0, 0]))
-        self._warn_of_tests(np.isin(np.arange(len(self._params)), places))
+        effect = self._fit.global_effect(int(places[0, 0]))
+        self._fit.warn_of_few_events(np.isin(np.arange(len(self._fit)), places))
         return effect
 
     def joint_test(self, terms: Any = None) -> HypothesisTest:
         """Test that terms (by default all) have no effect on any endpoint, by Wald's test."""
-        constraints = self._zero(self._across(terms).ravel().tolist())
+        constraints = self._fit.zero(self._fit.across(terms).ravel().tolist())
         null = f"no effect of {self._named(terms)} on any endpoint"
-        return self._test_across(constraints, null)
+        return self._fit.reported_test(constraints, null)
 
     def homogeneity_test(self, terms: Any = None) -> HypothesisTest:
         """Test that terms (by default all) have the same effect on every endpoint.
@@ -100,9 +122,9 @@ class MarginalCoxResults(EndpointFits):
         The ``table`` of this Wald test compares each later endpoint with the first.
         """
         self._require_several("homogeneity_test")
-        constraints = self._equal(self._across(terms))
+        constraints = self._fit.equal(self._fit.across(terms))
         null = f"the same effect of {self._named(terms)} on every endpoint"
-        return self._test_across(constraints, null)
+        return self._fit.reported_test(constraints, null)
 
     def common_fit(self, terms: Any = None) -> CommonResults:
         """Fit again, with one coefficient for all endpoints in place of one for each.
@@ -121,8 +143,8 @@ class MarginalCoxResults(EndpointFits):
             Its ``params`` has the shared coefficients first, under the endpoint "(common)".
         """
         self._require_several("common_fit")
-        shared = np.isin(np.arange(len(self._hazards[0].names)), self._across(terms)[0])
-        return common_fit(self._hazards, shared, self._setup.options)
+        shared = np.isin(np.arange(len(self._hazards[0].names)), self._fit.across(terms)[0])
+        return common_fit(self._fit, shared, self._setup.options)
 
     def predict(
         self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
@@ -163,7 +185,7 @@ class MarginalCoxResults(EndpointFits):
             and upper.
         """
         unit = self._hazards[0].design.outcomes[0].time_unit
-        endpoint = None if by is None else self._hazard(by).outcome
+        endpoint = None if by is None else self._fit.hazard(by).outcome
         return withdrawal_hazard(self._censoring(), endpoint, times, alpha, unit)
 
     def censoring_effects(self) -> WithdrawalResults:
@@ -230,7 +252,7 @@ class MarginalCoxResults(EndpointFits):
                 if check_flag("limits", limits)
                 else baseline(hazard)
             ).assign(endpoint=str(hazard.key))
-            for hazard in (self._hazards if cause is None else [self._hazard(cause)])
+            for hazard in (self._hazards if cause is None else [self._fit.hazard(cause)])
         ]
         fitted = self._hazards[0]
         return plot_baselines(
@@ -241,22 +263,17 @@ class MarginalCoxResults(EndpointFits):
             ax=ax,
         )
 
-    def _test_across(self, constraints: Constraints, null: str) -> HypothesisTest:
-        test = self._wald_test(constraints, null=null)
-        self._warn_of_tests(np.asarray(constraints.matrix.any(axis=0)))
-        return replace(test, table=self._contrasts(constraints))
-
     def _named(self, terms: Any) -> str:
         if terms is None:
             return "each term"
         return ", ".join(map(str, terms)) if pd.api.types.is_list_like(terms) else str(terms)
 
-    def _matches(self, other: MarginalCoxResults) -> bool:
-        own, theirs = self._hazards[0].design, other._hazards[0].design
+    def _matches(self, other: EndpointCoefficients) -> bool:
+        own, theirs = self._hazards[0].design, other.hazards[0].design
         return (
             "".join(own.formula.split()) == "".join(theirs.formula.split())
-            and self._index.equals(other._index)
-            and self._setup.ties == other._setup.ties
+            and self._fit.index.equals(other.index)
+            and self._setup.ties == other.setup.ties
             and all(
                 np.array_equal(a.status, b.status) and np.allclose(a.time, b.time, 1e-9, 0)
                 for a, b in zip(own.outcomes, theirs.outcomes, strict=True)
@@ -274,3 +291,7 @@ class MarginalCoxResults(EndpointFits):
     def _require_several(self, method: str) -> None:
         if len(self._hazards) < 2:
             raise OptionError(f"{method} compares endpoints, and the model has only one.")
+
+
+def _own_incidence(rows: Sequence[RowHazards], position: int) -> SingleHazardIncidence:
+    return SingleHazardIncidence(rows)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from competing._hazards.fit import cautions, strata_fact
+from competing._hazards.coefficients import strata_fact
 from competing._inference.results import Estimate
-from competing._marginal.endpoints import EndpointFits
+from competing._marginal.coefficients import EndpointCoefficients
 from competing._marginal.history import History
 from competing._model.facts import SampleFacts
+from competing._model.summary import coefficient_table
 from competing._options import check_alpha
 from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
 from competing._report.summary import Summary
@@ -21,26 +22,26 @@ from competing.errors import EstimationError
 WEIGHTINGS = {"none": "Unweighted", "ipcw": "IPCW", "stabilized": "Stabilized"}
 
 
-def summarise(fits: Sequence[EndpointFits], alpha: float) -> Summary:
+def summarise(fits: Sequence[EndpointCoefficients], alpha: float) -> Summary:
     """Report the first fit, with the estimates of the others among its own."""
     alpha, lead = check_alpha(alpha), fits[0]
-    ranked = sorted(fits, key=lambda fit: list(WEIGHTINGS).index(fit._setup.weighting))
+    ranked = sorted(fits, key=lambda fit: list(WEIGHTINGS).index(fit.setup.weighting))
     labelled = list(zip(_labels(ranked), ranked, strict=True))
-    tests, notes = lead._overall_wald()
-    tables = [_effects(labelled, j, alpha, notes) for j in range(len(lead._hazards[0].names))]
-    if tables and len(lead._hazards) > 1 and lead.converged:
+    tests, notes = lead.overall_wald(lead.slopes)
+    tables = [_effects(labelled, j, alpha, notes) for j in range(len(lead.hazards[0].names))]
+    if tables and len(lead.hazards) > 1 and lead.converged:
         tables.append(_tests(lead))
         notes.append("Global is the minimum-variance combination of the endpoints' coefficients.")
     if not tables:
         notes.append("There are no coefficients: see cumulative_hazard() for the estimates.")
-    censoring = lead._setup.censoring
+    censoring = lead.setup.censoring
     if censoring is not None and (effects := censoring.effects()) is not None:
         covariates = censoring.withdrawal.history.covariate_names
         title = "Hazard of withdrawal" if covariates else "Withdrawal after each event"
-        tables.append(effects._coefficient_table(alpha, title=title))
+        tables.append(coefficient_table(effects.__coefficients__(), alpha, title=title))
     if censoring is not None:
         notes += _withdrawal_notes(censoring.withdrawal.history)
-    if lead._setup.weighting != "none" and lead.cov_type == "sandwich" and len(lead._params):
+    if lead.setup.weighting != "none" and lead.cov_type == "sandwich" and len(lead):
         notes.append("The sandwich takes the censoring weights as known.")
     for label, fit in labelled:
         if fit is lead:
@@ -49,10 +50,10 @@ def summarise(fits: Sequence[EndpointFits], alpha: float) -> Summary:
             details = "; ".join(f"{name.lower()}: {value}" for name, value in _method(fit))
             notes.append(f"{label}: {details}.")
     for label, fit in labelled:
-        own = [*cautions(fit._hazards, "endpoint"), *fit._notes]
-        shared = fit._hazards[0].design.notes
-        notes += [n if len(fits) == 1 or n in shared else f"{label}: {n}" for n in own]
-    return Summary(lead._model_name, _facts(lead), tables, tests, dict.fromkeys(notes))
+        own = [note for note in fit.remarks() if note not in fit.setup.notes]
+        shared = fit.hazards[0].design.notes
+        notes += [str(x) if len(fits) == 1 or x in shared else f"{label}: {x}" for x in own]
+    return Summary(lead.title, _facts(lead), tables, tests, dict.fromkeys(notes))
 
 
 def _withdrawal_notes(history: History) -> list[str]:
@@ -66,28 +67,28 @@ def _withdrawal_notes(history: History) -> list[str]:
     return [note] if tied.any() else []
 
 
-def _labels(fits: Sequence[EndpointFits]) -> list[str]:
-    names = [WEIGHTINGS[fit._setup.weighting] for fit in fits]
+def _labels(fits: Sequence[EndpointCoefficients]) -> list[str]:
+    names = [WEIGHTINGS[fit.setup.weighting] for fit in fits]
     return [
         f"{name} {names[: j + 1].count(name)}" if names.count(name) > 1 else name
         for j, name in enumerate(names)
     ]
 
 
-def _facts(fit: EndpointFits) -> list[tuple[str, Any]]:
-    design, censoring = fit._hazards[0].design, fit._setup.censoring
-    events = ", ".join(f"{p.key} {p.n_events:,}" for p in fit._hazards)
+def _facts(fit: EndpointCoefficients) -> list[tuple[str, Any]]:
+    design, censoring = fit.hazards[0].design, fit.setup.censoring
+    events = ", ".join(f"{p.key} {p.n_events:,}" for p in fit.hazards)
     facts = [("Formula", design.formula), ("Events", events), *SampleFacts.of(design).lines()]
     if design.strata is not None:
-        facts += [(f"Strata, {hazard.key}", strata_fact(hazard)) for hazard in fit._hazards]
+        facts += [(f"Strata, {hazard.key}", strata_fact(hazard)) for hazard in fit.hazards]
     if censoring is not None:
         facts.append(("Withdrawals", int(censoring.withdrawal.history.withdrew.sum())))
-    facts += [*_method(fit), ("Ties", fit._setup.ties.capitalize())]
-    return [*facts, ("Converged", fit._converged_word)]
+    facts += [*_method(fit), ("Ties", fit.setup.ties.capitalize())]
+    return [*facts, ("Converged", "yes" if fit.converged else "NO")]
 
 
-def _method(fit: EndpointFits) -> list[tuple[str, Any]]:
-    setup, facts = fit._setup, []
+def _method(fit: EndpointCoefficients) -> list[tuple[str, Any]]:
+    setup, facts = fit.setup, []
     if setup.censoring is not None:
         proportional = setup.censoring.withdrawal.proportional
         model = "proportional in the events" if proportional else "within each state"
@@ -97,22 +98,22 @@ def _method(fit: EndpointFits) -> list[tuple[str, Any]]:
         sizes = fit.weight_summary()
         weights += f", {sizes['min'].min():.3g} to {sizes['max'].max():.3g}"
         weights += "" if setup.max_weight is None else f", truncated at {setup.max_weight:g}"
-    return [*facts, ("Weights", weights), ("Variance", fit._variance_name)]
+    return [*facts, ("Weights", weights), ("Variance", fit.variance_name)]
 
 
 def _effects(
-    fits: Sequence[tuple[str, EndpointFits]], column: int, alpha: float, notes: list[str]
+    fits: Sequence[tuple[str, EndpointCoefficients]], column: int, alpha: float, notes: list[str]
 ) -> Table:
     """One coefficient's rows. The reason for a missing global effect is added to ``notes``."""
-    hazards, rows = fits[0][1]._hazards, []
+    hazards, rows = fits[0][1].hazards, []
     for k, hazard in enumerate(hazards):
         place = k * len(hazard.names) + column
         for j, (label, fit) in enumerate(fits):
-            effect = Estimate(fit._params[place], fit._std_err[place], df=fit._t_df)
+            effect = Estimate(fit.estimates[place], fit.std_err[place], df=fit.t_df)
             rows.append([str(hazard.key) * (j == 0), label, *_cells(effect, alpha)])
     for j, (label, fit) in enumerate(fits if len(hazards) > 1 else ()):
         try:
-            cells = _cells(fit._global(column), alpha)
+            cells = _cells(fit.global_effect(column), alpha)
         except EstimationError as error:
             cells = ["-"] * 5
             notes.append(f"Global effect not available. {error}")
@@ -131,14 +132,14 @@ def _cells(effect: Estimate, alpha: float) -> list[str]:
     return [*numbers, ratio, f"({lower}, {upper})", pvalue]
 
 
-def _tests(fit: EndpointFits) -> Table:
+def _tests(fit: EndpointCoefficients) -> Table:
     rows = []
-    for term, columns in fit._hazards[0].design.terms.items():
-        places = len(fit._hazards[0].names) * np.arange(len(fit._hazards))[:, None] + columns
+    for term, columns in fit.hazards[0].design.terms.items():
+        places = len(fit.hazards[0].names) * np.arange(len(fit.hazards))[:, None] + columns
         row = [term]
-        for constraints in (fit._zero(places.ravel().tolist()), fit._equal(places)):
+        for constraints in (fit.zero(places.ravel().tolist()), fit.equal(places)):
             try:
-                test = fit._wald_test(constraints)
+                test = fit.wald_test(constraints)
                 row += [format_number(test.statistic, 3), str(test.df), format_pvalue(test.pvalue)]
             except EstimationError:
                 row += ["-"] * 3

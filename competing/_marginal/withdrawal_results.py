@@ -1,7 +1,4 @@
-"""The cumulative hazard of withdrawal in each state of the event history, as a frame.
-
-The fitted withdrawal process in the user's labels: its coefficients, and what is amiss.
-"""
+"""The fitted withdrawal process in the user's labels: its coefficients, curves and faults."""
 
 from __future__ import annotations
 
@@ -21,14 +18,15 @@ from competing._curves.frames import DEFAULT_TIMES
 from competing._design import as_times
 from competing._inference.limits import hazard_limits, t_quantile
 from competing._marginal.withdrawal import Cells, Withdrawal
+from competing._model.coefficients import HAZARD_RATIO, Coefficients
 from competing._model.results import RegressionResults
+from competing._report.notes import Note
 from competing._typing import FloatArray, IntArray
+from competing.errors import ExtremeWeightsWarning
 
 
 class WithdrawalResults(RegressionResults):
     """Log hazard ratios for withdrawal: of each endpoint (α), and of each covariate (γ)."""
-
-    _model_name = "Proportional hazards model for withdrawal, given earlier events"
 
 
 @dataclass(frozen=True)
@@ -56,10 +54,13 @@ class WithdrawalFit:
         n_events = len(fit.names) - len(self.withdrawal.history.covariate_names)
         terms = {name: [j] for j, name in enumerate(fit.names[:n_events])}
         terms |= {term: [n_events + j for j in own] for term, own in self.terms.items()}
-        return WithdrawalResults(
-            pd.Series(fit.solution.params, pd.Index(fit.names, name="term")),
-            covariance,
-            terms,
+        coefficients = Coefficients(
+            title="Proportional hazards model for withdrawal, given earlier events",
+            measure=HAZARD_RATIO,
+            index=pd.Index(fit.names, name="term"),
+            estimates=fit.solution.params,
+            covariance=covariance,
+            terms=terms,
             nobs=len(self.withdrawal.history),
             llf=fit.solution.evaluation.loglik,
             converged=True,
@@ -68,8 +69,9 @@ class WithdrawalFit:
             formula=self.formula,
             units=self.units,
         )
+        return WithdrawalResults(coefficients)
 
-    def exhaustion(self, last_events: Sequence[float]) -> str | None:
+    def exhaustion(self, last_events: Sequence[float]) -> Note | None:
         """Word the curves that reach 0 while an endpoint that their state lacks still occurs."""
         zeros, cells = self.withdrawal.exhausted, self.withdrawal.cells
         state, matters = cells.state[zeros.stratum], np.zeros(len(zeros), bool)
@@ -81,12 +83,14 @@ class WithdrawalFit:
         cell, others = zeros.stratum[first], len(np.unique(zeros.stratum[matters])) - 1
         name = self.withdrawal.state_name(cells.state[cell])
         group = "" if self.groups is None else f" of group {self.groups[cells.group[cell]]}"
-        return (
+        return Note(
             f"The censoring curve of the state {name!r}{group} reaches 0 "
             f"at time {zeros.time[first]:g}, when all who were in that state withdrew"
             f"{f' (and likewise {others:,} more)' * (others > 0)}. Nobody is left to carry their "
-            'weight, so some bias may remain. Use censoring_model="proportional", fewer '
-            "censoring strata, or a shorter follow-up."
+            "weight, so some bias may remain.",
+            advice='Use censoring_model="proportional", fewer censoring strata, or a shorter '
+            "follow-up.",
+            warning=ExtremeWeightsWarning,
         )
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -70,16 +70,19 @@ class Coefficients:
         Labels the estimates by term, or by (key, term) for the ``sections``.
     terms
         Each term's positions, under labels like those of ``index``.
+    sample
+        The design of all the rows. By default, that of the first equation.
     intercepts
         The positions that tables and overall tests leave out.
     infinite
         Marks the estimates that run off. They have no variance.
     units, max_rank
         The independent units with any remedies for having few, and a bound on the covariance's rank.
-    details
-        The model's own lines for a summary's header.
+    counts, details
+        The model's own lines for a summary's header: after the events, and after the rows.
     own_notes, faults
-        The model's own facts and cautions, and its account of any failure to converge.
+        The model's own facts and cautions, and its account of any failure to converge. It gives
+        these as warnings itself. Without ``faults``, a failure gets the usual words.
     choices
         Options that change the results, by name in the plural. Fits of one analysis share them.
     checks_events
@@ -98,6 +101,7 @@ class Coefficients:
     formula: Any
     nobs: int
     equations: Sequence[Equation] = ()
+    sample: Design | None = None
     sections: Sections = field(default_factory=lambda: Sections(None, (None,)))
     intercepts: Sequence[int] = ()
     llf: float = np.nan
@@ -107,6 +111,7 @@ class Coefficients:
     max_rank: int | None = None
     qualifier: str = ""
     variance_name: str = ""
+    counts: Sequence[tuple[str, Any]] = ()
     details: Sequence[tuple[str, Any]] = ()
     own_notes: Sequence[Note] = ()
     faults: Sequence[Note] = ()
@@ -121,6 +126,8 @@ class Coefficients:
         if not len(self.infinite):
             self.infinite = np.zeros(len(self), bool)
         self.covariance[self.infinite] = self.covariance[:, self.infinite] = np.nan
+        if self.sample is None and self.equations:
+            self.sample = self.equations[0].design
         self.variance_name = self.variance_name or self._kind_of_variance
 
     @classmethod
@@ -128,28 +135,28 @@ class Coefficients:
         cls,
         equations: Sequence[Equation],
         *,
-        level: str | None = None,
+        by: str | None = None,
         intercepts: Sequence[str] = (),
         **fields: Any,
     ) -> Self:
         """Take the labels, the terms and the counts from the equations' designs.
 
         The estimates are those of the named ``intercepts``, and then each equation's in turn. With
-        a ``level``, such as "cause", they are labelled by (key, term).
+        ``by``, such as "cause", they are labelled by (key, term).
         """
         keys, designs = [x.key for x in equations], [x.design for x in equations]
         names = [[*intercepts, *designs[0].names], *(design.names for design in designs[1:])]
         terms = {
-            (each.key, term) if level else term: each.positions[list(columns)].tolist()
+            (each.key, term) if by else term: each.positions[list(columns)].tolist()
             for each in equations
             for term, columns in each.design.terms.items()
         }
         derived = {
-            "index": coefficient_index(keys, names, level),
+            "index": coefficient_index(keys, names, by),
             "terms": terms,
             "formula": formula_of(keys, designs),
-            "nobs": designs[0].n_subjects,
-            "sections": Sections(level, tuple(keys)),
+            "nobs": fields.get("sample", designs[0]).n_subjects,
+            "sections": Sections(by, tuple(keys)),
         }
         return cls(equations=equations, intercepts=range(len(intercepts)), **derived | fields)
 
@@ -276,6 +283,10 @@ class Coefficients:
         sides = pd.Index(constraints.sides(self.names), name="contrast")
         return replace(test, table=each.frame().set_axis(sides))
 
+    @property
+    def null_of_all(self) -> str:
+        return "all coefficients are zero" + " but the intercepts" * bool(self.intercepts)
+
     def overall_wald(
         self, positions: Sequence[int], name: str = "Wald test", null: str = ""
     ) -> tuple[list[HypothesisTest], list[str]]:
@@ -285,7 +296,7 @@ class Coefficients:
         if self.infinite[list(positions)].any():
             return [], [f"{name} not available: an estimate is infinite."]
         try:
-            null = null or "all coefficients are zero" + " but the intercepts" * bool(self.intercepts)
+            null = null or self.null_of_all
             return [self.wald_test(self.zero(positions), name, null)], []
         except EstimationError:
             return [], [
@@ -363,9 +374,9 @@ class Coefficients:
             for design in designs
             if design.strata is not None
         ]
-        for equation in self.equations[:1]:
-            notes += SampleFacts.of(equation.design).footnotes
-            if equation.design.subjects is not None:
+        if self.sample is not None:
+            notes += SampleFacts.of(self.sample).footnotes
+            if self.sample.subjects is not None:
                 notes.append(Note("N counts subjects, in every level that they were ever in."))
         return [*notes, *self.inference_notes()]
 
@@ -377,7 +388,8 @@ class Coefficients:
 
     def remarks(self) -> list[Note]:
         """The notes that both summaries and tables have."""
-        noticed = [note for each in self.equations for note in design_notes(each.design)]
+        designs = filter(None, [self.sample, *(each.design for each in self.equations)])
+        noticed = dict.fromkeys(note for design in designs for note in design_notes(design))
         return [*self.own_notes, *self.doubts(), *noticed, *few_units_notes(self.units)]
 
     def doubts(self) -> list[Note]:
@@ -391,16 +403,23 @@ class Coefficients:
 
     def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
         """The caution on groups behind the marked coefficients, if the variance is empirical."""
-        return [] if self.cov_type == "model" else self.few_events(tested)
+        return [] if self.cov_type == "model" else self.few_events(tested, wald=True)
 
     def warn_of_few_events(self, tested: BoolArray | None = None) -> None:
         """Warn if Wald tests of the marked coefficients, by default all, are not to be trusted."""
         warn_of(self.doubt_of_variance(~self.infinite if tested is None else tested))
 
     def few_events(
-        self, tested: BoolArray, what: str = "confidence limits and p-values", remedy: str = ""
+        self,
+        tested: BoolArray,
+        what: str = "confidence limits and p-values",
+        remedy: str = "",
+        *,
+        wald: bool = False,
     ) -> list[Note]:
+        """The caution on groups behind the marked coefficients. Wald's tests need fewer events."""
         groups = [x.count for x in self.small_groups if tested[x.positions].any()]
+        groups = [x for x in groups if x.too_small_for_wald or not wald]
         if not groups:
             return []
         remedy = remedy or regression_remedy(groups, offers_firth=self.offers_firth)
@@ -447,8 +466,16 @@ class Coefficients:
 
     def _name(self, position: int) -> Name:
         for each in (each for each in self.equations if position in each.positions):
-            return CoefficientName(each.design.names[list(each.positions).index(position)], each.design)
+            column = list(each.positions).index(position)
+            return CoefficientName(each.design.names[column], each.design)
         return Variable(self.names[position])
+
+
+@runtime_checkable
+class HasCoefficients(Protocol):
+    """The results of a regression."""
+
+    def __coefficients__(self) -> Coefficients: ...
 
 
 def coefficient_index(

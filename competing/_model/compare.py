@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from competing._model.results import RegressionResults
-from competing._model.coefficients import Coefficients
+from competing._model.coefficients import Coefficients, HasCoefficients
 from competing._model.names import TermNames
-from competing._report.notes import Note, for_reader
+from competing._model.results import RegressionResults
 from competing._model.table_rows import nameable
 from competing._options import check_flag
 from competing._report.labels import Labels
+from competing._report.notes import Note, for_reader
 from competing._report.numbers import format_level, format_number, format_pvalue, format_ratios
 from competing._report.summary import Summary
 from competing._report.table import Table
@@ -114,7 +114,7 @@ def _named_fits(fits: Any, names: Any) -> list[tuple[str, Coefficients]]:
     if not fits:
         raise OptionError("compare needs at least one fit.")
     for fit in fits:
-        if not isinstance(fit, RegressionResults):
+        if not isinstance(fit, HasCoefficients):
             raise OptionError(
                 "compare takes regression results, as returned by a model's fit(); "
                 f"got {type(fit).__name__}."

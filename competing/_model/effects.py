@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from competing._design.messages import listing, show
+from competing._design.messages import show
 from competing._model.coefficients import COEFFICIENT, Coefficients
 from competing._model.contrasts import check_variable, comparisons
-from competing._model.equations import Equation
 from competing._model.facts import time_label
-from competing._options import check_alpha, check_flag, suggest
+from competing._options import check_alpha, check_flag
 from competing._report.labels import Labels
 from competing._report.numbers import format_level
-from competing._typing import FloatArray
-from competing.errors import EstimationError, OptionError
+from competing.errors import OptionError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,10 +10,10 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from competing._model.small_groups import EventRows
 from competing._design import Design, TermInfo
 from competing._design.data.source import DataSource
 from competing._design.terms.encoder import Spec
+from competing._model.small_groups import EventRows
 from competing._typing import BoolArray, FloatArray, IntArray
 
 
@@ -23,7 +23,7 @@ class Equation:
 
     ``positions`` has the place in ``params`` of each of the design's columns. ``events`` marks the
     design's rows that ended in the event, or counts each row's, and ``time`` is when each row
-    ended. ``at_risk`` marks the rows that the equation is fitted to, if it is not all of them.
+    ended.
     """
 
     key: Hashable
@@ -31,7 +31,6 @@ class Equation:
     positions: IntArray
     events: BoolArray | IntArray
     time: FloatArray
-    at_risk: BoolArray | None = None
 
     @property
     def spec(self) -> Spec:
@@ -50,7 +49,6 @@ class Equation:
     def counts(self, rows: BoolArray | None = None) -> tuple[int, int]:
         """The subjects and events in these rows, unweighted. A subject's several rows are one."""
         rows = np.ones(len(self.events), bool) if rows is None else rows
-        rows = rows if self.at_risk is None else rows & self.at_risk
         known = self.design.subjects
         subjects = np.count_nonzero(rows if known is None else np.bincount(known.id.codes[rows]))
         return int(subjects), int(np.sum(self.events * rows))
@@ -70,17 +68,17 @@ class Equation:
 
         A row's expected count is the Nelson-Aalen hazard at its own time.
         """
-        rows = np.arange(len(self.time)) if self.at_risk is None else np.flatnonzero(self.at_risk)
-        matrix, events = self.design.matrix[rows], self.events[rows].astype(np.intp)
+        rows, matrix = np.arange(len(self.time)), self.design.matrix
+        events = self.events.astype(np.intp)
 
         def expected() -> FloatArray:
-            _, place, leaving = np.unique(self.time[rows], return_inverse=True, return_counts=True)
+            _, place, leaving = np.unique(self.time, return_inverse=True, return_counts=True)
             at_risk = np.cumsum(leaving[::-1])[::-1]
             return np.asarray(np.cumsum(np.bincount(place, events) / at_risk)[place])
 
         return EventRows(
             self.design,
-            np.repeat(np.arange(len(rows)), events),
+            np.repeat(rows, events),
             lambda columns, weights, some: matrix[some, columns] @ weights,
             expected,
             rows,

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from competing._core.covariance import Units
+from competing._design.messages import describe_rows, show
+from competing._design.types import Design, Subjects
 from competing._model.names import TermName, listed
 from competing._report.notes import Note, Variable
 from competing.errors import DataWarning
-from competing._core.covariance import Units
-from competing._design.messages import describe_rows, listing, show
-from competing._design.types import Design, Subjects
 
 
 def name_unit(design: Design, units: Units, unit: int) -> str:
@@ -72,7 +72,10 @@ class SampleFacts:
             notes.append(Note(f"{self.n_clusters:,} clusters of ", Variable(self.cluster), "."))
         if self.n_zero_weight is not None:
             notes.append(Note("Estimates are weighted, and counts are not."))
-        for count, why in ((self.n_missing, "missing values"), (self.n_zero_weight, "a weight of 0")):
+        for count, why in (
+            (self.n_missing, "missing values"),
+            (self.n_zero_weight, "a weight of 0"),
+        ):
             if count:
                 notes.append(Note(f"Rows left out for {why}: {count:,}."))
         return tuple(notes)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 from competing._design import ParsedFormula, choose_data
 from competing._hints import Model
 from competing._model.recipe import Recipe
+from competing._report.notes import warn_of
 
 if TYPE_CHECKING:
     from competing._model.subgroups import Subgroups
@@ -71,7 +72,7 @@ class Regression(Model):
         from competing._model.subgroups import find_subgroups
 
         table = choose_data(self._data, data)
-        overall = self.fit(data, **options)
+        overall = self.fit(data, **options).__coefficients__()
         return find_subgroups(overall, table, treatment, by, cause)
 
     def __recipe__(self) -> Recipe:
@@ -114,14 +115,16 @@ def _arguments(model: type) -> frozenset[str]:
 
 
 def refittable(fit: Fit) -> Fit:
-    """Make a model's ``fit`` leave its `Recipe` in the results."""
+    """Make a model's ``fit`` leave its `Recipe` in the coefficients, and warn of their doubts."""
 
     @wraps(fit)
     def recorded(self: Regression, data: Any = None, **options: Any) -> Any:
         # A generator's state is copied before the fit draws from it.
         kept = {k: deepcopy(v) if k == "seed" else v for k, v in options.items()}
         results = fit(self, data, **options)
-        results._recipe = self.__recipe__().after_fit(kept, results._equations()[0].design)
+        found = results.__coefficients__()
+        found.recipe = self.__recipe__().after_fit(kept, found.sample)
+        warn_of(note for note in found.doubts() if note not in found.faults)
         return results
 
     return cast(Fit, recorded)

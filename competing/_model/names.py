@@ -9,12 +9,12 @@ from typing import cast
 
 import numpy as np
 
-from competing._report.notes import Name
 from competing._design import Design, TermInfo
 from competing._design.terms.encoder import Spec
 from competing._design.terms.matrix import Part
 from competing._design.terms.variables import Numeric
 from competing._report.labels import Labels
+from competing._report.notes import Name
 
 _CURVES = dict.fromkeys(("bs", "ns", "cr", "cs", "cc", "rcs"), "spline") | {"poly": "polynomial"}
 _TIMES = " \N{MULTIPLICATION SIGN} "

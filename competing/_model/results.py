@@ -120,7 +120,9 @@ class RegressionResults(Hinting):
         lower, upper = self._fit.each.limits(alpha)
         return pd.DataFrame({"lower": lower, "upper": upper}, index=self._fit.index.copy())
 
-    def tidy(self, exponentiate: bool = False, *, cause: Hashable | None = None, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(
+        self, exponentiate: bool = False, *, cause: Hashable | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """Return a row for each coefficient.
 
         Parameters
@@ -204,7 +206,7 @@ class RegressionResults(Hinting):
         """
         fit = self._fit
         if hypothesis is None:
-            return fit.reported_test(fit.zero(fit.slopes), "all coefficients are zero")
+            return fit.reported_test(fit.zero(fit.slopes), fit.null_of_all)
         constraints = read_constraints(hypothesis, fit.index)
         return fit.reported_test(constraints, ", ".join(constraints.equations(fit.names)))
 
@@ -408,7 +410,19 @@ class RegressionResults(Hinting):
             Mark the observed values along the axis.
         ax : matplotlib.axes.Axes, optional
         """
-        return effects.draw_effect(self._fit, variable, reference, values=values, at=at, times=times, cause=cause, labels=labels, rug=rug, alpha=alpha, ax=ax)
+        return effects.draw_effect(
+            self._fit,
+            variable,
+            reference,
+            values=values,
+            at=at,
+            times=times,
+            cause=cause,
+            labels=labels,
+            rug=rug,
+            alpha=alpha,
+            ax=ax,
+        )
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"

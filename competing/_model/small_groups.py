@@ -69,7 +69,9 @@ def small_groups(sample: EventRows, positions: IntArray, event: Event | None) ->
             continue
         own = positions[list(info.columns)].tolist()
         for each in _partitions(sample, info, slice(None)):
-            found += [SmallGroup(own, x) for x in _too_small(sample, each, expected, event).values()]
+            found += [
+                SmallGroup(own, x) for x in _too_small(sample, each, expected, event).values()
+            ]
     return found
 
 
@@ -117,7 +119,9 @@ def _partitions(sample: EventRows, info: TermInfo, rows: IntArray | slice) -> li
         margin = _ROUNDING * (high - low) + 1e-14 * abs(high)
         top = values >= high - margin
         if np.all(top | (values <= low + margin)):
-            labels = _sides(sample.design, info, j, [round(float(x), 10) + 0.0 for x in (low, high)])
+            labels = _sides(
+                sample.design, info, j, [round(float(x), 10) + 0.0 for x in (low, high)]
+            )
             sides = _Partition(labels, top.astype(np.intp))
             # In g + g:trt, only the crossing with g shows a level's untreated rows.
             found.append(reduce(_Partition.crossed, [*groups, sides]))

@@ -20,29 +20,29 @@ from competing._design.data.source import DataSource
 from competing._design.formula.parser import Term
 from competing._design.formula.syntax import Expression
 from competing._design.messages import listing, show
+from competing._inference.few_events import GroupCount
 from competing._model import table as journal
+from competing._model.coefficients import Coefficients
 from competing._model.contrasts import check_variable
 from competing._model.equations import Equation
-from competing._model.small_groups import SmallGroup, small_cells
-from competing._model.table_rows import is_logical, nameable
+from competing._model.names import is_logical
+from competing._model.small_groups import SmallGroup, having, small_cells
+from competing._model.table_rows import nameable
 from competing._options import check_alpha
 from competing._report.effect_rows import Effect, Row, effect_table
 from competing._report.labels import Labels, check_digits
+from competing._report.notes import Note, Variable
 from competing._report.table import Table
 from competing._typing import BoolArray, FloatArray, IntArray
-from competing._warn import warn
 from competing.errors import (
     CompetingError,
     DataError,
     EstimationError,
-    FewEventsWarning,
     OptionError,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from competing._model.results import RegressionResults
 
 _MAX_LEVELS = 50
 _GROUPS = Grammar("by=", outcomes=(0, 0), groups=True)
@@ -80,7 +80,7 @@ class _Split:
     """The fit for one variable."""
 
     variable: str
-    fit: RegressionResults
+    fit: Coefficients
     cells: list[_Cell]
     pvalue: float = np.nan
     n_missing: int = 0
@@ -123,7 +123,7 @@ class Subgroups:
                 [(split.variable, x.level, x.arm, *x.counts) for x in split.cells],
                 columns=["variable", "level", "treatment", "subjects", "events"],
             ).astype({"level": object})
-            effects = split.fit._effects(np.array([x.weights for x in split.cells]), alpha)
+            effects = split.fit.effects(np.array([x.weights for x in split.cells]), alpha)
             frames.append(
                 pd.concat([facts, effects], axis=1).assign(interaction_pvalue=split.pvalue)
             )
@@ -139,30 +139,37 @@ class Subgroups:
     ) -> Table:
         """Return the table for a paper. The arguments are as in a regression's ``table``."""
         names, fit = self._labels(labels), self._overall
-        notes = journal.method_notes(fit, names, self._key)
-        notes.insert(
-            1,
-            "Each variable has its own fit, with its interaction with the treatment. The p-values "
-            "test that interaction, with no allowance for multiple testing.",
-        )
+        notes = [
+            Note(
+                "Each variable has its own fit, with its interaction with the treatment. The "
+                "p-values test that interaction, with no allowance for multiple testing."
+            )
+        ]
         for split in self._splits[1:]:
-            name = names(split.variable)
+            name = _heading(names, split.variable)
             if split.n_missing:
-                notes.append(f"Rows left out of {name} for missing values: {split.n_missing:,}.")
-            notes += [x for x in journal.doubts(split.fit, f"The fit for {name}") if x not in notes]
+                count = f"{split.n_missing:,}"
+                notes.append(Note(f"Rows left out of {name} for missing values: {count}."))
+            notes += journal.doubts_of(split.fit, f"Subgroups of {name}", but=fit.doubts())
         rows = self._rows(names, alpha)
         if any(row.effect and np.isnan(row.effect.estimate) for row in rows):
             notes.append(
-                "A dash marks a subgroup without a finite estimate. One that lacks an arm, or has "
-                "no events at all, has no part in the test. If only one of its arms has no events, "
-                "there is no test."
+                Note(
+                    "A dash marks a subgroup without a finite estimate. One that lacks an arm, or "
+                    "has no events at all, has no part in the test. If only one of its arms has no "
+                    "events, there is no test."
+                )
             )
         if title is None:
-            title = f"{self._comparison(names)}: effect{journal.event_words(fit, names, self._key)}"
+            title = f"{self._comparison(names)}: effect{fit.event_words(names, self._key)}"
         headers = ["Subgroup", journal.estimate_header(fit, alpha), "p for interaction"]
-        ratio = fit._ratio_name is not None
         return effect_table(
-            {"": rows}, headers, check_digits(digits), ratio=ratio, title=str(title), notes=notes
+            {"": rows},
+            headers,
+            check_digits(digits),
+            ratio=fit.measure.ratio,
+            title=str(title),
+            notes=journal.footnotes(fit, names, self._key, notes),
         )
 
     def plot(
@@ -178,11 +185,11 @@ class Subgroups:
 
         names, fit = self._labels(labels), self._overall
         rows = self._rows(names, alpha)
-        what = (fit._ratio_name or "Coefficient") + journal.event_words(fit, names, self._key)
+        what = fit.measure.words + fit.event_words(names, self._key)
         return plot_forest(
             rows,
             ["Subgroup", journal.estimate_header(fit, alpha), "p for interaction"],
-            ratio=fit._ratio_name is not None,
+            ratio=fit.measure.ratio,
             digits=check_digits(digits),
             xlabel=f"{what}. {self._comparison(names)}",
             mark=rows[0].effect.estimate if rows[0].effect else None,
@@ -197,7 +204,7 @@ class Subgroups:
 
     def _labels(self, labels: Mapping[Any, str] | None) -> Labels:
         own = [name for x in self._splits for cell in x.cells for name in (x.variable, cell.level)]
-        return Labels(labels, [*nameable(self._overall._equations()), *own])
+        return Labels(labels, [*nameable(self._overall.equations), *own])
 
     def _comparison(self, names: Labels) -> str:
         name = names(self._treatment)
@@ -207,7 +214,8 @@ class Subgroups:
         return f"{name}, {arms[0] if len(arms) == 1 else 'each'} versus {base}"
 
     def _rows(self, names: Labels, alpha: float) -> list[Row]:
-        estimates = iter(self.tidy(alpha=alpha)[["estimate", "lower", "upper"]].to_numpy().tolist())
+        values = self.tidy(alpha=alpha)[["estimate", "lower", "upper"]].to_numpy()
+        estimates = iter((values * self._overall.measure.scale).tolist())
         several, rows = len(self._arms) > 1, []
         for split in self._splits:
             whole = split is self._splits[0]
@@ -226,10 +234,10 @@ class Subgroups:
 
 
 def find_subgroups(
-    overall: RegressionResults, data: Any, treatment: str, by: Any, cause: Hashable | None
+    overall: Coefficients, data: Any, treatment: str, by: Any, cause: Hashable | None
 ) -> Subgroups:
     """Fit the model of ``overall`` again for each variable of ``by``."""
-    equation = overall._equation(cause)
+    equation = overall.equation(cause)
     info = _treatment_term(equation, treatment)
     names = list(by) if pd.api.types.is_list_like(by) else [by]
     if not names or not all(isinstance(name, str) for name in names):
@@ -237,7 +245,7 @@ def find_subgroups(
     arms, codings = _arms(equation, info)
     cells = []
     for arm, coding in codings.items():
-        weights = np.zeros(len(overall._params))
+        weights = np.zeros(len(overall))
         weights[equation.positions[list(info.columns)]] = coding
         cells.append(_Cell(_OVERALL, arm, equation.counts(arms.compared(arm)), weights))
     splits = [_Split(_OVERALL, overall, cells)]
@@ -269,7 +277,7 @@ def _arms(equation: Equation, info: TermInfo) -> tuple[_Arms, dict[Hashable, Any
         values = equation.column(info)
         if not np.isin(values, (0, 1)).all():
             return _Arms(name, {1: values}), {1: 1.0}
-        no, yes = (False, True) if is_logical(equation, info) else (0, 1)
+        no, yes = (False, True) if is_logical(equation.design, info) else (0, 1)
         return _Arms(name, {yes: values}, no, values == 0), {yes: 1.0}
     codes = equation.design.encode.grouping(info.name, equation.data).codes
     base = 0 if info.coding is not None else info.levels.index(info.reference)
@@ -311,9 +319,9 @@ def _grouping(equation: Equation, data: Any, name: str, treatment: str) -> Group
 
 
 def _split(
-    overall: RegressionResults, equation: Equation, info: TermInfo, arms: _Arms, grouping: Grouping
+    overall: Coefficients, equation: Equation, info: TermInfo, arms: _Arms, grouping: Grouping
 ) -> _Split:
-    recipe, kept = overall._recipe, grouping.codes >= 0
+    recipe, kept = overall.recipe, grouping.codes >= 0
     assert recipe is not None
     levels = grouping.labels.tolist()
     added: dict[str, FloatArray] = {}
@@ -339,35 +347,42 @@ def _split(
             f"{listing(lost)} is constant within strata, or repeats the formula's other terms. "
             "Merge that level with another, or remove those terms."
         )
-    terms: dict[Hashable, list[Term]] = {each.key: [] for each in overall._equations()}
+    terms: dict[Hashable, list[Term]] = {each.key: [] for each in overall.equations}
     terms[equation.key] = [*others, *map(_term, names)]
     weights = equation.design.weights
     data = data.assign(**{name: added[name] for name in names})
-    fit = recipe.with_terms(terms).on_rows(data, None if weights is None else weights[kept]).fit()
+    fit = (
+        recipe.with_terms(terms)
+        .on_rows(data, None if weights is None else weights[kept])
+        .fit()
+        .__coefficients__()
+    )
 
-    fitted = fit._equation(equation.key)
-    identity, blank = np.eye(len(fit._params)), np.full(len(fit._params), np.nan)
+    fitted = fit.equation(equation.key)
+    identity, blank = np.eye(len(fit)), np.full(len(fit), np.nan)
     unit = {x: identity[fitted.positions[fitted.design.terms[x][0]]] for x in names}
     found = [_Cell(level, arm, n, unit.get(name or "", blank)) for level, arm, n, name in cells]
     if arms.is_reference is not None and fit.cov_type != "model":
-        labels = [f"{arms.variable}[{arms.reference}] in {grouping.name}[{x}]" for x in levels]
+        arm = having(Variable(arms.variable), arms.variable, arms.reference)
+        labels = [
+            (*having(Variable(grouping.name), grouping.name, x), " and ", *arm) for x in levels
+        ]
         codes = np.where(arms.is_reference, grouping.codes, -1)[kept]
-        short = small_cells(fit._event_rows()[equation.key], labels, codes)
-        _doubt_references(fit, found, {levels[k]: text for k, text in short.items()})
+        short = small_cells(fitted.event_rows(), labels, codes, fit.event(equation.key))
+        _doubt_references(fit, found, {levels[k]: count for k, count in short.items()})
     return _Split(grouping.name, fit, found, _interaction(fit, found), int(np.sum(~kept)))
 
 
 def _doubt_references(
-    fit: RegressionResults, cells: list[_Cell], short: Mapping[Hashable, str]
+    fit: Coefficients, cells: list[_Cell], short: Mapping[Hashable, GroupCount]
 ) -> None:
     """Tell the fit of the levels whose reference arm has too few events: no column marks those."""
-    tested = np.zeros(len(fit._params), bool)
+    tested = np.zeros(len(fit), bool)
     for cell in (x for x in cells if x.level in short and np.isfinite(x.weights).all()):
         positions = np.flatnonzero(cell.weights).tolist()
-        fit._small_groups.append(SmallGroup(positions, short[cell.level]))
+        fit.small_groups.append(SmallGroup(positions, short[cell.level]))
         tested[positions] = True
-    if fault := fit._doubt_of_variance(tested & ~fit._infinite):
-        warn(fault, FewEventsWarning)
+    fit.warn_of_few_events(tested & ~fit.infinite)
 
 
 def _independent(
@@ -387,7 +402,7 @@ def _independent(
             yield name
 
 
-def _interaction(fit: RegressionResults, cells: list[_Cell]) -> float:
+def _interaction(fit: Coefficients, cells: list[_Cell]) -> float:
     """Test that each arm's effect is the same in all the levels where it has one."""
     first: dict[Hashable, FloatArray] = {}
     rows = [
@@ -399,7 +414,7 @@ def _interaction(fit: RegressionResults, cells: list[_Cell]) -> float:
     if not len(matrix):
         return np.nan
     try:
-        return fit._linear_test(matrix).pvalue
+        return fit.linear_test(matrix).pvalue
     except EstimationError:
         return np.nan
 

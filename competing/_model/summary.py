@@ -35,13 +35,14 @@ def closing_facts(fit: Coefficients) -> list[tuple[str, Any]]:
 
 
 def _counts(fit: Coefficients) -> list[tuple[str, Any]]:
-    if not fit.equations:
+    if fit.sample is None:
         return [("Rows", fit.nobs)]
     facts = formula_facts(fit.formula)
-    if fit.sections.kind is not None and not fit.blocks:
+    if fit.sections.kind is not None and fit.index.nlevels == 1:
         facts.append((fit.kind.capitalize(), str(fit.equations[0].key)))
-    facts += [(f"Events, {x.key}" if fit.blocks else "Events", x.counts()[1]) for x in fit.equations]
-    return [*facts, *SampleFacts.of(fit.equations[0].design).lines()]
+    for each in fit.equations:
+        facts.append(("Events" + f", {each.key}" * (fit.index.nlevels > 1), each.counts()[1]))
+    return [*facts, *fit.counts, *SampleFacts.of(fit.sample).lines()]
 
 
 def coefficient_tables(fit: Coefficients, alpha: float) -> list[Table]:
@@ -53,7 +54,9 @@ def coefficient_tables(fit: Coefficients, alpha: float) -> list[Table]:
         if (slopes := [j for j in own if j not in fit.intercepts])
     ]
     if fit.intercepts:
-        tables.append(coefficient_table(fit, alpha, fit.intercepts, title="Intercepts", ratio=False))
+        tables.append(
+            coefficient_table(fit, alpha, fit.intercepts, title="Intercepts", ratio=False)
+        )
     return tables
 
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from competing._model.coefficients import Coefficients
-from competing._model.names import listed
-from competing._report.notes import Name, Note, Variable, for_reader
 from competing._model.equations import Equation
+from competing._model.names import listed
 from competing._model.table_rows import EffectRows, nameable
 from competing._report.effect_rows import Row, effect_table
 from competing._report.labels import Labels
+from competing._report.notes import Note, Variable, for_reader
 from competing._report.numbers import format_level
 from competing._report.table import Table
 from competing.errors import CompetingError, OptionError
@@ -122,11 +122,12 @@ def footnotes(
     return for_reader(notes, labels)
 
 
-def doubts_of(fit: Coefficients, *subject: str | Name) -> list[Note]:
+def doubts_of(fit: Coefficients, subject: str, but: Sequence[Note] = ()) -> list[Note]:
     """The doubts of one of several fits behind a table, each led by the fit's name."""
     return [
-        Note(*subject, ": ", _lowered(str(x.parts[0])), *x.parts[1:], warning=x.warning)
+        Note(subject, ": ", _lowered(str(x.parts[0])), *x.parts[1:], warning=x.warning)
         for x in fit.doubts()
+        if x not in but
     ]
 
 
@@ -159,8 +160,8 @@ def _unadjusted(
     fit: Coefficients, labels: Labels, alpha: float, level: Hashable | None
 ) -> tuple[dict[tuple[Hashable, ...], Row], list[Note]]:
     """Fit each variable's terms alone. Interactions have no unadjusted estimate."""
-    recipe, equations = fit.recipe, fit.equations
-    if recipe is None:
+    recipe, equations, design = fit.recipe, fit.equations, fit.sample
+    if recipe is None or design is None:
         raise OptionError(
             "univariable=True fits the model again, which these results cannot do. Fit each "
             "variable's own model, and set them side by side with competing.compare."
@@ -168,11 +169,10 @@ def _unadjusted(
     fits: dict[tuple[str, ...], dict[Hashable, list[Any]]] = {}
     for equation in (x for x in equations if level is None or x.key == level):
         for term in recipe.formula_of(equation.key).terms:
-            if len(term.factors) == 1:
+            if len(term.factors) == 1 and term.text in equation.design.term_info:
                 variables = tuple(sorted(equation.design.term_info[term.text].variables))
                 terms = fits.setdefault(variables, {each.key: [] for each in equations})
                 terms[equation.key].append(term)
-    design = equations[0].design
     kept = [x for x in ("strata", "cluster", "offset") if getattr(design, x) is not None]
     same = f" and with the same {' and '.join(kept)}" * bool(kept)
     notes = [Note(f"Unadjusted: each variable alone, on the same rows{same}.")]
@@ -180,7 +180,7 @@ def _unadjusted(
     for variables, terms in fits.items():
         subject = f"The unadjusted fit of {', '.join(map(labels, variables))}"
         try:
-            results = recipe.with_terms(terms).on_rows(equations[0].data, design.weights).fit()
+            results = recipe.with_terms(terms).on_rows(design.data, design.weights).fit()
         except CompetingError as error:
             raise type(error)(f"{subject} failed. {error}") from error
         alone = results.__coefficients__()

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from competing._model.coefficients import Coefficients
-from competing._model.names import TermNames, is_logical
 from competing._design import TermInfo
-from competing._design.terms.matrix import Part
-from competing._design.terms.variables import Numeric
+from competing._model.coefficients import Coefficients
 from competing._model.equations import Equation
+from competing._model.names import TermNames, is_logical
 from competing._report.effect_rows import Effect, Row
 from competing._report.labels import Labels
 

@@ -11,15 +11,17 @@ import numpy as np
 
 from competing._core.newton import MAXITER, TOL
 from competing._design.messages import show
-from competing._hazards.fit import coefficient_index, fit_hazards
+from competing._hazards.fit import fit_hazards
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.predictor import Predictor
 from competing._hazards.problem import HazardSetup, term_columns
 from competing._inference.constraints import find_terms
+from competing._model.coefficients import Measure, coefficient_index
 from competing._model.model import Regression
 from competing._model.options import FitOptions
 from competing._penalized.path import PenaltyOptions, PenaltyPath, penalty_path
 from competing._penalized.results import RegularizedResults
+from competing._report.notes import Note
 from competing._typing import BoolArray, Seed
 from competing.errors import EstimationError
 
@@ -32,9 +34,10 @@ class Unfitted:
     """
 
     name: str
+    measure: Measure
     level: str | None
     setups: Sequence[HazardSetup]
-    finish: Callable[[Sequence[FittedHazard]], tuple[Predictor, Sequence[str]]]
+    finish: Callable[[Sequence[FittedHazard]], tuple[Predictor, Sequence[Note]]]
 
 
 class Regularizable(Regression, ABC):
@@ -89,7 +92,7 @@ class Regularizable(Regression, ABC):
             )
             hazards += fit_hazards([setup], start, model.level, solver=path.net)
             paths.append(path)
-        return RegularizedResults(model.name, *model.finish(hazards), paths, options)
+        return RegularizedResults(model.name, model.measure, *model.finish(hazards), paths, options)
 
 
 def _penalized(model: Unfitted, unpenalized: Any) -> list[BoolArray]:

@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from competing._hazards.fit import coefficient_index
-from competing._hazards.fitted import FittedHazard, choose_hazard
+from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.predictor import Predictor, PredictsFromHazards
-from competing._hazards.problem import formula_of
+from competing._hazards.problem import sections_of
 from competing._hints import Hinting
+from competing._model.coefficients import Measure, coefficient_index, formula_of
 from competing._model.facts import SampleFacts
+from competing._model.summary import formula_facts
 from competing._options import check_flag
 from competing._penalized.path import PenaltyOptions, PenaltyPath
+from competing._report.notes import Note
 from competing._report.numbers import format_number
 from competing._report.summary import Summary
 from competing._report.table import Table
@@ -59,18 +61,20 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
     def __init__(
         self,
         name: str,
+        measure: Measure,
         predictor: Predictor,
-        notes: Sequence[str],
+        notes: Sequence[Note],
         paths: Sequence[PenaltyPath],
         options: PenaltyOptions,
     ) -> None:
         self._name, self._predictor, self._notes = name, predictor, tuple(notes)
         self._hazards, self._level, self._options = predictor.hazards, predictor.level, options
+        self._measure = measure
         self._paths = {hazard.key: path for hazard, path in zip(self._hazards, paths, strict=True)}
         alphas = pd.Series({key: path.net.alpha for key, path in self._paths.items()}, name="alpha")
         self.alpha = alphas.rename_axis(self._level) if self._level else float(alphas.iloc[0])
         self.L1_wt = options.l1_share
-        self.formula = formula_of(self._hazards)
+        self.formula = formula_of(list(self._paths), [x.design for x in self._hazards])
         self.nobs = self._hazards[0].design.n_subjects
         self.llf = sum(hazard.loglik for hazard in self._hazards)
 
@@ -89,7 +93,7 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
 
     def path(self, *, cause: Hashable | None = None) -> pd.DataFrame:
         """Return the coefficients along the path: a row for each alpha, a column for each."""
-        hazard = choose_hazard(self._hazards, cause)
+        hazard = self._hazard(cause)
         path = self._paths[hazard.key]
         index, names = pd.Index(path.alphas, name="alpha"), pd.Index(hazard.names, name="term")
         return pd.DataFrame(path.params.copy(), index, names)
@@ -99,7 +103,7 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
 
         The columns are alpha, nonzero (the number of such coefficients), estimate and std_err.
         """
-        path = self._paths[choose_hazard(self._hazards, cause).key]
+        path = self._paths[self._hazard(cause).key]
         counts = {"alpha": path.alphas, "nonzero": np.count_nonzero(path.params, axis=1)}
         loss, std_err = (np.nan if x is None else x for x in (path.loss, path.std_err))
         return pd.DataFrame({**counts, "estimate": loss, "std_err": std_err}, copy=True)
@@ -114,16 +118,12 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
         """Return the penalty, and the coefficients that it leaves."""
         design, options = self._hazards[0].design, self._options
         sample = SampleFacts.of(design)
-        formulas = self.formula if isinstance(self.formula, dict) else {None: self.formula}
-        facts: list[tuple[str, Any]] = [
-            ("Formula" if key is None else f"Formula, {key}", text)
-            for key, text in formulas.items()
-        ]
+        facts = formula_facts(self.formula)
         kind = {1.0: "lasso", 0.0: "ridge"}.get(self.L1_wt, f"elastic net, L1_wt {self.L1_wt:g}")
         rule = "one-standard-error rule" if options.one_se else "least deviance"
         choice = "given" if options.alpha else f"{options.folds} folds, {rule}"
         facts += [*sample.lines(), ("Penalty", kind), ("Choice of alpha", choice)]
-        notes = [_NO_INFERENCE, *self._notes, *sample.notes]
+        notes = [_NO_INFERENCE, *map(str, self._notes), *sample.notes]
         for key, path in self._paths.items():
             if path.loss is not None and path.chosen == len(path.alphas) - 1 > 0:
                 notes.append(
@@ -140,12 +140,15 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
         """
         from competing._plots.regression import plot_path
 
-        path = self._paths[choose_hazard(self._hazards, cause).key]
+        path = self._paths[self._hazard(cause).key]
         return plot_path(self.path(cause=cause) * path.net.std_dev, path.chosen, ax)
 
     def __repr__(self) -> str:
         kept = f"{np.count_nonzero(self.params):,} of {len(self.params):,} coefficients not zero"
         return f"<RegularizedResults: {kept}, {self.nobs:,} rows; see .summary()>"
+
+    def _hazard(self, cause: Hashable | None) -> FittedHazard:
+        return self._hazards[sections_of(self._hazards, self._level).position(cause)]
 
     def _table(self, hazard: FittedHazard) -> Table:
         net, params = self._paths[hazard.key].net, hazard.params
@@ -162,4 +165,4 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
             f"Cause {hazard.key}: {hazard.n_events:,} events, alpha {net.alpha:.3g}, "
             f"{len(rows):,} of {len(params):,} coefficients not zero"
         )
-        return Table(["", "coef", "HR" if self._level else "sHR"], rows, title)
+        return Table(["", "coef", self._measure.abbreviation], rows, title)

@@ -9,8 +9,9 @@ import numpy as np
 
 from competing._design.messages import listing
 from competing._design.terms.variables import Crossing, Factor, Numeric
+from competing._model.coefficients import Coefficients, HasCoefficients
 from competing._model.equations import Equation
-from competing._model.results import RegressionResults
+from competing._report.labels import Labels
 from competing.errors import OptionError
 
 _FIXED_NUMBERS = (
@@ -19,12 +20,12 @@ _FIXED_NUMBERS = (
 )
 
 
-def checked_fits(fits: Any) -> list[RegressionResults]:
+def checked_fits(fits: Any) -> list[Any]:
     """Return the fits as a list, or say how one differs from the first."""
     fits = list(fits.values()) if isinstance(fits, Mapping) else fits
     listed = list(fits) if isinstance(fits, Iterable) else [fits]
     for fit in listed:
-        if not isinstance(fit, RegressionResults):
+        if not isinstance(fit, HasCoefficients):
             raise OptionError(
                 "pool takes a list of regression results, one for each imputation, as returned by "
                 f"a model's fit(); got {type(fit).__name__}."
@@ -32,25 +33,28 @@ def checked_fits(fits: Any) -> list[RegressionResults]:
     if len(listed) < 2:
         raise OptionError(f"pool needs fits to at least 2 imputations; got {len(listed)}.")
     for number, fit in enumerate(listed[1:], 2):
-        if fault := _difference(listed[0], fit):
+        if fault := _difference(listed[0].__coefficients__(), fit.__coefficients__()):
             raise OptionError(f"Fits 1 and {number} cannot be pooled: {fault}")
     return listed
 
 
-def _difference(first: RegressionResults, other: RegressionResults) -> str | None:
+def _difference(first: Coefficients, other: Coefficients) -> str | None:
     for what, a, b in [
-        ("models", first._caption, other._caption),
+        ("models", first.caption(Labels(None)), other.caption(Labels(None))),
+        ("measures", first.measure.name, other.measure.name),
         ("formulas", first.formula, other.formula),
         ("variances", first.cov_type, other.cov_type),
-        *((name, value, other._choices.get(name)) for name, value in first._choices.items()),
+        ("values of use_t", first.use_t, other.use_t),
+        ("values of use_correction", first.use_correction, other.use_correction),
+        *((name, value, other.choices.get(name)) for name, value in first.choices.items()),
     ]:
         if "".join(str(a).split()) != "".join(str(b).split()):
             return f"their {what} differ, {a!r} and {b!r}. Fit the same model to every imputation."
-    for ours, theirs in zip(first._equations(), other._equations(), strict=False):
+    for ours, theirs in zip(first.equations, other.equations, strict=False):
         if fault := _coding_difference(ours, theirs):
             return fault
-    if not first._index.equals(other._index):
-        odd = sorted(set(first._names) ^ set(other._names)) or first._names
+    if not first.index.equals(other.index):
+        odd = sorted(set(first.names) ^ set(other.names)) or first.names
         return (
             f"their coefficients differ, in {listing(odd)}. Every cause and every combination of "
             "levels must occur in each imputation: merge the rare ones."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -16,10 +16,26 @@ from competing._report.numbers import format_value
 from competing._report.table import WIDTH, Table, wrap
 from competing.errors import OptionError
 
-if TYPE_CHECKING:
-    from competing._inference.results import HypothesisTest
-
 _HALF = WIDTH // 2 - 2
+
+
+class Finding(Protocol):
+    """A test, as a summary prints it."""
+
+    def __clauses__(self) -> tuple[str, str]:
+        """The result, and the null hypothesis."""
+
+
+def sentence(test: Finding) -> str:
+    return "{} ({})".format(*test.__clauses__())
+
+
+def lines(test: Finding) -> list[str]:
+    """The `sentence`, or if that is too long each clause on its own lines."""
+    if len(sentence(test)) <= WIDTH:
+        return wrap(sentence(test))
+    result, null = test.__clauses__()
+    return wrap(result, indent="  ") + wrap(f"  {null}", indent="      ")
 
 
 class Summary:
@@ -50,7 +66,7 @@ class Summary:
         title: str,
         facts: Mapping[str, Any] | Iterable[tuple[str, Any]] = (),
         tables: Iterable[Table] = (),
-        tests: Iterable[HypothesisTest] = (),
+        tests: Iterable[Finding] = (),
         notes: Iterable[str] = (),
     ) -> None:
         pairs = facts.items() if isinstance(facts, Mapping) else facts
@@ -65,7 +81,7 @@ class Summary:
         blocks = [
             [*wrap(self.title), "=" * WIDTH, *self._fact_lines()],
             *([table.as_text()] for table in self.tables),
-            [line for test in self.tests for line in test._lines()],
+            [line for test in self.tests for line in lines(test)],
             [line for note in self.notes for line in wrap(note, indent="  ")],
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
@@ -82,7 +98,7 @@ class Summary:
             f"<p><strong>{escape_html(self.title)}</strong></p>",
             *(['<table class="simpletable">', *facts, "</table>"] if facts else []),
             *(table.as_html() for table in self.tables),
-            *(f"<p>{escape_html(sentence)}</p>" for sentence in self._sentences()),
+            *(f"<p>{escape_html(text)}</p>" for text in self._sentences()),
             "</div>",
         ]
         return "\n".join(parts)
@@ -127,7 +143,7 @@ class Summary:
         return self.as_html()
 
     def _sentences(self) -> list[str]:
-        return [*(test._sentence() for test in self.tests), *self.notes]
+        return [*map(sentence, self.tests), *self.notes]
 
     def _fact_lines(self) -> list[str]:
         """Set short facts two to a line, and give a long one its own."""

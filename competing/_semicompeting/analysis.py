@@ -12,6 +12,7 @@ import pandas as pd
 from competing._core.covariance import Units, std_err_of_totals
 from competing._design import Design, as_times
 from competing._model.facts import time_label
+from competing._report.notes import Note
 from competing._semicompeting.cross_validation import Refit
 from competing._semicompeting.fitted import TransformationModel
 from competing._semicompeting.influence import Draws
@@ -35,7 +36,7 @@ class Analysis:
     refit: Refit
     n_iterations: int
     n_floored: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def time_label(self) -> str:

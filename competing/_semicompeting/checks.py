@@ -1,7 +1,4 @@
-"""What semicompeting data must look like, and the cautions that they may need.
-
-Whether the data determine the coefficients: collinearity and separation.
-"""
+"""Checks of semicompeting data: their form, and whether they determine the coefficients."""
 
 from __future__ import annotations
 
@@ -12,9 +9,9 @@ from scipy import optimize
 
 from competing._core.linear import dependence_error, dependent_columns
 from competing._design import Design, Outcome, describe_rows
+from competing._report.notes import Note, Variable, warn_of
 from competing._semicompeting.sample import PairedTimes
 from competing._typing import BoolArray, FloatArray
-from competing._warn import warn
 from competing.errors import DataError, DataWarning
 
 
@@ -82,7 +79,7 @@ _FEW = 3  # fewer same-day events than this are no sign of a composite endpoint
 _COARSE = 0.02  # a tied share of the risk sets that shrinks coefficients by about 4%
 
 
-def check_data(design: Design, *, grouped: bool) -> list[str]:
+def check_data(design: Design, *, grouped: bool) -> list[Note]:
     """Refuse what is not semicompeting data, and return notes for the summary."""
     (first, second), index = design.outcomes, design.index
     if len(index) > _MAX_ROWS or len(design.names) > _MAX_COLUMNS:
@@ -112,34 +109,48 @@ def check_data(design: Design, *, grouped: bool) -> list[str]:
     notes = []
     if (gap := earlier & (first.status == 0) & (second.status > 0)).any():
         notes.append(
-            f"In {describe_rows(index, gap)}, follow-up for the non-terminal event stops before "
-            "the terminal event. That is taken as independent censoring, which biases the fit if "
-            f"{first.time_name!r} is merely the last visit before death. If so, set it to "
-            f"{second.time_name!r} in those rows."
+            Note(
+                f"In {gap.sum():,} of the subjects, follow-up for the non-terminal event stops "
+                "before the terminal event. That is taken as independent censoring.",
+                advice=f"This biases the fit if {first.time_name!r} is merely the last visit "
+                f"before death. If so, set it to {second.time_name!r} in "
+                f"{describe_rows(index, gap)}.",
+                warning=DataWarning,
+            )
         )
-        warn(notes[-1], DataWarning)
     died = second.status > 0
     if (first.status[died] > 0).all() and (n_same := np.count_nonzero(died & ~earlier)) >= _FEW:
         notes.append(
-            f"Every terminal event has a non-terminal one, {n_same:,} of them at the same time. If "
-            f"{first.status_name!r} counts death too, as progression-free survival does, rho and "
-            f"the non-terminal coefficients are wrong. Set {first.status_name!r} to 0 for deaths "
-            f"without progression, which have {first.time_name!r} equal to {second.time_name!r}."
+            Note(
+                f"Every terminal event has a non-terminal one, {n_same:,} of them at the same "
+                "time.",
+                advice=f"If {first.status_name!r} counts death too, as progression-free survival "
+                "does, rho and the non-terminal coefficients are wrong. Set "
+                f"{first.status_name!r} to 0 for deaths without progression, which have "
+                f"{first.time_name!r} equal to {second.time_name!r}.",
+                warning=DataWarning,
+            )
         )
-        warn(notes[-1], DataWarning)
     share, name = max((_tied_share(outcome), outcome.time_name) for outcome in design.outcomes)
     if share > _COARSE and not grouped:
         notes.append(
-            f"The times in {name!r} are coarse: an event is tied with {share:.0%} of those at "
-            "risk, on average. That pulls the coefficients toward 0, by up to twice that share, "
-            'and biases rho. Use fit(method="grouped"), which takes each time as an interval.'
+            Note(
+                "The times in ",
+                Variable(name),
+                f" are coarse: an event is tied with {share:.0%} of those at risk, on average. "
+                "That pulls the coefficients toward 0, by up to twice that share, and biases rho.",
+                advice='Use fit(method="grouped"), which takes each time as an interval.',
+                warning=DataWarning,
+            )
         )
-        warn(notes[-1], DataWarning)
     if n_negative := np.count_nonzero(first.time < 0):
         notes.append(
-            f"{first.time_name} is negative in {n_negative:,} of the rows. This model allows that, "
-            "since it uses only the order of the times."
+            Note(
+                advice=f"{first.time_name} is negative in {n_negative:,} of the rows. This model "
+                "allows that, since it uses only the order of the times."
+            )
         )
+    warn_of(notes)
     return notes
 
 

@@ -10,11 +10,15 @@ import numpy as np
 
 from competing._core.covariance import Units
 from competing._design import Design, Grammar, as_times, build, choose_data, parse
+from competing._model.convergence import separation_note, unconverged_note
 from competing._model.model import Regression, refittable
+from competing._model.names import CoefficientName
 from competing._model.options import FitOptions
 from competing._options import check_choice
+from competing._report.notes import Note, Variable, warn_of
 from competing._semicompeting.analysis import Analysis, parameter_index
 from competing._semicompeting.checks import check_data, check_rank, separating_columns, standardise
+from competing._semicompeting.coefficients import ShiftCoefficients
 from competing._semicompeting.cross_validation import Refit
 from competing._semicompeting.exact.estimation import MAX_RHO
 from competing._semicompeting.exact.transformations import UnsolvedError
@@ -23,18 +27,13 @@ from competing._semicompeting.results import SemiCompetingResults
 from competing._semicompeting.sample import PairedTimes
 from competing._semicompeting.variance import find_variance
 from competing._typing import FloatArray, Seed
-from competing._warn import warn
 from competing.errors import (
-    ConvergenceWarning,
     EstimationError,
     OptionError,
-    SeparationWarning,
 )
 
 _GRAMMAR = Grammar("SemiCompeting", outcomes=(2, 2), cluster=True, binary=True, negative_time=True)
 _COV_TYPES = ("sandwich", "jackknife", "perturbation")
-
-_Fault = tuple[str, type[ConvergenceWarning]]
 
 
 class SemiCompeting(Regression):
@@ -188,7 +187,7 @@ class SemiCompeting(Regression):
             faults.append(_non_convergence(solution))
         refit = Refit(sample, design.names, solution.fitted.theta, estimator)
         infinite = np.isin(np.arange(refit.theta.size), separated)
-        first_fault = faults[0][0] if faults else None
+        first_fault = str(faults[0]) if faults else None
         analysis = Analysis(
             design=design,
             units=units,
@@ -200,13 +199,11 @@ class SemiCompeting(Regression):
             refit=refit,
             n_iterations=solution.n_iterations,
             n_floored=solution.n_floored,
-            notes=(*(message for message, _ in faults), *notes),
+            notes=tuple(notes),
         )
-        for fault in faults:
-            warn(*fault)
-        return SemiCompetingResults(
-            analysis, llf=solution.llf, converged=not faults, cov_type=cov_type
-        )
+        warn_of(faults)
+        found = ShiftCoefficients.of_analysis(analysis, faults, llf=solution.llf, cov_type=cov_type)
+        return SemiCompetingResults(found, analysis)
 
 
 def _start(options: FitOptions, design: Design, scale: FloatArray) -> FloatArray | None:
@@ -245,18 +242,13 @@ def _separated(sample: PairedTimes, design: Design) -> list[int]:
     ]
 
 
-def _separation(separated: list[int], design: Design) -> list[_Fault]:
-    faults: list[_Fault] = []
-    p = len(design.names)
+def _separation(separated: list[int], design: Design) -> list[Note]:
+    faults, p = [], len(design.names)
     for k, outcome in enumerate(design.outcomes):
-        if columns := [j % p for j in separated if j // p == k]:
-            names = ", ".join(repr(design.names[j]) for j in columns[:8])
-            message = (
-                f"The events of {outcome.name} are separated by {names}, as when a group has "
-                "none, so the data put no bound on that effect. The value shown means nothing, and "
-                "has no standard error. Merge rare levels, or remove the term."
-            )
-            faults.append((message, SeparationWarning))
+        if names := [
+            CoefficientName(design.names[j % p], design) for j in separated if j // p == k
+        ]:
+            faults.append(separation_note(names, (" for ", Variable(outcome.status_name))))
     return faults
 
 
@@ -274,7 +266,7 @@ def _estimate(
         ) from None
 
 
-def _non_convergence(solution: Estimates) -> _Fault:
+def _non_convergence(solution: Estimates) -> Note:
     rho = solution.fitted.theta[-1]
     if abs(rho) > 0.999:
         advice = (
@@ -283,7 +275,4 @@ def _non_convergence(solution: Estimates) -> _Fault:
         )
     else:
         advice = "Raise maxiter or tol, or fit fewer terms."
-    message = (
-        f"The fit did not converge in {solution.n_iterations} iterations, so do not rely on it."
-    )
-    return f"{message} {advice}", ConvergenceWarning
+    return unconverged_note(solution.n_iterations, remedy=advice)

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from competing._model.equations import Equation
 from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
-from competing._model.small_groups import EventRows
 from competing._options import check_choice, check_flag
 from competing._report.summary import Summary
-from competing._semicompeting.analysis import ENDPOINTS, Analysis, parameter_index
+from competing._semicompeting.analysis import ENDPOINTS, Analysis
+from competing._semicompeting.coefficients import ShiftCoefficients
 from competing._semicompeting.cross_validation import prediction_errors
 from competing._semicompeting.curves import (
     SemiCompetingPrediction,
     choose_curve,
     transformation_frame,
 )
-from competing._semicompeting.event_rows import event_rows
 from competing._semicompeting.summary import summarise
-from competing._semicompeting.surrogacy import Correlation, Surrogacy, measure_surrogacy
+from competing._semicompeting.surrogacy import Surrogacy, measure_surrogacy
 from competing._typing import Seed
 from competing.errors import OptionError, UnsupportedError
 
@@ -36,7 +33,8 @@ class SemiCompetingResults(RegressionResults):
 
     ``params`` is indexed by (endpoint, term). The endpoints are "nonterminal" (beta) and
     "terminal" (alpha), and the last entry is ("association", "rho"). A coefficient is a shift in
-    standard deviations of the error, and a positive one means a longer time.
+    standard deviations of the error, and a positive one means a longer time. The limits of rho are
+    Wald's on Fisher's z scale.
 
     ``llf`` is the log pseudo-likelihood without the jumps of H1 and H2. It cannot be compared
     between models. For ``method="grouped"`` it is the full log likelihood, which can.
@@ -52,43 +50,13 @@ class SemiCompetingResults(RegressionResults):
     'nonterminal:trt - terminal:trt = 0'
     """
 
-    _model_name = "Transformation model for semicompeting risks"
-    _ratio_name = None
-
-    def __init__(self, analysis: Analysis, *, llf: float, converged: bool, cov_type: str) -> None:
-        design, p = analysis.design, len(analysis.design.names)
-        scale = np.concatenate([analysis.scale, analysis.scale, [1.0]])
-        terms = {
-            (endpoint, term): [k * p + j for j in columns]
-            for k, endpoint in enumerate(ENDPOINTS)
-            for term, columns in design.terms.items()
-        }
-        super().__init__(
-            pd.Series(analysis.fitted.theta / scale, parameter_index(design.names)),
-            analysis.variance.covariance / scale / scale[:, None],
-            terms,
-            nobs=len(design.index),
-            llf=llf,
-            converged=converged,
-            cov_type=cov_type,
-            max_rank=analysis.units.df if analysis.units.clustered else None,
-            formula=design.formula,
-            units=analysis.units,
-            infinite=analysis.infinite,
-        )
+    def __init__(self, coefficients: ShiftCoefficients, analysis: Analysis) -> None:
+        super().__init__(coefficients)
         self._analysis = analysis
-        self._warn_of_tests(~self._infinite)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return limits at level ``1 - alpha``: Wald's, and for rho Wald's on Fisher's z scale."""
-        limits = super().conf_int(alpha)
-        rho = Correlation(self._params[-1], self._std_err[-1], df=self._t_df)
-        limits.iloc[-1] = np.array(rho.conf_int(alpha))
-        return limits
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the printed report, with limits at level ``1 - alpha``."""
-        return summarise(self, alpha)
+        return summarise(self._fit, self._analysis, alpha)
 
     def transformations(
         self, times: Any = None, *, centered: bool = False, alpha: float = 0.05
@@ -147,7 +115,10 @@ class SemiCompetingResults(RegressionResults):
         column = self._column(term)
         used = [column, len(names) + column, -1]
         return measure_surrogacy(
-            names[column], self._params[used], self._covariance[np.ix_(used, used)], self._t_df
+            names[column],
+            self._fit.estimates[used],
+            self._fit.covariance[np.ix_(used, used)],
+            self._fit.t_df,
         )
 
     def predict(
@@ -325,33 +296,12 @@ class SemiCompetingResults(RegressionResults):
             'with an outcome= such as "Surv(time, cause)" in which death competes.'
         )
 
-    def _equations(self) -> list[Equation]:
-        design, p = self._analysis.design, len(self._analysis.design.names)
-        return [
-            Equation(key, design, k * p + np.arange(p), outcome.status > 0, outcome.time)
-            for k, (key, outcome) in enumerate(zip(ENDPOINTS, design.outcomes, strict=True))
-        ]
-
-    def _event_rows(self) -> Mapping[Hashable, EventRows]:
-        return {key: event_rows(self._analysis.design, k) for k, key in enumerate(ENDPOINTS)}
-
-    @property
-    def _choices(self) -> dict[str, Any]:
-        grouped = self._analysis.fitted.intervals is not None
-        return {**super()._choices, "methods": "grouped" if grouped else "exact"}
-
-    def _method_notes(self) -> list[str]:
-        notes = ["A positive coefficient means a longer time, in standard deviations of the error."]
-        if self._analysis.fitted.intervals is not None:
-            notes.append("The likelihood takes each recorded time as an interval.")
-        return notes
-
     def _column(self, term: str) -> int:
         """Return the one design column that a term or a coefficient's name stands for."""
         names = self._analysis.design.names
         if not isinstance(term, str):
             raise OptionError(f"term must be the name of one term or coefficient; got {term!r}.")
-        positions = [j for j in self._positions(term) if j < 2 * len(names)]
+        positions = [j for j in self._fit.positions(term) if j < 2 * len(names)]
         columns = list(dict.fromkeys(j % len(names) for j in positions))
         if len(columns) != 1:
             choices = ", ".join(repr(names[j]) for j in columns or range(len(names)))

@@ -43,7 +43,7 @@ def test_use_t_changes_every_limit_and_wald_test(model):
     assert (test.df, test.df_denom, test.statistic_name) == (k, 6, "F")
     assert_allclose(test.pvalue, stats.f.sf(plain.wald_test().statistic / k, k, 6))
     assert_allclose(res.wald_test_terms().table["pvalue"], res.pvalues)
-    one = res.t_test(res._names[0])
+    one = res.t_test(res.__coefficients__().names[0])
     assert_allclose([one.pvalue, *one.conf_int()], [res.pvalues.iloc[0], *res.conf_int().iloc[0]])
     assert_allclose(res.hazard_ratio("x", [1])["upper"], np.exp(res.conf_int().iloc[0, 1]))
     alpha = 2 * stats.norm.sf(stats.t.ppf(0.975, 6))

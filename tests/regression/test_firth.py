@@ -160,7 +160,11 @@ def test_subgroups_test_the_interaction_by_the_penalised_likelihood(model):
     frame = sample(3, 90).assign(level=np.arange(90) % 3)
     found = model("Surv(time, cause) ~ z + x", frame).subgroups("z", "level", method="firth")
     crossed = model("Surv(time, cause) ~ z*C(level) + x", frame).fit(method="firth")
-    names = [name for name in crossed._names if "z:C" in name and not name.startswith("2:")]
+    names = [
+        name
+        for name in crossed.__coefficients__().names
+        if "z:C" in name and not name.startswith("2:")
+    ]
     expected = crossed.lr_test(names)
     assert expected.df == 2
     assert_allclose(found.tidy()["interaction_pvalue"][1:], expected.pvalue, rtol=1e-6)

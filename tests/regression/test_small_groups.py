@@ -47,7 +47,7 @@ def test_an_infinite_estimate_has_no_inference(model, separated):
     table = res.tidy().drop(columns=["term", "estimate"]).to_numpy()
     assert np.isfinite(table[0]).all() and np.isnan(table[1]).all()
     assert res.cov_params().isna().to_numpy().tolist() == [[False, True], [True, True]]
-    x, safe = res._names
+    x, safe = res.__coefficients__().names
     assert np.isnan([res.wald_test().pvalue, res.t_test(f"{x} = {safe}").pvalue]).all()
     assert res.wald_test_terms().table["pvalue"].isna().tolist() == [False, True]
     assert res.t_test(x).pvalue == pytest.approx(res.pvalues.iloc[0])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from competing import CauseSpecificCox, Crr, datasets
+from competing._model.coefficients import HAZARD_RATIO, Coefficients
 from competing._model.results import RegressionResults
 
 AWKWARD = ["C(g)[T.b]", "C(g)[T.a - b, c]", "tt(x, t ** 2)", "`tumour size`", "a", "a:b", "e"]
@@ -21,12 +22,19 @@ def results(names, params=None, covariance=None, terms=None, **options):
     if index.nlevels == 2:
         index.names = ["cause", "term"]
     root = rng.normal(size=(len(names), 3 * len(names) + 2))
-    return RegressionResults(
-        pd.Series(rng.normal(size=len(names)) if params is None else params, index, dtype=float),
-        root @ root.T / 50 if covariance is None else covariance,
-        terms or {name: [j] for j, name in enumerate(names)},
-        **{"nobs": 1200, "llf": -1.0, "converged": True, "cov_type": "sandwich", **options},
-    )
+    fields = {
+        "title": "Regression",
+        "measure": HAZARD_RATIO,
+        "index": index,
+        "estimates": rng.normal(size=len(names)) if params is None else params,
+        "covariance": root @ root.T / 50 if covariance is None else covariance,
+        "terms": terms or {name: [j] for j, name in enumerate(names)},
+        "formula": "",
+        "nobs": 1200,
+        "llf": -1.0,
+        "cov_type": "sandwich",
+    }
+    return RegressionResults(Coefficients(**fields | options))
 
 
 def two_level(causes=(1, 2), terms=("age", "trt")):

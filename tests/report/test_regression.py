@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from competing._inference.constraints import read_constraints
 from competing._inference.results import Estimate, HypothesisTest
 from competing._inference.wald import quadratic_form
+from competing._model.coefficients import COEFFICIENT
 from competing.errors import EstimationError, OptionError
 
 from .helpers import AWKWARD, results, two_level
@@ -177,7 +178,7 @@ def test_tidy():
     moved = ["estimate", "lower", "upper"]
     assert_allclose(ratios[moved], np.exp(plain[moved]))
     assert ratios.drop(columns=moved).equals(plain.drop(columns=moved))
-    res._ratio_name = None
+    res.__coefficients__().measure = COEFFICIENT
     with pytest.raises(OptionError, match="not log hazard ratios"):
         res.tidy(exponentiate=True)
 

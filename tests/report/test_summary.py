@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from competing import compare
 from competing._inference.results import Estimate
+from competing._model.summary import coefficient_table
 from competing._report.formats.escape import escape_latex
 from competing._report.numbers import format_number, format_pvalue, format_ratios
 from competing._report.summary import Summary
@@ -25,7 +26,7 @@ def width(thing):
 
 def report(label):
     res = results([label, "b", "c"], [-2e150, 3e-200, 12345.678], np.diag([1e200, 1e-250, 1]))
-    tables = [res._coefficient_table(0.001, title=label)]
+    tables = [coefficient_table(res.__coefficients__(), 0.001, title=label)]
     return Summary(
         label, {label: label, "Rows": 10**9}, tables, [res.wald_test(np.eye(3))], [label]
     )

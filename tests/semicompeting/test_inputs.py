@@ -134,7 +134,7 @@ def fits(rows, terms):
             result = fit(data.assign(os=data["ttp"] + data["gap"]), terms, maxiter=15)
         except CompetingError:
             return False
-    separated = result._infinite
+    separated = result.__coefficients__().infinite
     assert ("NaN" in str(result.summary())) == separated.any()
     assert result.bse.isna().tolist() == separated.tolist()
     for frame in (

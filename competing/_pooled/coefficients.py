@@ -1,0 +1,140 @@
+"""The coefficients of several imputations' fits, combined by Rubin's rules."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from competing._design import TermInfo
+from competing._inference.combinations import Combinations, combine
+from competing._inference.constraints import Constraints
+from competing._inference.results import HypothesisTest
+from competing._inference.wald import wald_statistic
+from competing._model.coefficients import Coefficients
+from competing._model.equations import Equation
+from competing._pooled.rules import Rubin, joint_df
+from competing._report.notes import Note
+from competing._typing import BoolArray, FloatArray
+from competing.errors import ConvergenceWarning
+
+
+@dataclass(frozen=True)
+class PooledEquation(Equation):
+    """The first imputation's equation, with counts that are means over all the ``imputations``."""
+
+    imputations: tuple[Equation, ...] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, *each: Equation) -> Self:
+        first = {x.name: getattr(each[0], x.name) for x in fields(Equation)}
+        return cls(**first, imputations=each)
+
+    def level_counts(self, info: TermInfo | None = None) -> list[tuple[int, int]]:
+        means = np.mean([each.level_counts(info) for each in self.imputations], axis=0)
+        return [(round(n), round(events)) for n, events in means.tolist()]
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class PooledCoefficients(Coefficients):
+    """``draws`` has the estimates of each of the ``parts``, and ``mean_covariance`` is Ū."""
+
+    parts: Sequence[Coefficients]
+    draws: FloatArray
+    mean_covariance: FloatArray
+
+    @classmethod
+    def of_parts(cls, parts: Sequence[Coefficients]) -> Self:
+        first, m = parts[0], len(parts)
+        draws = np.array([part.estimates for part in parts])
+        within = np.mean([part.covariance for part in parts], axis=0)
+        deviations = draws - draws.mean(axis=0)
+        faults = [note for part in parts for note in part.faults]
+        if failed := sum(not part.converged for part in parts):
+            sentence = f"{failed:,} of the fits did not converge."
+            faults.insert(
+                0, Note(sentence, advice="See their warnings.", warning=ConvergenceWarning)
+            )
+        firth = Note(
+            "The fits are by Firth's method, but the pooled limits and p-values are Wald's."
+        )
+        return cls(
+            title=first.title,
+            qualifier=f"{first.qualifier}, pooled over {m:,} imputations",
+            measure=first.measure,
+            index=first.index,
+            estimates=draws.mean(axis=0),
+            covariance=within + (1 + 1 / m) * deviations.T @ deviations / (m - 1),
+            cov_type=first.cov_type,
+            terms=first.terms,
+            formula=first.formula,
+            nobs=round(np.mean([part.nobs for part in parts])),
+            equations=list(map(PooledEquation.of, *(part.equations for part in parts))),
+            sample=first.sample,
+            sections=first.sections,
+            intercepts=first.intercepts,
+            converged=not failed,
+            infinite=np.any([part.infinite for part in parts], axis=0),
+            units=min(parts, key=lambda part: part.t_df or np.inf).units,
+            max_rank=first.max_rank,
+            own_notes=[*[firth] * (first.choices.get("methods") == "firth"), *first.own_notes],
+            faults=faults,
+            choices=first.choices,
+            parts=parts,
+            draws=draws,
+            mean_covariance=within,
+        )
+
+    @cached_property
+    def rules(self) -> Rubin:
+        return Rubin(self.draws, np.diag(self.mean_covariance), self.t_df)
+
+    @property
+    def use_t(self) -> bool:
+        return True
+
+    @property
+    def each(self) -> Combinations:
+        return Combinations(self.estimates, self.std_err, self.rules.df)
+
+    def wald_combinations(self, matrix: FloatArray) -> Combinations:
+        within = combine(matrix, self.estimates, self.mean_covariance)
+        rules = Rubin(self.draws @ matrix.T, within.std_err**2, self.t_df)
+        return Combinations(within.estimate, np.sqrt(rules.variance), rules.df)
+
+    def wald_test(
+        self, constraints: Constraints, name: str = "Wald test", null: str = ""
+    ) -> HypothesisTest:
+        """F = (Cβ - q)'(CŪC')⁻¹(Cβ - q)/(k·(1 + r)), for k constraints and r as in `joint_df`."""
+        statistic, size = self.wald_statistic(constraints)
+        if np.isnan(statistic):
+            return HypothesisTest.chi2(statistic, size, name, null, df_denom=np.nan)
+        m, centred = len(self.parts), replace(constraints, values=0 * constraints.values)
+        gaps = self.draws - self.draws[0]
+        spread = sum(
+            wald_statistic(centred, x, self.mean_covariance)[0] for x in gaps - gaps.mean(axis=0)
+        )
+        increase = (1 + 1 / m) * spread / (m - 1) / size
+        statistic = wald_statistic(constraints, self.estimates, self.mean_covariance)[0] / (
+            1 + increase
+        )
+        df = joint_df(increase, size, m, self.t_df)
+        return HypothesisTest.chi2(statistic, size, name, null, df_denom=df)
+
+    def tidy(self, exponentiate: bool, alpha: float) -> pd.DataFrame:
+        frame = super().tidy(exponentiate, alpha)
+        return frame.assign(df=self.rules.df, fmi=self.rules.missing_information)
+
+    def facts(self, key: Hashable | None = None) -> list[Note]:
+        means = [Note("Counts are means over the imputations.")] * bool(self.equations)
+        return [*super().facts(key), *means]
+
+    def inference_notes(self) -> list[Note]:
+        return [Note("Limits and p-values follow Rubin's rules.")]
+
+    def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
+        return next(filter(None, (part.doubt_of_variance(tested) for part in self.parts)), [])
