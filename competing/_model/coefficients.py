@@ -77,7 +77,7 @@ class Coefficients:
     infinite
         Marks the estimates that run off. They have no variance.
     units, max_rank
-        The independent units with any remedies for having few, and a bound on the covariance's rank.
+        The independent units, with any remedies for having few; a bound on the covariance's rank.
     counts, details
         The model's own lines for a summary's header: after the events, and after the rows.
     own_notes, faults

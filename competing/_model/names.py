@@ -103,7 +103,7 @@ def is_logical(design: Design, info: TermInfo) -> bool:
     return info.column is None or design.encode.columns[info.column].kind == "boolean"
 
 
-def listed(names: Sequence[Name], limit: int = 8) -> tuple[str | Name, ...]:
+def listed(names: Sequence[Name], limit: int = 8, separator: str = ", ") -> tuple[str | Name, ...]:
     """The parts of a note that list the first few names."""
     shown: list[str | Name] = [*names[:limit], *["..."] * (len(names) > limit)]
-    return tuple(part for name in shown for part in (", ", name))[1:]
+    return tuple(part for name in shown for part in (separator, name))[1:]

@@ -145,7 +145,7 @@ def _reading_notes(fit: Coefficients, rows: Sequence[Row], level: Hashable | Non
         )
     equations = [x for x in fit.equations if level is None or x.key == level]
     if repeated := dict.fromkeys(name for each in equations for name in _in_several_terms(each)):
-        names = listed([Variable(name) for name in repeated], len(repeated))
+        names = listed([Variable(name) for name in repeated], len(repeated), "; ")
         ending = ". Each row is for its own term, with the others at zero."
         notes.append(Note("In several terms: ", *names, ending))
     return notes

@@ -82,8 +82,8 @@ def test_pooling(data):
 
 def test_cross_validation(data):
     model = LinearRisk(FORMULA, data)
-    apparent = validate(model.fit(), data, times=[1]).summary_frame().set_index("measure")
-    crossed = validate(model, data, times=[1], folds=5, seed=1).summary_frame().set_index("measure")
+    apparent = validate(model.fit(), data, times=[1]).tidy().set_index("measure")
+    crossed = validate(model, data, times=[1], folds=5, seed=1).tidy().set_index("measure")
     errors = (data.y - model.fit().predict(data)[1.0]) ** 2
     assert_allclose(apparent.loc["brier", "estimate"], errors.mean())
     assert 1 < crossed.loc["brier", "estimate"] / errors.mean() < 1.05

@@ -73,10 +73,12 @@ def test_separation_leaves_the_inference_of_the_other_rows(model, coding, separa
 @pytest.mark.parametrize(
     ("groups", "named"),
     [
-        ([(200, 40), (100, 9)], "x = 1 has 9 (16.3 expected)"),
-        ([(100, 9), (200, 40)], "x = 0 has 9 (16.3 expected)"),
-        ([(270, 40), (30, 29)], "x = 1 has 29 (6.9 expected)"),
-        ([(200, 40), (100, 10)], None),
+        ([(200, 40), (150, 2)], "x is 1 has 2 events."),
+        ([(150, 2), (200, 40)], "x is 0 has 2 events."),
+        ([(200, 40), (150, 3)], None),
+        ([(200, 40), (90, 3)], "x is 1 has 3 events."),
+        ([(200, 40), (90, 4)], None),
+        ([(2000, 40), (100, 29)], "x is 1 has 29 events (3.3 expected"),
         ([(960, 30), (40, 30)], None),
     ],
 )
@@ -88,34 +90,41 @@ def test_the_rule_counts_observed_and_expected_events(groups, named):
 @pytest.mark.parametrize("term", ["C(x)", "C(x, contr.sum)", "C(x, contr.poly)"])
 @pytest.mark.parametrize("small", [0, 1, 2])
 def test_any_level_of_a_factor_is_checked(term, small):
-    frame = counts(*[(100, 4 if k == small else 40) for k in range(3)])
+    frame = counts(*[(100, 2 if k == small else 40) for k in range(3)])
     frame["s"] = frame["v"] + frame["x"] > 1
     text = caught(Crr(f"Surv(time, cause) ~ {term} + strata(s)", frame).fit)
-    assert f"= {small} has 4 " in text and text.count(" has ") == 1
+    assert f" is {small} has 2 " in text and text.count(" has ") == 1
 
 
 def test_the_cells_of_an_interaction_are_checked():
-    frame = counts((100, 40), (100, 3), (100, 40), (100, 40)).eval("a = x % 2\nb = x // 2")
+    frame = counts((100, 40), (100, 2), (100, 40), (100, 40)).eval("a = x % 2\nb = x // 2")
     assert not caught(Crr("Surv(time, cause) ~ a + b", frame).fit)
-    assert "a = 1 with b = 0 has 3" in caught(Crr("Surv(time, cause) ~ a * b", frame).fit)
+    assert "a is 1 and b is 0 has 2" in caught(Crr("Surv(time, cause) ~ a * b", frame).fit)
 
 
 @FEW_EVENTS
 def test_only_tests_of_the_small_group_by_an_empirical_variance_warn():
-    frame = counts((200, 40), (100, 5))
+    frame = counts((200, 40), (100, 2))
     res = Crr("Surv(time, cause) ~ x + v", frame).fit()
     for test in (res.score_test, res.wald_test, res.t_test):
-        assert "x = 1 has 5" in caught(lambda test=test: test("x"))
+        assert "x is 1 has 2" in caught(lambda test=test: test("x"))
         assert not caught(lambda test=test: test("v"))
     assert caught(res.wald_test_terms)
-    assert not caught(res.summary) and "x = 1 has 5" in words(res.summary())
+    assert not caught(res.summary) and "x is 1 has 2" in words(res.summary())
     model = CauseSpecificCox("Surv(time, cause) ~ x + v", frame)
     assert not caught(lambda: model.fit().score_test(robust=False))
     assert not caught(lambda: model.fit(method="firth").summary())
-    assert "for cause 1 has 5" in caught(model.fit().score_test)
-    assert "sandwich" in caught(lambda: model.fit(cov_type="sandwich"))
+    assert "has 2 events of cause 1" in caught(model.fit().score_test)
+    assert "confidence limits" in caught(lambda: model.fit(cov_type="sandwich"))
     weighted = Crr("Surv(time, cause) ~ x", frame, weights=np.full(300, 50.0))
-    assert "(15.0 expected)" in caught(weighted.fit) and "firth" not in caught(weighted.fit)
+    assert "has 2 events" in caught(weighted.fit) and "firth" not in caught(weighted.fit)
+
+
+def test_a_score_test_needs_more_events_than_walds():
+    res = Crr("Surv(time, cause) ~ x + v", counts((200, 40), (150, 4))).fit()
+    assert not caught(res.wald_test)
+    assert "Use the Wald test" in caught(res.score_test)
+    assert "x is 1 has 4 events" in caught(res.ph_test)
 
 
 def test_the_summary_prints_the_score_test_of_its_variance():
@@ -139,9 +148,9 @@ def test_subgroups_and_nested_terms_warn_of_a_small_reference_arm():
     frame = pd.DataFrame({"time": 1.0 + row * 37 % 400, "cause": 1, "old": row >= 200})
     frame["trt"] = 1 * ((row >= 100) & (row < 396))
     model = Crr("Surv(time, cause) ~ trt", frame)
-    with pytest.warns(FewEventsWarning, match=r"trt\[0\] in old\[True\] has 4 "):
+    with pytest.warns(FewEventsWarning, match="old is Yes and trt is 0 has 4 "):
         groups = model.subgroups("trt", "old")
     assert "has 4" in " ".join(groups.table().notes)
     assert not caught(lambda: model.subgroups("trt", "old", method="firth"))
     nested = Crr("Surv(time, cause) ~ old + trt:old", frame)
-    assert "old = 1 with trt:old = 0 has 4 " in caught(nested.fit)
+    assert "old is Yes and trt × old is 0 has 4 " in caught(nested.fit)

@@ -29,7 +29,7 @@ def test_an_infinite_estimate_is_a_dash_and_hides_no_other_doubt():
         res = model.fit()
     for shown in (res.table(), compare(res), compare(res, exponentiate=True)):
         assert "no finite estimate of oldest" in words(shown)
-        assert "young = 1 has" in words(shown)
+        assert "young is Yes has" in words(shown)
         assert "NaN" not in words(shown) and "e-" not in words(shown).replace("Fine-Gray", "")
     assert "oldest - - -" in words(compare(res))
     assert "Firth" in words(compare(model.fit(method="firth")))

@@ -82,8 +82,12 @@ def test_two_level_names(causes):
         res.t_test("age")
     assert res.wald_test_terms().table.index.equals(res.params.index)
     assert res.tidy().index.tolist() == [causes[0]] * 2 + [causes[1]] * 2
-    assert res._positions("trt") == [1, 3]
-    assert res._positions((causes[1], "age")) == res._positions(f"{causes[1]}:age") == [2]
+    assert res.__coefficients__().positions("trt") == [1, 3]
+    assert (
+        res.__coefficients__().positions((causes[1], "age"))
+        == res.__coefficients__().positions(f"{causes[1]}:age")
+        == [2]
+    )
 
 
 def test_a_labelled_matrix_is_aligned_by_name():

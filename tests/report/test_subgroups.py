@@ -96,7 +96,7 @@ def test_missing_levels_and_small_subgroups():
 def test_the_other_regressions():
     data = datasets.load_myeloma().assign(high=lambda d: (d["albumin"] > d["albumin"].median()) * 1)
     bladder = datasets.load_bladder().assign(
-        high=lambda d: (d["number"] > 1) * 1, trt=lambda d: d.rx
+        high=lambda d: (d["number"] > 1) * 1, trt=lambda d: d.rx - 1
     )
     for kind, left, rows, cause in [
         (SemiCompeting, "Surv(ttp, progressed) + Surv(os, died)", data, "terminal"),

@@ -108,7 +108,7 @@ def test_compare_aligns_terms_by_name():
         ["c", "", "", "", "3.000", "2.000", "0.1336"],
         ["Rows", "1,200", "", "", "7", "", ""],
     ]
-    assert "NOT converge" in summary.notes[1] and "different numbers" in summary.notes[2]
+    assert "not converge" in summary.notes[1] and "different numbers" in summary.notes[2]
     assert str(compare({"One": first, "Two": second})) == str(summary)
     assert str(compare([first, second])) == str(compare(first, second))
     ratios = compare(first, exponentiate=True).tables[0]

@@ -34,7 +34,7 @@ def test_the_layout():
     joint = res.wald_test_terms().table["pvalue"]
     assert table.rows[4][3:] == ["", f"{joint.iloc[1]:.3f}"]
     assert (
-        "sandwich variance" in table.notes[0] and "several terms: nodes; hormon" in table.notes[1]
+        "sandwich variance" in table.notes[0] and "several terms: nodes; hormon" in table.notes[0]
     )
 
 
