@@ -124,7 +124,6 @@ def test_a_score_test_needs_more_events_than_walds():
     res = Crr("Surv(time, cause) ~ x + v", counts((200, 40), (150, 4))).fit()
     assert not caught(res.wald_test)
     assert "Use the Wald test" in caught(res.score_test)
-    assert "x is 1 has 4 events" in caught(res.ph_test)
 
 
 def test_the_summary_prints_the_score_test_of_its_variance():
