@@ -23,7 +23,8 @@ LAYERS = [
     {"_saved"},
     {"_penalized"},
     {"_crr", "_cause_specific", "_cuminc", "_marginal", "_semicompeting"},
-    {"_adjusted", "_validate", "_load", "_pooled"},
+    {"_adjusted", "_multistate", "_recurrent", "_direct", "_planning"},
+    {"_validate", "_load", "_pooled"},
     {"results"},
     {"__init__"},
 ]
