@@ -19,7 +19,7 @@ from competing._saved.model import Savable
 TITLE = "Cause-specific Cox regression"
 
 
-class CauseSpecificCoxResults(HazardResults, PredictsFromHazards, Savable):
+class CauseSpecificCoxResults(PredictsFromHazards, HazardResults, Savable):
     """Fitted cause-specific Cox models, as :meth:`CauseSpecificCox.fit` returns them.
 
     ``params`` is indexed by (cause, term), and a hypothesis names a coefficient as in

@@ -24,7 +24,7 @@ TITLE = "Fine-Gray regression"
 MEASURE = Measure("Subdistribution hazard ratio", "sHR", ratio=True)
 
 
-class CrrResults(HazardResults, PredictsFromHazards, Savable):
+class CrrResults(PredictsFromHazards, HazardResults, Savable):
     """A fitted Fine-Gray model, as :meth:`Crr.fit` returns it.
 
     ``llf`` is the log pseudo-likelihood, which supports no likelihood-ratio test or AIC unless

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class MarginalCoxResults(HazardResults, PredictsFromHazards):
+class MarginalCoxResults(PredictsFromHazards, HazardResults):
     """Fitted marginal Cox models, as :meth:`MarginalCox.fit` returns them.
 
     ``params`` is indexed by (endpoint, term), and a hypothesis names a coefficient as in
