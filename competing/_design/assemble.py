@@ -23,7 +23,7 @@ from competing._design.expressions.probes import (
 from competing._design.formula.parser import ParsedFormula, Strata, Term
 from competing._design.formula.syntax import Expression
 from competing._design.limits import MAX_GROUPS, bytes_needed, check_memory, check_width
-from competing._design.messages import listing, show
+from competing._design.messages import listing, quiet_encoding, show
 from competing._design.rows.outcome import (
     check_entry,
     read_outcome,
@@ -31,7 +31,12 @@ from competing._design.rows.outcome import (
     require_one_unit,
     resolve_cause,
 )
-from competing._design.rows.selection import Selection, check_lost_events, select_rows
+from competing._design.rows.selection import (
+    Selection,
+    check_lost_events,
+    notes_on_landmark,
+    select_rows,
+)
 from competing._design.rows.subjects import notes_on_histories
 from competing._design.terms.encoder import Spec, describe_term, sum_offsets
 from competing._design.terms.matrix import Key, Product, fill, plan_terms
@@ -137,6 +142,7 @@ class _AlsoText(str, Note):  # type: ignore[misc]
         Note.__init__(self, *note.parts, advice=note.advice, warning=note.warning)
 
 
+@quiet_encoding()
 def _learn_by_subject(bounds: Sequence[Bound], table: DataSource, subject: IntArray) -> None:
     """Take knots and scaling from one row per subject, for columns that are fixed within each.
 
@@ -183,6 +189,8 @@ class _Builder:
         self.outcomes = tuple(
             read_outcome(surv, formula, bounds, table, self.notes) for surv in formula.outcomes
         )
+        for surv in formula.outcomes:
+            self.notes += notes_on_landmark(table, bounds[surv.time])
         for bound in bounds.values():
             self._note_constants(bound)
 

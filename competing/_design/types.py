@@ -31,7 +31,8 @@ class Outcome:
     """One ``Surv(...)``. Times within a relative 1e-12 are already exactly equal.
 
     ``status`` is 0 for a censored row and j for ``causes[j - 1]``. ``name`` is the whole call;
-    ``time_name`` and ``status_name`` are its arguments.
+    ``time_name`` and ``status_name`` are its arguments, and ``censored`` is the data's censoring
+    code, or None if the formula says that nobody is censored.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Outcome:
     time_unit: str | None
     time_name: str = "time"
     status_name: str = "status"
+    censored: Hashable | None = 0
 
 
 @dataclass(frozen=True)
@@ -93,12 +95,17 @@ class TermInfo:
 
 @dataclass(frozen=True)
 class NewRows:
-    """Rows to predict for, in the fitted coding. ``strata`` holds the fitted codes."""
+    """Rows to predict for, in the fitted coding. ``strata`` holds the fitted codes.
+
+    ``incomplete`` marks any rows that were let through with a missing value. Their numbers are
+    only placeholders, and their predictions must be made NaN.
+    """
 
     index: pd.Index
     matrix: FloatArray
     offset: FloatArray | None
     strata: IntArray | None
+    incomplete: BoolArray | None = None
 
 
 class Encoder(Protocol):
@@ -108,7 +115,8 @@ class Encoder(Protocol):
     def columns(self) -> Mapping[str, ColumnRecord]:
         """The columns that new rows need, each as it was in the fit."""
 
-    def __call__(self, newdata: Any) -> NewRows: ...
+    def __call__(self, newdata: Any, missing: str = "raise") -> NewRows:
+        """Code new rows. With ``missing="nan"``, one with a missing value is only marked."""
 
     def grouping(self, term: str, data: Any) -> Grouping:
         """The level of each row in a term that is one factor."""

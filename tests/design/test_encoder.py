@@ -42,7 +42,7 @@ def test_one_row_gets_the_fitted_coding():
         ("x", {"x": np.inf}, "infinite"),
         ("x", {"x": []}, "no rows"),
         ("log(z)", {"z": 0}, "infinite"),
-        ("bs(x, df=4)", {"x": 100}, "extrapolation='extend'"),
+        ("bs(x, df=4, extrapolation='raise')", {"x": 100}, "outside the boundary knots"),
     ],
 )
 def test_bad_new_rows(rhs, newdata, message):
@@ -127,3 +127,16 @@ def test_lambdas_load_in_a_new_process():
         [sys.executable, "-c", script], input=pickle.dumps(got), capture_output=True, check=True
     )
     assert run.stdout.split() == [b"3.0", b"0.0"]
+
+
+@pytest.mark.parametrize("gaps", [[1, 0, 1, 0], [0, 0, 0, 1], [1, 1, 1, 1]])
+@pytest.mark.parametrize("column", ["x", "arm", "z", "site"])
+def test_rows_with_a_missing_value_are_marked_on_request(column, gaps):
+    encode, gaps = design("ns(x, 2) + arm + offset(z) + strata(site)").encode, np.array(gaps, bool)
+    new = frame()[:4].set_axis(list("abab"))
+    whole, rows = encode(new), encode(new.assign(**{column: new[column].mask(gaps)}), "nan")
+    assert whole.incomplete is None
+    assert rows.incomplete.tolist() == gaps.tolist()
+    assert rows.index.equals(new.index)
+    for part in ("matrix", "offset", "strata"):
+        assert np.array_equal(getattr(rows, part)[~gaps], getattr(whole, part)[~gaps])

@@ -34,6 +34,7 @@ except DataError as error:
     [
         *["bs(x, df=50000)", "cr(x, 50000)", "bs(x, knots=np.linspace(-1, 1, 5000))"],
         *["poly(x, 5000)", "bs(x, degree=500)", "tt(x, bs(t, df=50000))"],
+        *["ns(x, df=50000)", "rcs(x, 50000)"],
     ],
 )
 def test_a_basis_that_is_too_wide_is_never_computed(rhs, monkeypatch):

@@ -228,7 +228,7 @@ def test_names_and_values_are_never_evaluated():
         ("x/10", "arithmetic"),
         ("I(x > 0 & z > 1)", "parentheses"),
         ("I(0 < x < 1)", "with & and"),
-        ("ns(x, 3)", r"cr\(x, df=4\)"),
+        ("pspline(x)", r"ns\(x, df=4\)"),
         ("Strata(site)", r"strata\(\)\?"),
         ("log(tt(x))", "inside another call"),
         ("x:cluster(site)", "term of its own"),

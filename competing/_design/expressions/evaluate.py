@@ -36,13 +36,13 @@ from competing._design.formula.syntax import (
     compile_code,
     read,
 )
-from competing._design.messages import describe_rows, listing, show
+from competing._design.messages import describe_rows, listing, quiet_encoding, show
 from competing._typing import BoolArray
 from competing.errors import CompetingError, DataError, FormulaError
 
 _ELEMENTWISE = frozenset(
     ("C", "factor", "as.factor", "I", "log", "log2", "log10", "log1p", "sqrt", "exp", "abs")
-) | {"bs", "cr", "cc", "poly", "center", "scale", "Treatment", "contr"}
+) | {"bs", "ns", "rcs", "cr", "cc", "poly", "center", "scale", "Treatment", "contr"}
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ class Bound:
         if "extend beyond upper and/or lower bounds" in str(error):
             return DataError(
                 f"Some values lie outside the boundary knots of {self.text}. To allow them, fit "
-                "with wider lower_bound= and upper_bound=, or with extrapolation='extend'."
+                "with wider lower_bound= and upper_bound=, or without extrapolation='raise'."
             )
         hint = ""
         if "truth value" in str(error) or "boolean value of NA" in str(error):
@@ -213,7 +213,8 @@ class Bound:
         handled: set[str] = set()
         try:
             # On a copy of the state, since knots are to come from the rows that remain.
-            unknown = replace(self, state=deepcopy(self.state)).run_on(table, handled)[2]
+            with quiet_encoding():
+                unknown = replace(self, state=deepcopy(self.state)).run_on(table, handled)[2]
         except CompetingError:  # It is raised again, if it was not the gaps that caused it.
             unknown = _union(mask for name, mask in masks.items() if name not in handled)
         if unknown is None:

@@ -14,13 +14,13 @@ import pandas as pd
 
 from competing._design import limits
 from competing._design.data.labels import match_levels
+from competing._design.expressions import splines
 from competing._design.formula import library
+from competing._design.messages import warn_of_new_rows
 from competing.errors import DataError, FormulaError
 
 _INSTEAD = {
-    "ns": "For a natural spline write cr(x, df=4).",
-    "rcs": "For a natural spline write cr(x, df=4).",
-    "pspline": "There are no penalized terms. For a regression spline write bs(x, df=4).",
+    "pspline": "There are no penalized terms. For a regression spline write ns(x, df=4).",
     "relevel": "To choose the reference level write C(x, Treatment('level')).",
     "ordered": "Write C(x, contr.poly) for R's coding, or C(x) for a reference level.",
     "ifelse": "Write np.where(condition, a, b).",
@@ -33,10 +33,14 @@ _INSTEAD = {
     "frailty": "There are no random effects. For a robust variance write cluster(id).",
 }
 _ROW_BY_ROW = {"min": "np.minimum(a, b)", "max": "np.maximum(a, b)", "sum": "I(a + b)"}
+_BOUNDS = ("lower_bound", "upper_bound")
 # The positional arguments, after x, of the functions that make a basis.
-_BASES = {"bs": ("df", "knots", "degree"), "poly": ("degree",)} | dict.fromkeys(
-    ("cr", "cs", "cc"), ("df", "knots")
-)
+_BASES = {
+    "bs": ("df", "knots", "degree", "include_intercept", *_BOUNDS, "extrapolation"),
+    "poly": ("degree",),
+    "rcs": ("knots",),
+    **dict.fromkeys(("ns", "cr", "cs", "cc"), ("df", "knots")),
+}
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,8 @@ def built_in() -> Mapping[str, Any]:
     return {
         **vars(builtins),
         **library.transforms(),
+        "ns": library.stateful(splines.ns),
+        "rcs": library.stateful(splines.rcs),
         "C": _declare,
         "factor": _factor,
         "as.factor": _factor,
@@ -119,21 +125,6 @@ def check_call(function: Any, args: Sequence[Any]) -> None:
             raise ValueError(f"{name}() does not go row by row. Write {_ROW_BY_ROW[name]}")
 
 
-def check_knots(text: str, knots: Sequence[float], *, repeats: int) -> None:
-    """Refuse knots that leave a spline's column without data. The first and last are boundaries."""
-    inner, counts = np.unique(knots[1:-1], return_counts=True)
-    if len(at := inner[(inner == knots[0]) | (inner == knots[-1])]):
-        fault = f"a knot fell on the boundary, at {at[0]:g}"
-    elif len(at := inner[counts > repeats]):
-        fault = f"{counts.max()} knots fell on one value, {at[0]:g}"
-    else:
-        return
-    raise DataError(
-        f"In {text}, {fault}, as happens when many rows share a value. Ask for fewer knots, or "
-        f"list distinct ones between {knots[0]:g} and {knots[-1]:g} in knots=[...]."
-    )
-
-
 @dataclass(frozen=True)
 class Stateful:
     """A function such as ``bs``, which keeps in ``state`` what it learns from its first data."""
@@ -144,24 +135,46 @@ class Stateful:
     of_time: bool
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
-        names = next((v for k, v in _BASES.items() if built_in().get(k) is self.function), ())
-        if names and args:
-            self._check_size(args[0], dict(zip(names, args[1:], strict=False)) | keywords)
-        call = library.with_state(self.function, self.state, of_time=self.of_time)
-        is_new = not self.state
-        result = call(*args, **keywords)
-        if is_new and self.function is built_in()["bs"]:
-            degree = (dict(zip(names, args[1:], strict=False)) | keywords).get("degree", 3)
-            knots = self.state["knots"]
-            check_knots(self.text, knots[degree : len(knots) - degree], repeats=degree + 1)
-        return result
+        name = next((each for each in _BASES if built_in().get(each) is self.function), "")
+        options = dict(zip(_BASES.get(name, ()), args[1:], strict=False)) | keywords
+        if name and args:
+            self._check_size(args[0], options)
+        call = library.with_state(self.function, self.state)
+        try:
+            if name == "bs" and args:
+                return self._b_spline(call, args[0], options)
+            return call(*args, **keywords)
+        except DataError as error:
+            raise DataError(f"In {self.text}, {error}") from None
+
+    def _b_spline(self, call: Any, x: Any, options: dict[str, Any]) -> Any:
+        """Past the boundary knots its outer polynomials go on, unless the call says otherwise."""
+        is_new, is_default = not self.state, "extrapolation" not in options
+        if is_new and is_default and options.keys() & _BOUNDS:
+            call(x, **options, extrapolation="clip")  # Takes the knots from values within bounds.
+        basis = call(x, **{"extrapolation": "extend", **options})
+        knots, degree = self.state["knots"], options.get("degree", 3)
+        if is_new:
+            splines.check_knots(knots[degree : len(knots) - degree], repeats=degree + 1)
+        values = np.asarray(x)
+        if is_default and not self.of_time:
+            outside = values[(values < knots[0]) | (values > knots[-1])]
+            if len(outside):
+                warn_of_new_rows(
+                    f"The boundary knots of {self.text} are {knots[0]:g} and {knots[-1]:g}, and "
+                    f"they leave out {len(outside):,} of the values (first: {outside[0]:g}). The "
+                    "spline's outer pieces are continued there, and soon become unreliable. "
+                    "ns() and rcs() are straight beyond their knots."
+                )
+        return basis
 
     def _check_size(self, x: Any, options: Mapping[str, Any]) -> None:
         degree = options.get("degree") or 0
         if degree > limits.MAX_DEGREE:
             raise FormulaError(f"The degree in {self.text} must be {limits.MAX_DEGREE} at most.")
         knots = options.get("knots")
-        width = int(max(options.get("df") or 0, degree + (0 if knots is None else len(knots))))
+        count = 0 if knots is None else len(knots) if np.ndim(knots) else knots
+        width = int(max(options.get("df") or 0, degree + count))
         limits.check_width(width, self.text)
         if not self.state and not self.of_time:
             limits.check_memory(np.size(x), width, limits.bytes_needed(np.size(x), width))

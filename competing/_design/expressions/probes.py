@@ -14,7 +14,7 @@ from competing._design.data.values import kind_of
 from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.functions import Declared
 from competing._design.expressions.missing_values import blank
-from competing._design.messages import describe_rows
+from competing._design.messages import describe_rows, quiet_encoding
 from competing._report.notes import Note, Variable
 from competing._typing import IntArray
 from competing.errors import CompetingError, DataWarning
@@ -29,6 +29,7 @@ def _part(bound: Bound, table: DataSource, rows: IntArray | None = None) -> Data
     return DataSource(Kept(table.take(rows), bound.columns()).frame())
 
 
+@quiet_encoding()
 def _outcome(bound: Bound, table: DataSource) -> list[np.ndarray[Any, Any]] | None:
     try:
         result = bound.evaluate(table)
@@ -86,6 +87,7 @@ def filled_from_other_rows(bound: Bound, table: DataSource) -> list[str]:
     return found
 
 
+@quiet_encoding()
 def notes_on_filling(bound: Bound, table: DataSource) -> list[Note]:
     """A caution for each column of whose missing values the caller's function makes a value."""
     gaps = {name: mask for name in bound.columns() if (mask := table.missing(name)) is not None}

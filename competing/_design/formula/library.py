@@ -8,9 +8,7 @@ from __future__ import annotations
 
 import graphlib
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -25,7 +23,6 @@ from competing._typing import FloatArray
 from competing.errors import FormulaError
 
 _QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]+`|["'`]""")
-_extending: ContextVar[bool] = ContextVar("extending", default=False)
 
 
 @dataclass(frozen=True)
@@ -192,25 +189,22 @@ def is_stateful(function: Any) -> bool:
     return getattr(function, "__is_stateful_transform__", False) is True
 
 
-@contextmanager
-def extended_splines() -> Iterator[None]:
-    """Let ``bs`` continue its outer polynomials past the boundary knots, unless a call says how."""
-    token = _extending.set(True)
-    try:
-        with quiet_encoding():
-            yield
-    finally:
-        _extending.reset(token)
+def stateful(function: Callable[..., Any]) -> Any:
+    """Mark such a function, which is then given its ``_state``."""
+    from formulaic.utils.stateful_transforms import stateful_transform
+
+    return stateful_transform(function)
 
 
-def with_state(function: Any, state: dict[str, Any], *, of_time: bool) -> Any:
+extended_splines = quiet_encoding
+
+
+def with_state(function: Any, state: dict[str, Any]) -> Any:
     """Make a stateful function keep what it learns in ``state``, and reuse it from there."""
     known = transforms()
     if function in (known["cr"], known["cc"]):
         # Unconstrained, these sum to 1, which the baseline or the constant effect spans already.
         return partial(function, _state=state, constraints="center")
-    if (of_time or _extending.get()) and function is known["bs"]:
-        return partial(function, _state=state, extrapolation="extend")
     return partial(function, _state=state)
 
 

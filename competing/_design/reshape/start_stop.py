@@ -17,7 +17,7 @@ from competing._design.expressions.names import bind
 from competing._design.formula.parser import Grammar, ParsedFormula, parse
 from competing._design.messages import describe_rows, listing, show
 from competing._design.reshape.tables import find_owners, read_dates, read_exits
-from competing._design.rows.outcome import censoring_code
+from competing._design.rows.outcome import default_code
 from competing._design.rows.subjects import id_columns
 from competing._design.types import Outcome
 from competing._sorting import sort_keys
@@ -173,7 +173,7 @@ def _cause(
 ) -> tuple[str, Any]:
     """The name and the values of the new rows' cause column."""
     surv = formula.outcomes[0]
-    code = censoring_code(surv, formula)
+    code = exits.censored
     if code is None:
         raise OptionError("The rows before an event need a censoring code. Name one in censored=.")
     name = surv.status.text.strip("`") if surv.status.is_column else "cause"
@@ -199,7 +199,9 @@ def _no_event(status: pd.Series, exits: Outcome) -> int | None:
     censored = np.flatnonzero(exits.status == 0)
     values = status.iloc[censored]
     if values.nunique(dropna=False) > 1:
-        censored = censored[values.isin([0]).to_numpy(bool)]
+        censored = censored[
+            values.isin([default_code(values.dropna().unique().tolist())]).to_numpy(bool)
+        ]
     return int(censored[0]) if len(censored) else None
 
 

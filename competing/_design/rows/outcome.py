@@ -115,12 +115,14 @@ def read_outcome(
         entry, entry_unit = times(surv.entry)
         if entry.any():
             require_one_unit({surv.entry.text: entry_unit, surv.time.text: unit})
-    status, causes = _read_status(column(surv.status), surv, formula, table, notes)
+    status, causes, censored = _read_status(column(surv.status), surv, formula, table, notes)
     if table.rows is not None and status.all():
         _warn_if_blank_means_censored(surv, bound, table)
     if len(causes) == 1 and status.all():
         _warn_if_labels_are_missed(bound[surv.status], table)
-    return Outcome(surv.text, time, status, causes, entry, unit, surv.time.text, surv.status.text)
+    return Outcome(
+        surv.text, time, status, causes, entry, unit, surv.time.text, surv.status.text, censored
+    )
 
 
 def _warn_if_blank_means_censored(
@@ -176,11 +178,17 @@ def check_entry(outcome: Outcome, index: pd.Index) -> None:
 
 def _read_status(
     column: Column, surv: Surv, formula: ParsedFormula, table: DataSource, notes: list[Note]
-) -> tuple[IntArray, tuple[Hashable, ...]]:
+) -> tuple[IntArray, tuple[Hashable, ...], Hashable | None]:
+    """The codes of ``Outcome.status``, the causes, and the data's own censoring code."""
     name = surv.status.text
     codes, levels = factorize(column, name)
-    censored = censoring_code(surv, formula)
     is_text = levels.dtype.kind not in "fiub"
+    if surv.censored is not None:
+        censored = _named_code(surv, formula)
+    elif is_text or isinstance(column, pd.Categorical):
+        censored = default_code([*levels, *_other_labels(column, surv, table)])
+    else:
+        censored = 0
     if is_text and not isinstance(censored, str) and looks_numeric(levels):
         raise text_error(codes, levels, name, table.index)
     is_fraction = levels.dtype.kind == "f" and censored == 0
@@ -195,7 +203,9 @@ def _read_status(
     is_event = np.array([label != censored for label in labels])
     causes = tuple(label for label, event in zip(labels, is_event, strict=True) if event)
     if is_event.all() and censored is not None:
-        if (is_text or censored != 0) and not _is_declared(censored, column, surv, table):
+        if (is_text or censored != 0) and match_levels(
+            _other_labels(column, surv, table), [censored]
+        )[0] < 0:
             raise DataError(
                 f"{show(name)} has no censoring code {show(censored)}: its values are "
                 f"{listing(labels)}. Name the one that means censored, as in "
@@ -211,7 +221,9 @@ def _read_status(
         elif not formula.grammar.binary:
             notes.append(Note("No row is censored.", advice=f"{name} is never {show(censored)}."))
     if formula.grammar.binary:
-        if len(causes) > 1 or (surv.censored is None and causes not in ((), (1,))):
+        if len(causes) > 1 or (
+            surv.censored is None and censored == 0 and causes not in ((), (1,))
+        ):
             raise DataError(
                 f"{formula.grammar.model} needs {show(name)} to be 0 (censored) or 1 (event), but "
                 f"it holds {listing(labels)}. Say which value is the event, as in "
@@ -226,13 +238,18 @@ def _read_status(
             "missing, replace it with NaN.",
             DataWarning,
         )
-    return (np.cumsum(is_event, dtype=np.intp) * is_event)[codes], causes
+    return (np.cumsum(is_event, dtype=np.intp) * is_event)[codes], causes, censored
 
 
-def censoring_code(surv: Surv, formula: ParsedFormula) -> Any:
-    """The value of the status that means censored, or None if nobody is."""
-    if surv.censored is None:
+def default_code(labels: Sequence[Any]) -> Any:
+    """What means censored where the formula does not say: 0, or else "censored" in any case."""
+    if any(label in (0, "0") for label in labels):
         return 0
+    return next((x for x in labels if isinstance(x, str) and x.casefold() == "censored"), 0)
+
+
+def _named_code(surv: Surv, formula: ParsedFormula) -> Any:
+    assert surv.censored is not None
     code = bind(surv.censored, formula.context, None).run({})
     if not pd.api.types.is_scalar(code) or (code is not None and pd.isna(code)):
         raise FormulaError(
@@ -242,11 +259,14 @@ def censoring_code(surv: Surv, formula: ParsedFormula) -> Any:
     return decode(code)
 
 
-def _is_declared(censored: Any, column: Column, surv: Surv, table: DataSource) -> bool:
-    """Whether the censoring code is an unused category, or occurs in rows that were left out."""
+def _other_labels(column: Column, surv: Surv, table: DataSource) -> list[Any]:
+    """A status's labels, with its unused categories or those in rows that were left out."""
     if isinstance(column, pd.Categorical):
-        return bool(match_levels(column.categories, [censored])[0] >= 0)
-    if not surv.status.is_column:
-        return False
+        return column.categories.tolist()
+    if not surv.status.is_column or table.rows is None:
+        return []
     values, missing = table.whole(surv.status.text)
-    return censored in (values if missing is None else values[~missing]).tolist()
+    try:
+        return list(pd.unique(values if missing is None else values[~missing]))
+    except TypeError:  # Rows that are left out may hold anything.
+        return []

@@ -18,8 +18,8 @@ from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.functions import Declared
 from competing._design.formula.parser import ParsedFormula
 from competing._design.formula.syntax import Expression
-from competing._design.messages import describe_rows, show
-from competing._design.rows.outcome import censoring_code, read_times
+from competing._design.messages import describe_rows, listing, show
+from competing._design.rows.outcome import read_times
 from competing._design.rows.subjects import name_subjects
 from competing._design.types import Grouping, Outcome
 from competing._report.notes import Note
@@ -79,6 +79,21 @@ def select_rows(
         keep = np.flatnonzero(values)
         table, values = table.take(keep), values[keep]
     return Selection(table, values, n_missing, n - n_missing - len(table))
+
+
+def notes_on_landmark(table: DataSource, time: Bound) -> list[Note]:
+    """Whom `landmark` left out, if it made the caller's frame, and which clock ``time`` is on."""
+    frame = table.container.frame
+    match None if frame is None else frame.attrs:
+        case {"landmark": {"note": str(sentence), "columns": list(reset)}}:
+            if set(time.columns()) <= set(reset):
+                return [Note(f"{sentence} Time is counted from the landmark.")]
+            advice = (
+                f"landmark reset the clock of {listing(reset)}, and not that of {time.text}. Check "
+                "that this counts from the landmark too."
+            )
+            return [Note(sentence, advice=advice)]
+    return []
 
 
 def _add_gaps_of_code(
@@ -150,7 +165,7 @@ def check_lost_events(
         return []
     try:
         with held_warnings():
-            rows, times = _events(formula, bounds, whole, subject >= 0)
+            rows, times = _events(formula, bounds, outcome, whole, subject >= 0)
     except CompetingError:  # Rows that are left out may hold anything.
         return []
     kept_event, lost_event = np.full((2, len(who.labels)), np.inf)
@@ -176,12 +191,16 @@ def check_lost_events(
 
 
 def _events(
-    formula: ParsedFormula, bounds: Mapping[Expression, Bound], whole: DataSource, among: BoolArray
+    formula: ParsedFormula,
+    bounds: Mapping[Expression, Bound],
+    outcome: Outcome,
+    whole: DataSource,
+    among: BoolArray,
 ) -> tuple[IntArray, FloatArray]:
     """The marked rows that hold an event, and their times: the largest float where unknown."""
     surv = formula.outcomes[0]
     rows, status = _where_known(bounds[surv.status], whole, among)
-    rows = rows[np.asarray(status, object) != censoring_code(surv, formula)]
+    rows = rows[np.asarray(status, object) != outcome.censored]
     times = np.full(len(whole), np.finfo(float).max)
     timed, column = _where_known(bounds[surv.time], whole, among)
     if len(timed):

@@ -20,7 +20,8 @@ from competing._design.terms.matrix import Key, Product, fill
 from competing._design.terms.ranges import warn_if_far
 from competing._design.terms.variables import Crossing, Factor, Numeric, Values, Variable
 from competing._design.types import Grouping, NewRows, TermInfo
-from competing._typing import FloatArray
+from competing._options import check_choice
+from competing._typing import BoolArray, FloatArray
 from competing.errors import DataError, FormulaError
 
 
@@ -80,25 +81,49 @@ class Spec:
     not_rowwise: tuple[str, ...]
     imputed: Mapping[str, str]
 
-    def __call__(self, newdata: Any) -> NewRows:
+    def __call__(self, newdata: Any, missing: str = "raise") -> NewRows:
+        check_choice("missing", missing, ("raise", "nan"))
         if self.not_rowwise:
             raise _depends_on_other_rows(self.not_rowwise[0])
         table = DataSource(as_rows(newdata), "newdata")
         if not len(table):
             raise DataError("newdata has no rows. Give one row for each curve to predict.")
         for name, fitted in self.columns.items():
-            table = table.with_column(name, cast(table, fitted))
+            table.replace_column(name, cast(table, fitted))
         for name, text in self.imputed.items():
             if table.missing(name) is not None:
                 raise _depends_on_other_rows(text)
+        incomplete = np.zeros(len(table), bool)
         for bound in self.inputs:
             for name in bound.compared:
                 require_known_labels(table, self.columns[name])
-            for name, missing in bound.missing(table).items():
-                raise DataError(
-                    f"{show(name)} is missing in {describe_rows(table.index, missing)} of newdata. "
-                    "Fill in or remove those rows."
-                )
+            for name, rows in bound.missing(table).items():
+                if missing == "raise":
+                    raise DataError(
+                        f"{show(name)} is missing in {describe_rows(table.index, rows)} of "
+                        'newdata. Fill in or remove those rows, or give predict missing="nan".'
+                    )
+                incomplete |= rows
+        return self._with_placeholders(table, incomplete) if incomplete.any() else self._code(table)
+
+    def _with_placeholders(self, table: DataSource, incomplete: BoolArray) -> NewRows:
+        """Each incomplete row repeats a complete one, or is 0 if there are none."""
+        if incomplete.all():
+            strata = None if self.strata is None else np.zeros(1, np.intp)
+            offset = np.zeros(1) if self.offsets else None
+            coded = NewRows(table.index[:1], np.zeros((1, len(self.products))), offset, strata)
+        else:
+            coded = self._code(table.take(np.flatnonzero(~incomplete)))
+        source = np.maximum(np.cumsum(~incomplete) - 1, 0)
+        return NewRows(
+            table.index,
+            coded.matrix[source],
+            None if coded.offset is None else coded.offset[source],
+            None if coded.strata is None else coded.strata[source],
+            incomplete,
+        )
+
+    def _code(self, table: DataSource) -> NewRows:
         values = {key: variable.encode(table) for key, variable in self.variables.items()}
         offsets = [offset.encode(table) for offset in self.offsets]
         strata = None if self.strata is None else self.strata.encode(table).columns[0]

@@ -24,7 +24,7 @@ from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.functions import Declared
 from competing._design.formula.library import contrast_coding
 from competing._design.limits import MAX_LEVELS, MAX_TEXT_LEVELS
-from competing._design.messages import describe_rows, listing, show
+from competing._design.messages import describe_rows, listing, quiet_encoding, show
 from competing._design.terms.label_checks import check_fitted_labels, warn_if_labelled_numbers
 from competing._design.types import Grouping
 from competing._typing import FloatArray, IntArray
@@ -232,6 +232,7 @@ def _prefixed(factor: Factor) -> np.ndarray[Any, Any]:
     return np.asarray(f"{factor.bound.text}=" + factor.levels.astype(str).to_numpy(object))
 
 
+@quiet_encoding()
 def is_rowwise(
     encode: Callable[[IntArray], Values], fitted: Values, among: IntArray | None = None
 ) -> bool:
