@@ -53,8 +53,20 @@ def test_rows_of_which_none_is_censored():
 def test_a_status_of_one_event():
     (outcome,) = design("x", labelled("Censored", "died", "died"), BINARY).outcomes
     assert_array_equal(outcome.status, frame()["cause"] > 0)
-    with pytest.raises(DataError, match="which value is the event"):
-        design("x", labelled("censored", "a", "b"), BINARY)
+
+
+@pytest.mark.parametrize(
+    ("labels", "advice"),
+    [
+        (("censored", "a", "b"), r"cause == 'b'.*Surv\(time, cause != 'censored'\).*CumInc"),
+        ((0, 1, 2), r"Surv\(time, cause > 0\).*CumInc"),
+        ((1, 2, 2), r"as R allows, write Surv\(time, cause == 2\)"),
+        ((0, 2, 2), r"as in Surv\(time, cause == 2\)\.$"),
+    ],
+)
+def test_any_other_status_is_told_how_to_make_one(labels, advice):
+    with pytest.raises(DataError, match=advice):
+        design("x", labelled(*labels), BINARY)
 
 
 @pytest.mark.parametrize("model", [Crr, CauseSpecificCox])

@@ -226,8 +226,7 @@ def _read_status(
         ):
             raise DataError(
                 f"{formula.grammar.model} needs {show(name)} to be 0 (censored) or 1 (event), but "
-                f"it holds {listing(labels)}. Say which value is the event, as in "
-                f"Surv({surv.time.text}, {name} == {show(causes[-1])})."
+                f"it holds {listing(labels)}. {_advice_on_one_event(surv, labels, censored)}"
             )
         causes = (1,)
     elif not is_text and (
@@ -239,6 +238,23 @@ def _read_status(
             DataWarning,
         )
     return (np.cumsum(is_event, dtype=np.intp) * is_event)[codes], causes, censored
+
+
+def _advice_on_one_event(surv: Surv, labels: list[Any], censored: Any) -> str:
+    """How to make one event of a status that is coded otherwise."""
+    times = ", ".join(each.text for each in (surv.entry, surv.time) if each)
+    start, causes = f"Surv({times}, {surv.status.text}", [x for x in labels if x != censored]
+    if labels == [1, 2] and censored == 0:
+        return f"If 1 means censored and 2 an event, as R allows, write {start} == 2)."
+    advice = f"Say which value is the event, as in {start} == {show(causes[-1])})"
+    if len(causes) == 1 or censored not in labels:
+        return f"{advice}."
+    is_positive = censored == 0 and all(isinstance(x, int) and x > 0 for x in causes)
+    return (
+        f"{advice}, for the hazard of that cause. For the first event of any cause write {start} "
+        f"{'>' if is_positive else '!='} {show(censored)}). For the risk of one cause while the "
+        "others compete, use CumInc or Crr."
+    )
 
 
 def default_code(labels: Sequence[Any]) -> Any:
