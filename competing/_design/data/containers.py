@@ -147,7 +147,8 @@ def _convert(column: Any) -> Any:
         gaps = np.array(column.is_null().to_numpy())
         return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), gaps)
     if not is_polars:
-        return (native if hasattr(native, "to_pandas") else column).to_pandas().array
+        is_arrow = nw.dependencies.is_pyarrow_chunked_array(native)
+        return (native if is_arrow else column).to_pandas().array
     values = native.to_numpy()
     if dtype == nw.Enum:
         return pd.Categorical(values, categories=native.dtype.categories.to_list(), ordered=True)

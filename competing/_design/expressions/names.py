@@ -14,6 +14,8 @@ from competing._design.formula.syntax import Expression, Reference
 from competing._design.messages import show
 from competing.errors import FormulaError
 
+_SERIES = frozenset(dir(pd.Series))
+
 
 class Confined(dict[Path, Snapshot | None]):
     """The names of a formula that is not trusted. ``check`` sees what each turns out to mean.
@@ -100,7 +102,7 @@ def _link(
 
 def _is_method(path: Path, length: int) -> bool:
     """Tells ``age.clip`` from ``np.log`` where the data has a column ``np``."""
-    return hasattr(pd.Series, path[length]) and path[0] not in ("np", "pd", "contr")
+    return path[length] in _SERIES and path[0] not in ("np", "pd", "contr")
 
 
 def _is_built_in(reference: Reference) -> bool:
