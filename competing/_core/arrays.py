@@ -6,7 +6,6 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from competing._sorting import stable_order as stable_order
 from competing._typing import FloatArray, IntArray
 
 BLOCK_CELLS = 2**21  # subjects times columns in one block of influence values
