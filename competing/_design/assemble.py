@@ -132,7 +132,7 @@ def build(
     return designs
 
 
-class _AlsoText(str, Note):  # type: ignore[misc]
+class _AlsoText(str, Note):
     """A note that also serves the summaries that still take text."""
 
     def __new__(cls, note: Any) -> Any:

@@ -159,7 +159,7 @@ def _copies_of_exit(rows: pd.DataFrame, subjects: Subjects, current: IntArray) -
     exit[subjects.id.codes[subjects.final]] = subjects.stop[subjects.final]
     exit = exit[subjects.id.codes[current]]
     numbers = {
-        str(name): x / pd.Timedelta(days=1) if x.dtype.kind == "m" else x
+        str(name): x.dt.total_seconds() / 86_400 if x.dtype.kind == "m" else x
         for name, x in rows.items()
         if x.dtype.kind in "fium" and name != subjects.id.name
     }

@@ -123,7 +123,7 @@ def notes_on_histories(outcome: Outcome, cluster: Grouping) -> list[Note]:
     later = np.flatnonzero(codes[1:] == codes[:-1]) + 1
     wait = start[later] - stop[later - 1]
     goes_on = later[(wait >= 0) & (outcome.status[order[later - 1]] > 0)]
-    overlaps = np.count_nonzero(wait < 0)
+    overlaps = int(np.count_nonzero(wait < 0))
     if not len(goes_on) or 10 * overlaps > len(later):
         return []
     apart = np.searchsorted(np.sort(stop), start, "right").sum()  # Pairs of rows, in any clusters
