@@ -5,6 +5,7 @@ from competing._adjusted.model import AdjustedCumInc
 from competing._cause_specific.model import CauseSpecificCox
 from competing._crr.model import Crr
 from competing._cuminc.model import CumInc
+from competing._design.reshape.landmark import landmark
 from competing._design.reshape.start_stop import start_stop
 from competing._load import load
 from competing._marginal.model import MarginalCox
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "datasets",
     "errors",
+    "landmark",
     "load",
     "pool",
     "results",
