@@ -95,6 +95,7 @@ CODED = {
 } | OWN
 # Most checks use the events' names in words. The invariances compare them with the codes.
 ANALYSES = {name: analysis.relabelled() for name, analysis in CODED.items()}
+GAPPY = {name: analysis.with_gaps() for name, analysis in ANALYSES.items()}
 
 
 def of(*variants):

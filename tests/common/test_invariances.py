@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from .analysis import WEIGHT
-from .models import ANALYSES, CODED, OWN, PLAIN, of
-from .uses import NUMBERS, SEEDED, fitting, is_refusal, outcome, using, working
+from .models import ANALYSES, CODED, GAPPY, OWN, of
+from .uses import NUMBERS, SEEDED, fitting, is_refusal, outcome, refusal_of, using, working
 
 # A plain fit is compared in all its uses, and a fit with options in these.
 MAIN = ("tidy", "get_prediction", "predict", "difference")
@@ -37,10 +37,6 @@ def numbers(analysis, names):
     return {name: values(analysis, found) for name, found in working(analysis, names).items()}
 
 
-def uses_of(name, *, seeded=False):
-    return (*NUMBERS, *(SEEDED if seeded else ())) if name.endswith("-plain") else MAIN
-
-
 def assert_same(before, after, names, columns=ALL, *, may_refuse=False):
     """``may_refuse`` allows the changed analysis fewer uses, but not none."""
     then, now = numbers(before, names), numbers(after, names)
@@ -48,6 +44,10 @@ def assert_same(before, after, names, columns=ALL, *, may_refuse=False):
     assert may_refuse or now.keys() == then.keys()
     faults = []
     for use in then.keys() & now.keys():
+        if use == "validate" and columns is ESTIMATES:
+            # These rest on pseudo-values, which leave out a whole row whatever its weight.
+            for found in (then, now):
+                found[use] = found[use][~found[use]["measure"].str.contains("intercept|slope")]
         for column in then[use].columns.intersection(columns):
             old, new = then[use][column].to_numpy(float), now[use][column].to_numpy(float)
             if old.shape != new.shape or not np.allclose(new, old, 1e-6, 1e-9, equal_nan=True):
@@ -59,22 +59,31 @@ def each(*but):
     return pytest.mark.parametrize("name", [x for x in ANALYSES if x not in of("few", *but)])
 
 
-@each()
+@pytest.mark.parametrize("name", of("plain"))
 def test_relabelled_events_and_rescaled_time(name):
-    named = fitting(ANALYSES[name])
-    assert_same(named, CODED[name].rescaled(), uses_of(name, seeded=True))
+    assert_same(ANALYSES[name], CODED[name].rescaled(), NUMBERS | SEEDED)
 
 
-@each("bootstrap", "penalised", "loaded")  # Draws follow the order of the rows.
+@pytest.mark.parametrize("name", of("plain"))
 def test_shuffled_rows(name):
-    analysis = fitting(ANALYSES[name])
-    assert_same(analysis, analysis.shuffled(), uses_of(name))
+    assert_same(ANALYSES[name], ANALYSES[name].shuffled(), NUMBERS)
 
 
-@each("bootstrap", "rows", "loaded")
+@pytest.mark.parametrize("name", of("plain"))
 def test_split_rows(name):
-    analysis = fitting(ANALYSES[name])
-    assert_same(analysis, fitting(analysis.split()), uses_of(name), may_refuse=True)
+    split = fitting(ANALYSES[name.replace("-plain", "-rows")])
+    assert_same(ANALYSES[name], split, NUMBERS, may_refuse=True)
+
+
+@each("plain", "loaded")
+def test_all_those_changes_at_once_with_each_option(name):
+    analysis, changed = fitting(ANALYSES[name]), CODED[name].rescaled()
+    if not analysis.seeded:  # Draws follow the order of the rows.
+        changed = changed.shuffled()
+    if name in of("bootstrap") or refusal_of(split := changed.split()):
+        assert_same(analysis, changed, MAIN)
+    else:
+        assert_same(analysis, split if analysis.seeded else split.shuffled(), MAIN, may_refuse=True)
 
 
 @pytest.mark.parametrize("name", [*of("plain", "strata", "entry", "rows", "firth"), *OWN])
@@ -85,7 +94,8 @@ def test_whole_weights_give_the_estimates_of_repeated_rows(name):
         # Efron's rule counts the tied rows, as in R, and repeated rows are more of them.
         breslow = weighted.with_options(ties="breslow")
         weighted = weighted if refusal_of(breslow) else breslow
-    assert_same(fitting(weighted), weighted.repeated(), uses_of(name), ESTIMATES, may_refuse=True)
+    uses = NUMBERS if name in of("plain") else MAIN
+    assert_same(fitting(weighted), weighted.repeated(), uses, ESTIMATES, may_refuse=True)
 
 
 def kept(name, way):
@@ -122,7 +132,7 @@ def test_results_do_not_follow_later_edits_of_the_data(name):
     assert_same(ANALYSES[name], using(ANALYSES[name], results), NUMBERS, may_refuse=True)
 
 
-@pytest.mark.parametrize("name", PLAIN)
+@pytest.mark.parametrize("name", of("plain"))
 def test_rows_with_gaps_count_for_nothing(name):
-    gappy = PLAIN[name].with_gaps()
+    gappy = GAPPY[name]
     assert_same(gappy, gappy.with_rows(gappy.shape.frame.dropna()), NUMBERS)

@@ -8,6 +8,7 @@ import pytest
 import competing
 from competing.errors import CompetingError, UnsupportedError
 
+from . import support
 from .data import SUBJECTS
 from .models import ANALYSES, OWN, PLAIN, PLOTTED, of
 from .uses import PLOTS, USES, explains, is_refusal, outcomes, refusal_of
@@ -79,3 +80,8 @@ def test_every_table_and_plot_takes_labels(name):
     drawn = [method for method in dir(kind) if method.startswith(("plot", "table"))]
     methods = {x: getattr(kind, x) for x in drawn if inspect.isfunction(getattr(kind, x))}
     assert [x for x, method in methods.items() if "labels" not in keywords(method)] == []
+
+
+def test_the_manual_says_what_works_with_what():
+    current = support.PAGE.read_text(encoding="utf-8") == support.page()
+    assert current, "Run python -m tests.common.support, and read the change to docs/support.rst."

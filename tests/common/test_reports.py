@@ -7,7 +7,7 @@ from itertools import chain
 import pandas as pd
 import pytest
 
-from .models import ANALYSES, PLAIN, PLOTTED, of
+from .models import ANALYSES, GAPPY, PLAIN, PLOTTED, of
 from .uses import (
     CONTROL,
     MARKUP,
@@ -42,7 +42,7 @@ def test_a_table_has_the_users_labels_and_no_code(name):
 
 @pytest.mark.parametrize("name", of("plain", "rows", "pooled", "penalised"))
 def test_dropped_rows_are_counted(name):
-    analysis = fitting(ANALYSES[name].with_gaps())
+    analysis = fitting(GAPPY[name])
     count = re.compile(rf"\b{analysis.data['trt_arm'].isna().sum()}\b")
     reports = {use: " ".join(x.notes) for use, x in working(analysis, TABLES).items()}
     reports["summary"] = analysis.results.summary().as_text()
