@@ -72,9 +72,6 @@ VARIANTS = {
     "loaded": lambda a: replace(a, finish=_loaded),
 }
 
-# Plots are slow, so only the options that most change what is drawn are plotted.
-PLOTTED = ("plain", "strata", "penalised", "pooled", "loaded")
-
 # Options of one model's own, which it must take.
 OWN_VARIANTS = {
     "AdjustedCumInc-weighted": {"method": "weighted", "max_weight": 2.2},

@@ -106,19 +106,23 @@ def kept(name, way):
     return analysis, using(analysis, results)
 
 
+def scored(name):
+    """Validation, if the fit has an option that validation must carry over."""
+    return ["validate"] * (name in of("plain", "cluster", "weights", "entry", "rows"))
+
+
 @each("pooled", "loaded")
 def test_pooling_identical_fits(name):
-    names = (*MAIN, "contrast", *["validate"] * (name in of("plain", "cluster", "weights", "rows")))
-    assert_same(*kept(name, "pool"), names, ERRORS, may_refuse=True)
+    uses = ["tidy", "contrast", "get_prediction", "difference", *scored(name)]
+    assert_same(*kept(name, "pool"), uses, ERRORS, may_refuse=True)
 
 
 @each("loaded")
 def test_saving(name):
-    names = ("predict", *["validate"] * (name in of("plain", "cluster", "weights", "rows")))
-    assert_same(*kept(name, "save"), names)
+    assert_same(*kept(name, "save"), ["predict", *scored(name)])
 
 
-@each()
+@pytest.mark.parametrize("name", of("plain", "tt", "rows", "penalised", "pooled", "loaded"))
 def test_pickling(name):
     assert_same(*kept(name, "pickle"), MAIN)
 

@@ -10,8 +10,8 @@ from competing.errors import CompetingError, UnsupportedError
 
 from . import support
 from .data import SUBJECTS
-from .models import ANALYSES, OWN, PLAIN, PLOTTED, of
-from .uses import PLOTS, USES, explains, is_refusal, outcomes, refusal_of
+from .models import ANALYSES, OWN, PLAIN
+from .uses import explains, is_refusal, outcomes, refusal_of, uses_for
 
 # Whatever can be fitted has these, unless its class declares that it has not.
 ALWAYS = ("summary", "repr", "tidy", "table", "pickle")
@@ -37,8 +37,7 @@ def test_each_use_works_or_is_explained(name):
         assert explains(error), error
         return
     faults = []
-    uses = [use for use in USES if use not in PLOTS or name in of(*PLOTTED)]
-    for use, found in outcomes(analysis, uses).items():
+    for use, found in outcomes(analysis, uses_for(name)).items():
         needed = use in ALWAYS and not isinstance(found, UnsupportedError)
         if found is None or (is_refusal(found) and (needed or not explains(found))):
             faults.append(f"{use}: {found}")

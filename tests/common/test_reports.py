@@ -7,7 +7,7 @@ from itertools import chain
 import pandas as pd
 import pytest
 
-from .models import ANALYSES, GAPPY, PLAIN, PLOTTED, of
+from .models import ANALYSES, GAPPY, PLAIN, of
 from .uses import (
     CONTROL,
     MARKUP,
@@ -21,6 +21,7 @@ from .uses import (
     prediction,
     subgroups,
     time_lost,
+    uses_for,
     validation,
     when,
     working,
@@ -33,7 +34,7 @@ CODE = re.compile(r"\w=|\w\(\)|\w\(\w+[,=]|`|\w\[|\bcompeting\.\w")
 @pytest.mark.parametrize("name", ANALYSES)
 def test_a_table_has_the_users_labels_and_no_code(name):
     faults = []
-    for use, table in working(fitting(ANALYSES[name]), TABLES).items():
+    for use, table in working(fitting(ANALYSES[name]), uses_for(name, TABLES)).items():
         cells = [table.title, *table.spanners, *table.headers, *chain(*table.rows)]
         faults += [f"{use}: {text}" for text in cells if RAW_NAME.search(text)]
         faults += [f"{use}: {x}" for x in table.notes if RAW_NAME.search(x) or CODE.search(x)]
@@ -61,10 +62,10 @@ def test_text_stays_text_in_tables(name):
         assert not re.search(r"(?<!\\)(\\bad|5%)", latex), use
 
 
-@pytest.mark.parametrize("name", of(*PLOTTED))
+@pytest.mark.parametrize("name", of("plain", "strata", "tt", "penalised", "pooled", "loaded"))
 def test_a_plot_has_the_users_labels_as_plain_text(name):
     faults = []
-    for use, texts in working(fitting(ANALYSES[name]), PLOTS).items():
+    for use, texts in working(fitting(ANALYSES[name]), uses_for(name, PLOTS)).items():
         faults += [f"{use} has no label in {x!r}" for x in texts if RAW_NAME.search(x)]
         faults += [f"{use} reads {x!r} as mathematics" for x in texts if "bad{" in x and texts[x]]
     assert not faults, "\n".join(faults)

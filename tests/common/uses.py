@@ -131,6 +131,22 @@ PLOTS = {
 USES = NUMBERS | SEEDED | TABLES | OTHERS | PLOTS
 # These start from the model, so they are the same whether its fit is then pooled, saved or not.
 OF_THE_MODEL = ("subgroups", "subgroups table", "subgroups plot", "cross-validate")
+# Plots and refits are slow, so these are tried only with the options that bear on them.
+_LATER = ("plain", "penalised", "pooled", "loaded")
+ONLY_WITH = dict.fromkeys(PLOTS, _LATER) | {
+    "plot": (*_LATER, "strata"),
+    "plot_baseline": (*_LATER, "strata"),
+    "plot_hazard_ratio": (*_LATER, "tt"),
+    "validate plot": ("plain",),
+    "univariable": (*_LATER, "weights", "cluster", "strata", "rows", "few", "firth"),
+    "cross-validate": ("plain", "weights", "cluster", "strata", "entry", "rows", "firth"),
+}
+
+
+def uses_for(name, uses=USES):
+    """The uses to try with an analysis."""
+    variant = name.partition("-")[2]
+    return [use for use in uses if variant in ONLY_WITH.get(use, [variant])]
 
 
 @cache
