@@ -1,6 +1,7 @@
 """The models under the common checks, and the options that each is tried with.
 
 A new model joins by one line of ``MODELS``. Its own main options may follow in ``OWN_VARIANTS``.
+Then ``python -m tests.common.support`` adds it to the manual's table.
 """
 
 from dataclasses import replace
@@ -39,7 +40,7 @@ def _penalised(analysis):
 
 
 def _pooled(analysis):
-    return competing.pool([analysis.imputed(k).results for k in range(3)])
+    return competing.pool([analysis.imputed(k).results for k in range(2)])
 
 
 def _loaded(analysis):

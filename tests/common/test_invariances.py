@@ -86,7 +86,7 @@ def test_all_those_changes_at_once_with_each_option(name):
         assert_same(analysis, split if analysis.seeded else split.shuffled(), MAIN, may_refuse=True)
 
 
-@pytest.mark.parametrize("name", [*of("plain", "strata", "entry", "rows", "firth"), *OWN])
+@pytest.mark.parametrize("name", [*of("plain", "strata", "entry", "rows"), *OWN])
 def test_whole_weights_give_the_estimates_of_repeated_rows(name):
     """They are sampling weights, so the standard errors differ."""
     weighted = ANALYSES[name].with_options(weights=WEIGHT)

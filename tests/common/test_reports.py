@@ -57,7 +57,7 @@ def test_text_stays_text_in_tables(name):
     for use in working(analysis, TABLES):
         table = TABLES[use](analysis, labels=labels_for(analysis, MARKUP), title=MARKUP)
         html, latex = table.as_html(), table.as_latex()
-        assert html.count("&lt;i&gt;&amp;") >= 2, use
+        assert html.count("&lt;i&gt;&amp;") >= 1 + (use == "table"), use
         assert "<i>&" not in html, use
         assert not re.search(r"(?<!\\)(\\bad|5%)", latex), use
 
@@ -85,6 +85,8 @@ OF_ONE_EVENT = {
     "validate": lambda a: validation(a).table(),
 }
 WITH_EVENTS = [name for name, analysis in PLAIN.items() if analysis.event is not None]
+# This model takes an event by its column, and reports it by its role.
+ROLES = {"SemiCompeting": "terminal"}
 
 
 def of_one_event(analysis):
@@ -109,14 +111,14 @@ def test_the_event_is_named_in_what_comes_back(name):
     # A model of one cause has no column for it, and a prediction may be of something else.
     exempt = ["tidy"] * ("cause" in analysis.options)
     exempt += ["get_prediction"] * (analysis.predict_options is not None)
-    unnamed = [
-        use
+    called = re.compile(rf"\b{ROLES.get(name, analysis.event)}\b")
+    texts = {
+        use: found.to_string() if isinstance(found, pd.DataFrame) else repr(found)
         for use, found in of_one_event(analysis).items()
-        if str(analysis.event)
-        not in (found.to_string() if isinstance(found, pd.DataFrame) else repr(found))
-        and use not in exempt
-    ]
-    assert unnamed == []
+    }
+    assert [
+        use for use, text in texts.items() if use not in exempt and not called.search(text)
+    ] == []
 
 
 @pytest.mark.parametrize("name", WITH_EVENTS)

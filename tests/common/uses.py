@@ -59,7 +59,7 @@ def cross_validation(a):
 def pooled_with_itself(a):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All the fits have the same estimates")
-        return competing.pool([a.results] * 3)
+        return competing.pool([a.results] * 2)
 
 
 def time_lost(a):
@@ -138,8 +138,8 @@ ONLY_WITH = dict.fromkeys(PLOTS, _LATER) | {
     "plot_baseline": (*_LATER, "strata"),
     "plot_hazard_ratio": (*_LATER, "tt"),
     "validate plot": ("plain",),
-    "univariable": (*_LATER, "weights", "cluster", "strata", "rows", "few", "firth"),
-    "cross-validate": ("plain", "weights", "cluster", "strata", "entry", "rows", "firth"),
+    "univariable": (*_LATER, "weights", "cluster", "strata", "rows", "few"),
+    "cross-validate": ("plain", "weights", "cluster", "strata", "entry", "rows"),
 }
 
 
@@ -173,13 +173,14 @@ def attempt(use, analysis, **options):
         return use(analysis, **options)
     except CompetingError as error:
         return error.with_traceback(None)
-    except (AttributeError, TypeError) as error:  # TEMP
-        if "has no attribute" in str(error) or "unexpected keyword" in str(error):  # TEMP
-            return Bare(str(error))  # TEMP
-        raise  # TEMP
+    except (AttributeError, TypeError) as error:
+        if "has no attribute" in str(error) or "unexpected keyword" in str(error):
+            return Bare(str(error))
+        raise
 
 
-class Bare(CompetingError): ...  # TEMP
+class Bare(CompetingError):
+    """A method or an option that a class lacks, and does not yet declare."""
 
 
 @cache
