@@ -67,7 +67,8 @@ class Owners:
 
     def highest(self, values: FloatArray) -> FloatArray:
         """Each subject's highest value, from the highest down."""
-        return -np.sort(-pd.Series(values).groupby(self.codes, sort=False).max().to_numpy(float))
+        own = pd.Series(values).groupby(self.codes, sort=False).max()
+        return np.sort(np.asarray(own, np.float64))[::-1]
 
     def upper_end(self, values: FloatArray) -> float:
         """What stands for the greatest value. Ten subjects reach it, and it is no one's own.

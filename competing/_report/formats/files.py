@@ -1,29 +1,27 @@
-"""Save tables in the format that a file's name asks for."""
+"""Save tables and reports in the format that a file's name asks for."""
 
 from __future__ import annotations
 
 import csv
-import html
 import io
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from competing._report.formats import markup
+from competing._report.formats import markup, web
 from competing._report.formats.atomic import write_whole
-from competing._report.formats.escape import escape_csv, one_line
-from competing._report.formats.layout import INDENT, Cells
+from competing._report.formats.escape import escape_csv
+from competing._report.formats.layout import INDENT, Cells, Exhibit
 from competing._report.formats.word import as_word
 from competing.errors import OptionError
 
 
 def save(tables: Sequence[Cells], path: str | PathLike[str]) -> None:
     """The whole file is made first, so that an error leaves an earlier one as it was."""
-    ending = Path(path).suffix.lower() if isinstance(path, str | PathLike) else None
-    if ending == ".docx":
-        content = as_word(tables)
+    if (ending := _ending(path)) == ".docx":
+        content = as_word([Exhibit(tables)])
     elif ending in (".html", ".htm"):
-        content = _web_page(tables).encode()
+        content = web.as_page([Exhibit(tables)], name=tables[0].title or "Table").encode()
     elif ending == ".tex":
         content = "".join(markup.as_latex(table) + "\n" for table in tables).encode()
     elif ending == ".md":
@@ -38,11 +36,18 @@ def save(tables: Sequence[Cells], path: str | PathLike[str]) -> None:
     write_whole(path, content)
 
 
-def _web_page(tables: Sequence[Cells]) -> str:
-    title = html.escape(one_line(tables[0].title or "Table"))
-    head = f'<head><meta charset="utf-8"><title>{title}</title></head>'
-    body = ['<body style="font-family: sans-serif">', *map(markup.as_html, tables), "</body>"]
-    return "\n".join(["<!DOCTYPE html>", "<html>", head, *body, "</html>", ""])
+def save_document(title: str, blocks: Sequence[str | Exhibit], path: str | PathLike[str]) -> None:
+    if (ending := _ending(path)) not in (".docx", ".html", ".htm"):
+        raise OptionError(
+            "The file's name picks the format, so a report's must end in .docx or .html; got "
+            f"{path!r}. A single table also saves as .tex, .md or .csv."
+        )
+    content = as_word(blocks, title) if ending == ".docx" else web.as_page(blocks, title).encode()
+    write_whole(path, content)
+
+
+def _ending(path: object) -> str | None:
+    return Path(path).suffix.lower() if isinstance(path, str | PathLike) else None
 
 
 def _csv(tables: Sequence[Cells]) -> str:

@@ -72,7 +72,7 @@ def _letter(letter: str) -> str | None:
         return _CHARACTERS[letter] or "{}"
     if letter.isascii():
         return letter
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if marks:
         return _accented(base, marks)
     if (plain := unicodedata.normalize("NFKC", letter)) == letter:

@@ -1,4 +1,4 @@
-"""Fit a table to a page: wrap its labels, and continue wide tables in a second panel."""
+"""What the formats draw, and fitting a table to a page: wrapped labels, and a second panel."""
 
 from __future__ import annotations
 
@@ -30,6 +30,28 @@ class Cells:
     notes: Sequence[str] = ()
     indented: Sequence[int] = ()
     bold: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure, and its size in points."""
+
+    png: bytes
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A picture, or tables, under one caption. Without a number there is no caption."""
+
+    content: Picture | Sequence[Cells]
+    number: int | None = None
+    caption: str = ""
+
+    @property
+    def kind(self) -> str:
+        return "Figure" if isinstance(self.content, Picture) else "Table"
 
 
 def wrap(text: str, width: int = WIDTH, indent: str = "") -> list[str]:

@@ -1,27 +1,67 @@
-"""Tables as a Word document, ruled as journals rule them."""
+"""Paragraphs, figures and tables as a Word document. Tables are ruled as journals rule them."""
 
 from __future__ import annotations
 
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 from competing._report.formats.escape import one_line
-from competing._report.formats.layout import Cells, natural_widths, spans
+from competing._report.formats.layout import Cells, Exhibit, Picture, natural_widths, panels, spans
 
 # In points. A character gets room enough for a wider font, should the reader lack this one.
 _FONT, _CHARACTER, _CELL_MARGINS, _PAGE_MARGIN = 9, 5.3, 16, 72
-_NARROWEST_LABEL, _WIDEST_LABEL = 14, 40  # characters
+_TEXT_FONT, _TITLE_FONT, _SMALLEST_FONT = 11, 16, 6.5
+_PAPER = (612, 792)
+_UPRIGHT, _TURNED = (side - 2 * _PAGE_MARGIN for side in _PAPER)
+_CAPTION_ROOM = 72
+_NARROWEST_LABEL, _WIDEST_LABEL, _PANEL = 14, 40, 125  # characters
+_UNBROKEN_ROWS = 25  # A table of no more stays on one page.
 _RIGHT_TO_LEFT = re.compile("({0}+(?: +{0}+)*)".format("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"))
 
 
-def as_word(tables: Sequence[Cells]) -> bytes:
-    """The page turns to landscape, and then the type shrinks, if a table needs the room."""
+def as_word(blocks: Sequence[str | Exhibit], title: str = "") -> bytes:
+    """Only the pages of what is wide are turned. Text is a paragraph."""
+    document = _new_document(title)
+    turned = bool(blocks) and is_wide(blocks[0])
+    _set_page(document.sections[0], turned=turned)
+    if title:
+        _write(document.add_paragraph(style="Title"), title, _TITLE_FONT, bold=True)
+    for block in blocks:
+        if is_wide(block) != turned:
+            _set_page(_new_section(document), turned=(turned := not turned))
+        if isinstance(block, str):
+            _write(document.add_paragraph(style="Body Text"), block, _TEXT_FONT)
+        elif isinstance(block.content, Picture):
+            _add_picture(document, block.content, block.caption, turned=turned)
+            _add_caption(document, block)
+        else:
+            _add_caption(document, block)
+            for table in block.content:
+                _add_table(document, table, _TURNED if turned else _UPRIGHT)
+    if any(isinstance(block, str) or block.number for block in blocks):
+        footer = document.sections[0].footer.paragraphs[0]
+        footer.alignment = 1  # centred
+        _add_field(footer, "PAGE", "1", _FONT)
+    document.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def is_wide(block: str | Exhibit) -> bool:
+    """Whether it needs a turned page. A figure shrinks by up to a fifth before it does."""
+    if isinstance(block, str):
+        return False
+    if isinstance(content := block.content, Picture):
+        return _scale(content, turned=False) < min(0.8, _scale(content, turned=True))
+    return any(sum(_widths(table, _UPRIGHT)) > _UPRIGHT for table in content)
+
+
+def _new_document(title: str) -> Any:
     try:
         from docx import Document
-        from docx.enum.section import WD_ORIENT
         from docx.oxml.ns import qn
         from docx.shared import Pt
     except ImportError as error:
@@ -33,28 +73,107 @@ def as_word(tables: Sequence[Cells]) -> bytes:
     document: Any = Document()
     about = document.core_properties
     about.author = about.comments = ""
+    about.title = one_line(title)[:255]
     about.created = about.modified = datetime.now(UTC)
-    normal = document.styles["Normal"]
-    normal.font.name, normal.font.size = "Times New Roman", Pt(_FONT)
-    normal.element.rPr.rFonts.set(qn("w:cs"), normal.font.name)
-    normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(2)
-    normal.paragraph_format.line_spacing = 1
-    page = document.sections[0]
-    page.left_margin = page.right_margin = Pt(_PAGE_MARGIN)
-    room = page.page_width.pt - 2 * _PAGE_MARGIN
-    if any(sum(_widths(table, room)) > room for table in tables):
-        page.orientation = WD_ORIENT.LANDSCAPE
-        page.page_width, page.page_height = page.page_height, page.page_width
-        room = page.page_width.pt - 2 * _PAGE_MARGIN
-    for table in tables:
-        if table.title:
-            look = _write(document.add_paragraph(), table.title, _FONT + 1, bold=True)
-            look.keep_with_next, look.space_before = True, Pt(_FONT)
-        _add_table(document, table, room)
-        for note in table.notes or [""]:  # Word joins tables that have no paragraph between them.
-            _write(document.add_paragraph(), note, _FONT - 1)
-    document.save(stream := io.BytesIO())
-    return stream.getvalue()
+    for name, size, before, after in [
+        ("Normal", _FONT, 2, 2),
+        ("Body Text", _TEXT_FONT, 8, 4),
+        ("Caption", _FONT + 1, 14, 4),
+        ("Title", _TITLE_FONT, 0, 8),
+    ]:
+        style = document.styles[name]
+        for look in style.element.xpath("w:pPr | w:rPr"):  # The template's are blue.
+            style.element.remove(look)
+        style.font.name, style.font.size = "Times New Roman", Pt(size)
+        style.element.rPr.rFonts.set(qn("w:cs"), style.font.name)
+        look = style.paragraph_format
+        look.space_before, look.space_after, look.line_spacing = Pt(before), Pt(after), 1
+    return document
+
+
+def _new_section(document: Any) -> Any:
+    """The break goes into the last paragraph. One of its own could spill onto an empty page."""
+    section = document.add_section()
+    empty = document.element.body.xpath("w:p[last()]")[0]
+    empty.getprevious().set_sectPr(empty.pPr.sectPr)
+    empty.getparent().remove(empty)
+    return section
+
+
+def _set_page(section: Any, *, turned: bool) -> None:
+    from docx.enum.section import WD_ORIENT
+    from docx.shared import Pt
+
+    section.orientation = WD_ORIENT.LANDSCAPE if turned else WD_ORIENT.PORTRAIT
+    section.page_width, section.page_height = map(Pt, _PAPER[::-1] if turned else _PAPER)
+    section.left_margin = section.right_margin = Pt(_PAGE_MARGIN)
+
+
+def _add_caption(document: Any, exhibit: Exhibit) -> None:
+    """The number is one of Word's own, so that cross-references and renumbering find it."""
+    if exhibit.number is None:
+        return
+    paragraph, size = document.add_paragraph(style="Caption"), _FONT + 1
+    look = _write(paragraph, f"{exhibit.kind} ", size, bold=True)
+    _add_field(paragraph, rf"SEQ {exhibit.kind} \* ARABIC", str(exhibit.number), size, bold=True)
+    if exhibit.caption:
+        _write(paragraph, ". ", size, bold=True)
+        _write(paragraph, exhibit.caption, size)
+    look.keep_together, look.keep_with_next = True, exhibit.kind == "Table"
+    if exhibit.kind == "Figure":
+        look.space_before, look.space_after = 0, document.styles["Caption"].font.size
+
+
+def _add_field(paragraph: Any, code: str, value: str, size: float, *, bold: bool = False) -> None:
+    from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
+
+    for part in ("begin", "code", "separate", "value", "end"):
+        _write(paragraph, value if part == "value" else "", size, bold=bold)
+        run = paragraph.runs[-1].element
+        if part == "code":
+            run.append(instruction := OxmlElement("w:instrText"))
+            instruction.text = code
+        elif part != "value":
+            run.append(OxmlElement("w:fldChar", {qn("w:fldCharType"): part}))
+
+
+def _scale(picture: Picture, *, turned: bool) -> float:
+    width, height = (_TURNED, _UPRIGHT) if turned else (_UPRIGHT, _TURNED)
+    return min(1.0, width / picture.width, (height - _CAPTION_ROOM) / picture.height)
+
+
+def _add_picture(document: Any, picture: Picture, caption: str, *, turned: bool) -> None:
+    from docx.shared import Pt
+
+    paragraph, scale = document.add_paragraph(), _scale(picture, turned=turned)
+    look = paragraph.paragraph_format
+    look.keep_with_next, look.space_before = True, Pt(14)
+    size = Pt(scale * picture.width), Pt(scale * picture.height)
+    (run := paragraph.add_run()).add_picture(io.BytesIO(picture.png), *size)
+    run.element.xpath(".//wp:docPr")[0].set("descr", one_line(caption))  # for screen readers
+
+
+def _add_table(document: Any, table: Cells, room: float) -> None:
+    """The type shrinks to fit. Where it would be too small, columns go on in another panel."""
+    if table.title:
+        look = _write(document.add_paragraph(), table.title, _FONT + 1, bold=True)
+        look.keep_with_next, look.space_before = True, document.styles["Normal"].font.size
+    parts = [table]
+    if _FONT * room / sum(_widths(table, room)) < _SMALLEST_FONT:
+        parts = [_only(table, columns) for columns in panels(table, _PANEL)]
+    for part in parts:
+        notes = table.notes if part is parts[-1] else ()
+        _add_grid(document, replace(part, notes=notes), room)
+        for note in notes or [""]:  # Word joins tables that have no paragraph between them.
+            _write(document.add_paragraph(), note, _FONT - 1).keep_together = True
+
+
+def _only(table: Cells, columns: list[int]) -> Cells:
+    headers, spanners, *rows = (
+        row and [row[j] for j in columns] for row in (table.headers, table.spanners, *table.rows)
+    )
+    return replace(table, headers=headers, spanners=spanners, rows=rows)
 
 
 def _widths(table: Cells, room: float) -> list[float]:
@@ -71,7 +190,7 @@ def _widths(table: Cells, room: float) -> list[float]:
     return [_CHARACTER * width + _CELL_MARGINS for width in widths]
 
 
-def _add_table(document: Any, table: Cells, room: float) -> None:
+def _add_grid(document: Any, table: Cells, room: float) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH as Align
     from docx.oxml import OxmlElement
     from docx.shared import Pt
@@ -84,14 +203,16 @@ def _add_table(document: Any, table: Cells, room: float) -> None:
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Pt(width * shrink)
 
-    def add_row(texts: Sequence[str], *, head: bool = False, bold: bool = False) -> Any:
-        row = grid.add_row()
+    def add_row(
+        texts: Sequence[str], *, head: bool = False, bold: bool = False, keep: bool = True
+    ) -> Any:
+        cells = grid.add_row().cells
         for flag in ["w:cantSplit", *["w:tblHeader"] * head]:  # A head repeats on each page.
-            row._tr.get_or_add_trPr().append(OxmlElement(flag))
-        cells = row.cells
+            _element(cells[0]).getparent().get_or_add_trPr().append(OxmlElement(flag))
         for j, (cell, text) in enumerate(zip(cells, texts, strict=True)):
             look = _write(cell.paragraphs[0], text, size, bold=head or (bold and j == 0))
             look.alignment = Align.LEFT if j < table.n_labels else Align.RIGHT
+            look.keep_with_next = keep or None
         return cells
 
     sides = ["top", "bottom"]
@@ -100,15 +221,19 @@ def _add_table(document: Any, table: Cells, room: float) -> None:
         for name, span in spans(table, range(len(widths))):
             cell = cells[span[0]].merge(cells[span[-1]])
             cell.text = ""  # A merged cell keeps a paragraph from each of its parts.
-            _write(cell.paragraphs[0], name, size, bold=True).alignment = Align.CENTER
+            look = _write(cell.paragraphs[0], name, size, bold=True)
+            look.alignment, look.keep_with_next = Align.CENTER, True
             _rule([cell], ["top", "bottom"] if name else ["top"])
     _rule(add_row(table.headers, head=True), sides)
     indented, bold = set(table.indented), set(table.bold)
     for i, row in enumerate(table.rows):
-        cells = add_row(row, bold=i in bold)
+        # No page ends between a variable and its first level, or just before the notes.
+        is_last = i == len(table.rows) - 1
+        keep = len(table.rows) <= _UNBROKEN_ROWS or (i + 1 in indented and i not in indented)
+        cells = add_row(row, bold=i in bold, keep=bool(table.notes) if is_last else keep)
         if i in indented:
             cells[0].paragraphs[0].paragraph_format.left_indent = Pt(size)
-        if i == len(table.rows) - 1:
+        if is_last:
             _rule(cells, ["bottom"])
 
 
@@ -138,4 +263,8 @@ def _rule(cells: Sequence[Any], sides: Sequence[str]) -> None:
         borders = OxmlElement("w:tcBorders")
         for side in sides:
             borders.append(OxmlElement(f"w:{side}", {qn("w:val"): "single", qn("w:sz"): "6"}))
-        cell._tc.get_or_add_tcPr().append(borders)
+        _element(cell).get_or_add_tcPr().append(borders)
+
+
+def _element(cell: Any) -> Any:
+    return cell.paragraphs[0].paragraph_format.element.getparent()
