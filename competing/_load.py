@@ -10,7 +10,7 @@ import pandas as pd
 
 from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._hints import Hinting
-from competing._model.predictor import Origin, RiskPredictor
+from competing._model.predictor import RiskPredictor
 from competing._saved import file
 from competing._saved.fields import Field
 from competing._saved.from_hazards import FINE_GRAY, cause_specific
@@ -65,7 +65,6 @@ class LoadedModel(Hinting):
     def __init__(self, model: Saved) -> None:
         self._model, self.formula = model, model.formula
         self.times = None if model.predictor.times is None else list(model.predictor.times)
-        self._time_unit, self._id = model.predictor.time_unit, model.predictor.id
 
     @property
     def params(self) -> pd.Series:
@@ -83,7 +82,3 @@ class LoadedModel(Hinting):
 
     def __predictor__(self) -> RiskPredictor:
         return self._model.predictor
-
-    def _origin(self) -> Origin:
-        causes = self._model.predictor.causes
-        return Origin(self._model.predictor.formulas, causes[0] if len(causes) == 1 else None)

@@ -128,7 +128,7 @@ def _figure(item: Any) -> Any:
 
 
 def _picture(figure: Any) -> Picture:
-    dpi = _DOTS_PER_INCH * min(1.0, _LONGEST_SIDE / max(figure.get_size_inches()))
+    dpi = _DOTS_PER_INCH * min(1.0, _LONGEST_SIDE / float(max(figure.get_size_inches())))
     figure.savefig(stream := io.BytesIO(), format="png", dpi=dpi, bbox_inches="tight")
     width, height = struct.unpack_from(">II", png := stream.getvalue(), 16)
     return Picture(png, 72 * width / dpi, 72 * height / dpi)

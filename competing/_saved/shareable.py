@@ -174,8 +174,9 @@ def _require_common_levels(design: Design, data: pd.DataFrame, owners: Owners) -
         shape = [len(codes[key][1]) for key in keys]
         counts = owners.counts(np.ravel_multi_index([codes[key][0] for key in keys], shape))
         if counts.min() < LEAST:
-            pairs = zip(keys, np.unravel_index(counts.index[counts.argmin()], shape), strict=True)
-            cell = " and ".join(f"{key.text} is {show(codes[key][1][int(i)])}" for key, i in pairs)
+            rarest = counts.index[int(counts.argmin())]
+            pairs = zip(keys, np.unravel_index(rarest, shape), strict=True)
+            cell = " and ".join(f"{key.text} is {show(codes[key][1][i])}" for key, i in pairs)
             raise owners.refusal(f"the term {term.text}, where {cell},", counts.min(), _MERGE)
 
 
