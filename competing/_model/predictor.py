@@ -52,17 +52,3 @@ class PredictsRisk(Protocol):
 
     def __predictor__(self) -> RiskPredictor:
         """Raise one of the package's errors, with the way forward, if this fit predicts none."""
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What a model's ``_origin()`` returns.
-
-    ``formulas`` give the outcome, the clusters and the columns that predictions need. They are
-    evaluated as they stand, and their text is never parsed again: a loaded model's is not trusted.
-    ``cause`` is set if the model predicts only one. ``design`` holds the fitted rows, if kept.
-    """
-
-    formulas: tuple[ParsedFormula, ...]
-    cause: Hashable | None = None
-    design: Design | None = None

@@ -156,7 +156,7 @@ def test_a_full_disk_leaves_the_earlier_file(ending, tmp_path, monkeypatch):
 
 def test_a_wide_table_fills_the_turned_page_in_word(tmp_path):
     docx = pytest.importorskip("docx")
-    Table(["a"] * 12, [["0.12 (0.10 to 0.14)"] * 12]).save(tmp_path / "a.docx")
+    Table(["a"] * 8, [["0.12 (0.10 to 0.14)"] * 8]).save(tmp_path / "a.docx")
     document = docx.Document(tmp_path / "a.docx")
     page, width = document.sections[0], sum(x.width.pt for x in document.tables[0].columns)
     assert page.page_width > page.page_height

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from competing._report.formats.escape import escape_html, one_line
 from competing._report.formats.layout import Exhibit, Picture
 from competing._report.formats.markup import as_html
-from competing._report.formats.word import is_wide
+from competing._report.formats.page import in_panels, is_wide
 
 _STYLE = """
 body { font-family: sans-serif; line-height: 1.3; max-width: 52em; margin: auto; padding: 1em }
 h1 { font-size: 1.6em }
 table { font-size: 0.9em; min-width: 60% }
 .wide table { font-size: 0.8em }
+@page { margin: 2cm }
 @page turned { size: landscape }
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0 }
@@ -61,6 +62,8 @@ def _exhibit(exhibit: Exhibit) -> str:
         size = f"width: {content.width:.0f}pt; max-width: 100%"
         parts = [f'<img alt="{alt}" style="{size}" src="{source}"/>', caption]
     else:
+        if exhibit.number is not None:  # A report is printed, and paper does not scroll.
+            content = [part for table in content for part in in_panels(table)]
         parts = [caption, '<div style="overflow-x: auto">', *map(as_html, content), "</div>"]
     wide = ' class="wide"' * is_wide(exhibit)
     return "\n".join([f'<figure{wide} style="margin: 2em 0">', *parts, "</figure>"])

@@ -5,20 +5,16 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import chain
 from typing import Any
 
+from competing._report.formats import page
 from competing._report.formats.escape import one_line
-from competing._report.formats.layout import Cells, Exhibit, Picture, natural_widths, panels, spans
+from competing._report.formats.layout import Cells, Exhibit, Picture, spans
+from competing._report.formats.page import FONT, MARGIN, PAPER, TURNED, UPRIGHT, is_wide
 
-# In points. A character gets room enough for a wider font, should the reader lack this one.
-_FONT, _CHARACTER, _CELL_MARGINS, _PAGE_MARGIN = 9, 5.3, 16, 72
-_TEXT_FONT, _TITLE_FONT, _SMALLEST_FONT = 11, 16, 6.5
-_PAPER = (612, 792)
-_UPRIGHT, _TURNED = (side - 2 * _PAGE_MARGIN for side in _PAPER)
-_CAPTION_ROOM = 72
-_NARROWEST_LABEL, _WIDEST_LABEL, _PANEL = 14, 40, 125  # characters
+_TEXT_FONT, _TITLE_FONT = 11, 16
 _UNBROKEN_ROWS = 25  # A table of no more stays on one page.
 _RIGHT_TO_LEFT = re.compile("({0}+(?: +{0}+)*)".format("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"))
 
@@ -33,30 +29,22 @@ def as_word(blocks: Sequence[str | Exhibit], title: str = "") -> bytes:
     for block in blocks:
         if is_wide(block) != turned:
             _set_page(_new_section(document), turned=(turned := not turned))
+        room = TURNED if turned else UPRIGHT
         if isinstance(block, str):
             _write(document.add_paragraph(style="Body Text"), block, _TEXT_FONT)
         elif isinstance(block.content, Picture):
-            _add_picture(document, block.content, block.caption, turned=turned)
+            _add_picture(document, block.content, block.caption, room)
             _add_caption(document, block)
         else:
             _add_caption(document, block)
-            for table in block.content:
-                _add_table(document, table, _TURNED if turned else _UPRIGHT)
+            for table in chain.from_iterable(map(page.in_panels, block.content)):
+                _add_table(document, table, room)
     if any(isinstance(block, str) or block.number for block in blocks):
         footer = document.sections[0].footer.paragraphs[0]
         footer.alignment = 1  # centred
-        _add_field(footer, "PAGE", "1", _FONT)
+        _add_field(footer, "PAGE", "1", FONT)
     document.save(stream := io.BytesIO())
     return stream.getvalue()
-
-
-def is_wide(block: str | Exhibit) -> bool:
-    """Whether it needs a turned page. A figure shrinks by up to a fifth before it does."""
-    if isinstance(block, str):
-        return False
-    if isinstance(content := block.content, Picture):
-        return _scale(content, turned=False) < min(0.8, _scale(content, turned=True))
-    return any(sum(_widths(table, _UPRIGHT)) > _UPRIGHT for table in content)
 
 
 def _new_document(title: str) -> Any:
@@ -76,9 +64,9 @@ def _new_document(title: str) -> Any:
     about.title = one_line(title)[:255]
     about.created = about.modified = datetime.now(UTC)
     for name, size, before, after in [
-        ("Normal", _FONT, 2, 2),
+        ("Normal", FONT, 2, 2),
         ("Body Text", _TEXT_FONT, 8, 4),
-        ("Caption", _FONT + 1, 14, 4),
+        ("Caption", FONT + 1, 14, 4),
         ("Title", _TITLE_FONT, 0, 8),
     ]:
         style = document.styles[name]
@@ -105,15 +93,15 @@ def _set_page(section: Any, *, turned: bool) -> None:
     from docx.shared import Pt
 
     section.orientation = WD_ORIENT.LANDSCAPE if turned else WD_ORIENT.PORTRAIT
-    section.page_width, section.page_height = map(Pt, _PAPER[::-1] if turned else _PAPER)
-    section.left_margin = section.right_margin = Pt(_PAGE_MARGIN)
+    section.page_width, section.page_height = map(Pt, PAPER[::-1] if turned else PAPER)
+    section.left_margin = section.right_margin = Pt(MARGIN)
 
 
 def _add_caption(document: Any, exhibit: Exhibit) -> None:
     """The number is one of Word's own, so that cross-references and renumbering find it."""
     if exhibit.number is None:
         return
-    paragraph, size = document.add_paragraph(style="Caption"), _FONT + 1
+    paragraph, size = document.add_paragraph(style="Caption"), FONT + 1
     look = _write(paragraph, f"{exhibit.kind} ", size, bold=True)
     _add_field(paragraph, rf"SEQ {exhibit.kind} \* ARABIC", str(exhibit.number), size, bold=True)
     if exhibit.caption:
@@ -138,15 +126,10 @@ def _add_field(paragraph: Any, code: str, value: str, size: float, *, bold: bool
             run.append(OxmlElement("w:fldChar", {qn("w:fldCharType"): part}))
 
 
-def _scale(picture: Picture, *, turned: bool) -> float:
-    width, height = (_TURNED, _UPRIGHT) if turned else (_UPRIGHT, _TURNED)
-    return min(1.0, width / picture.width, (height - _CAPTION_ROOM) / picture.height)
-
-
-def _add_picture(document: Any, picture: Picture, caption: str, *, turned: bool) -> None:
+def _add_picture(document: Any, picture: Picture, caption: str, room: float) -> None:
     from docx.shared import Pt
 
-    paragraph, scale = document.add_paragraph(), _scale(picture, turned=turned)
+    paragraph, scale = document.add_paragraph(), page.scale(picture, room)
     look = paragraph.paragraph_format
     look.keep_with_next, look.space_before = True, Pt(14)
     size = Pt(scale * picture.width), Pt(scale * picture.height)
@@ -155,39 +138,12 @@ def _add_picture(document: Any, picture: Picture, caption: str, *, turned: bool)
 
 
 def _add_table(document: Any, table: Cells, room: float) -> None:
-    """The type shrinks to fit. Where it would be too small, columns go on in another panel."""
     if table.title:
-        look = _write(document.add_paragraph(), table.title, _FONT + 1, bold=True)
+        look = _write(document.add_paragraph(), table.title, FONT + 1, bold=True)
         look.keep_with_next, look.space_before = True, document.styles["Normal"].font.size
-    parts = [table]
-    if _FONT * room / sum(_widths(table, room)) < _SMALLEST_FONT:
-        parts = [_only(table, columns) for columns in panels(table, _PANEL)]
-    for part in parts:
-        notes = table.notes if part is parts[-1] else ()
-        _add_grid(document, replace(part, notes=notes), room)
-        for note in notes or [""]:  # Word joins tables that have no paragraph between them.
-            _write(document.add_paragraph(), note, _FONT - 1).keep_together = True
-
-
-def _only(table: Cells, columns: list[int]) -> Cells:
-    headers, spanners, *rows = (
-        row and [row[j] for j in columns] for row in (table.headers, table.spanners, *table.rows)
-    )
-    return replace(table, headers=headers, spanners=spanners, rows=rows)
-
-
-def _widths(table: Cells, room: float) -> list[float]:
-    """Each column's width in points. Labels give way, and wrap, where room is short."""
-    widths: list[float] = list(natural_widths(table))
-    for name, span in spans(table, range(len(widths))):
-        widths[span[0]] += max(0, min(len(name), _WIDEST_LABEL) - sum(widths[j] for j in span))
-    labels = range(table.n_labels)
-    for j in labels:
-        widths[j] = min(1.1 * widths[j], _WIDEST_LABEL)
-    for j in labels:
-        excess = sum(widths) - (room - 1 - _CELL_MARGINS * len(widths)) / _CHARACTER
-        widths[j] = min(widths[j], max(widths[j] - excess, _NARROWEST_LABEL))
-    return [_CHARACTER * width + _CELL_MARGINS for width in widths]
+    _add_grid(document, table, room)
+    for note in table.notes or [""]:  # Word joins tables that have no paragraph between them.
+        _write(document.add_paragraph(), note, FONT - 1).keep_together = True
 
 
 def _add_grid(document: Any, table: Cells, room: float) -> None:
@@ -195,13 +151,12 @@ def _add_grid(document: Any, table: Cells, room: float) -> None:
     from docx.oxml import OxmlElement
     from docx.shared import Pt
 
-    widths = _widths(table, room)
-    shrink = min(1.0, room / sum(widths))
-    size = max(5, int(2 * _FONT * shrink) / 2)
+    widths, shrink = page.fit(table, room)
+    size = max(5, int(2 * FONT * shrink) / 2)
     grid = document.add_table(0, len(widths))
     grid.autofit = False
     for column, width in zip(grid.columns, widths, strict=True):
-        column.width = Pt(width * shrink)
+        column.width = Pt(width)
 
     def add_row(
         texts: Sequence[str], *, head: bool = False, bold: bool = False, keep: bool = True
