@@ -72,10 +72,18 @@ class LoadedModel(Hinting):
         return self._model.params.copy()
 
     def predict(
-        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+        self,
+        newdata: Any,
+        times: Any = None,
+        *,
+        cause: Hashable | None = None,
+        missing: str = "raise",
     ) -> pd.DataFrame:
-        """Return the cumulative incidence, as the fit's own ``predict`` does."""
-        return self._model.predictor.predict(newdata, times, cause=cause)
+        """Return the risk by each time, as the fit's own ``predict`` does.
+
+        With ``missing="nan"``, a row that lacks a value gets NaN in place of an error.
+        """
+        return self._model.predict(newdata, times, cause=cause, missing=missing)
 
     def __repr__(self) -> str:
         return f"<LoadedModel: {self._model.title}, {self.formula!r}; see .params and .predict()>"

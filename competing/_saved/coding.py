@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import reduce
@@ -20,7 +19,6 @@ from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.functions import built_in
 from competing._design.expressions.names import Confined, bind
 from competing._design.formula.caller import Snapshot
-from competing._design.formula.library import extended_splines
 from competing._design.formula.parser import Strata
 from competing._design.formula.syntax import Expression, as_expression, read
 from competing._design.limits import MAX_COLUMNS, check_width
@@ -49,21 +47,16 @@ _CONSTRAINED = ("cr", "cc", "cs")
 
 @dataclass(frozen=True)
 class SavedCoding:
-    """What stands in for a design. ``strata`` has the encoder's code of each listed stratum.
-
-    With ``extends``, a ``bs`` goes on past its boundary knots, which a shareable file has moved in.
-    """
+    """What stands in for a design. ``strata`` has the encoder's code of each listed stratum."""
 
     parsed: ParsedFormula
     spec: Spec
     names: tuple[str, ...]
     time_terms: tuple[TimeTerm, ...]
     strata: IntArray
-    extends: bool
 
-    def encode(self, newdata: Any) -> NewRows:
-        with extended_splines() if self.extends else nullcontext():
-            return self.spec(newdata)
+    def encode(self, newdata: Any, missing: str = "raise") -> NewRows:
+        return self.spec(newdata, missing)
 
 
 def write_coding(design: Design, *, shareable: bool) -> Written:
@@ -154,8 +147,7 @@ def read_coding(field: Field) -> SavedCoding:
             raise field["strata"].error("a list of distinct strata")
     offsets = tuple(Numeric(bounds[each], ("",), False) for each in parsed.offsets)
     spec = Spec(tuple(bounds.values()), columns, variables, products, offsets, crossing, (), {})
-    extends = "extend_splines" in field and field["extend_splines"].flag()
-    return SavedCoding(parsed, spec, names, time_terms, codes, extends)
+    return SavedCoding(parsed, spec, names, time_terms, codes)
 
 
 def _lay_out(

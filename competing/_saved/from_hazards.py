@@ -152,13 +152,19 @@ class _Predict:
     kept: FloatArray | None
 
     def __call__(
-        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+        self,
+        newdata: Any,
+        times: Any = None,
+        *,
+        cause: Hashable | None = None,
+        missing: str = "raise",
     ) -> pd.DataFrame:
         position = self.sections.position(cause)
         times = self._times(times, self.hazards[position])
-        rows = []
+        rows, incomplete = [], []
         for hazard in self.hazards:
-            new = hazard.design.encode(newdata)
+            new = hazard.design.encode(newdata, missing)
+            incomplete += [] if new.incomplete is None else [new.incomplete]
             # The size of each stratum's baseline comes in through the offset.
             new = replace(
                 new, offset=np.zeros(len(new.index)) if new.offset is None else new.offset
@@ -169,6 +175,8 @@ class _Predict:
         at = times if self.kept is None else np.searchsorted(self.step_times, times, "right") + 0.5
         curves = self.incidence(rows, position)
         estimate = np.where(times <= curves.last_times[:, None], curves.estimate(at), np.nan)
+        for mask in incomplete:
+            estimate[mask] = np.nan
         return pd.DataFrame(estimate, new.index, pd.Index(times, name="time"))
 
     def _times(self, times: Any, hazard: SavedHazard) -> FloatArray:

@@ -7,7 +7,7 @@ the fit, the report of a shareable file, pooling, the checksums and ``LoadedMode
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -36,6 +36,11 @@ class Saved:
     params: pd.Series
     predictor: RiskPredictor
     marks: FloatArray
+
+    @property
+    def predict(self) -> Callable[..., pd.DataFrame]:
+        """It takes ``missing=`` too."""
+        return self.predictor.predict
 
 
 class Kind(Protocol):
@@ -72,21 +77,19 @@ class Pooled:
         }
         if len(shared) != 1:
             raise field["fits"].error("fits of one model, with the same coefficients")
-        first, *others = (each.predictor for each in fits)
+        first, *others = fits
 
-        def predict(
-            newdata: Any, times: Any = None, *, cause: Hashable | None = None
-        ) -> pd.DataFrame:
-            risks = first.predict(newdata, times, cause=cause)
+        def predict(newdata: Any, times: Any = None, **options: Any) -> pd.DataFrame:
+            risks = first.predict(newdata, times, **options)
             times = risks.columns.to_numpy() if times is None else times
-            total = sum(each.predict(newdata, times, cause=cause).to_numpy() for each in others)
+            total = sum(each.predict(newdata, times, **options).to_numpy() for each in others)
             return (risks + total) / len(fits)
 
         marks = np.unique(np.concatenate([each.marks for each in fits]))
         return Saved(
-            f"pooled {fits[0].title}",
-            fits[0].formula,
+            f"pooled {first.title}",
+            first.formula,
             pd.concat([each.params for each in fits], axis=1).mean(axis=1).rename("params"),
-            replace(first, predict=predict),
+            replace(first.predictor, predict=predict),
             marks[marks <= min(each.marks.max(initial=-np.inf) for each in fits)],
         )

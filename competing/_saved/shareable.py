@@ -238,35 +238,51 @@ def _move_knots(
                 argument = bind(as_expression(call.args[0]), design.parsed.context, table)
                 x: Any = argument.evaluate(table)
                 bounds = state["bounds"]
-                _move(state, call, as_numbers(x, text.text, frame.index), whose, text.text)
+                given = _given(call, fields["constants"])
+                _move(state, given, as_numbers(x, text.text, frame.index), whose, text.text)
                 shortened |= state["function"] == "bs" and state["bounds"] != bounds
         return shortened
 
+    version = coding.version
     for bound in spec.inputs:
         own = fields["expressions"].get(bound.text)
         if own and move(bound.expression, own["learned"], data, owners):
-            fields["extend_splines"] = True
+            version = 2  # A reader of version 1 would refuse those rows.
     for term in (term for term in design.parsed.terms if term.time is not None):
         assert term.time is not None
         learned = fields["over_time"][term.text]["learned"]
         for function, states in zip(term.time.functions, learned, strict=True):
             move(function, states, pd.DataFrame({"t": event_times}), failing)
-    return Written(fields, max(coding.version, 2 if "extend_splines" in fields else 1))
+    return Written(fields, version)
 
 
-def _move(state: dict[str, Any], call: ast.Call, x: FloatArray, owners: Owners, text: str) -> None:
+def _given(call: ast.Call, constants: dict[str, Any]) -> set[str]:
+    """Which of a spline's knots and bounds the formula states. A number of knots states none."""
+    is_rcs = as_expression(call.func).text == "rcs"
+    nodes = dict(zip(["x", *["df"] * (not is_rcs), "knots"], call.args, strict=False))
+    nodes |= {str(item.arg): item.value for item in call.keywords}
+    given = {name for name, node in nodes.items() if ast.unparse(node) != "None"}
+    if "knots" in given and not any(
+        isinstance(node, ast.List | ast.Tuple) or isinstance(constants.get(ast.unparse(node)), list)
+        for node in ast.walk(nodes["knots"])
+    ):
+        given.remove("knots")
+    return given
+
+
+def _move(state: dict[str, Any], given: set[str], x: FloatArray, owners: Owners, text: str) -> None:
     """Move one spline's knots. Those that the formula gives are in the file anyway, and stay."""
-    given = {item.arg for item in call.keywords} | ({"knots"} if len(call.args) > 2 else set())
     (lower, upper), ends = state["bounds"], owners.ends(x)
     knots = sorted(set(state["knots"]))
     moved = {knot: knot if "knots" in given else owners.near(x, knot) for knot in knots}
-    moved[lower] = lower if "lower_bound" in given else ends[0]
-    moved[upper] = upper if "upper_bound" in given else ends[1]
+    if state["function"] != "rcs":  # Its outer knots are quantiles, as the others are.
+        moved[lower] = lower if "lower_bound" in given else ends[0]
+        moved[upper] = upper if "upper_bound" in given else ends[1]
     if np.any(np.diff([moved[knot] for knot in knots]) <= 0):
         raise DataError(
             f"A shareable file needs {LEAST} subjects behind each figure, but too few lie between "
-            f"the knots of {text}. Lower its df, or give round numbers as knots=, lower_bound= "
-            "and upper_bound=."
+            f"the knots of {text}. Ask for fewer knots, or give round numbers for all of them, "
+            "the boundaries included."
         )
     state["knots"] = [moved[knot] for knot in state["knots"]]
     state["bounds"] = [moved[lower], moved[upper]]

@@ -11,7 +11,7 @@ import pytest
 from dateutil import tz
 from numpy.testing import assert_allclose
 
-from competing import Crr, load
+from competing import CauseSpecificCox, Crr, load
 from competing._saved import coding
 from competing.errors import DataError, ModelFileError, OptionError
 from tests.marks import FEW_EVENTS
@@ -151,3 +151,14 @@ def test_running_out_of_memory_is_a_named_error(monkeypatch):
     monkeypatch.setattr(json, "loads", exhausted)
     with pytest.raises(ModelFileError, match="memory"):
         load(SAMPLES[0])
+
+
+def test_a_loaded_model_can_leave_nan_where_a_value_is_missing(tmp_path):
+    formulas = {1: "Surv(time, cause) ~ x", 2: "Surv(time, cause) ~ v"}
+    (res := CauseSpecificCox(formulas, DATA).fit()).save(tmp_path / "m")
+    rows = pd.DataFrame({"x": [np.nan, 0.5, 1], "v": [0, 0.5, np.nan]})
+    risks = load(tmp_path / "m").predict(rows, TIMES, cause=1, missing="nan")
+    assert risks.loc[[0, 2]].isna().all().all()
+    assert_allclose(risks.loc[[1]], res.predict(rows.loc[[1]], TIMES, cause=1), atol=1e-10)
+    with pytest.raises(DataError, match="is missing"):
+        load(tmp_path / "m").predict(rows, TIMES, cause=1)

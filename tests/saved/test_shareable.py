@@ -164,6 +164,9 @@ def test_fine_gray_s_risks_at_kept_times_move_only_by_rounding(path):
         ("bs(x, df=3) * z + strata(s)", 3e-4),  # The same cubic, whatever its boundary knots.
         ("bs(x, df=3):strata(s) + z", 3e-4),
         ("bs(log(w), df=5) + x + poly(v, 2) + scale(o)", 0.02),
+        ("bs(x, df=4, knots=None, lower_bound=None)", 0.02),
+        ("ns(x, 4)", 0.02),
+        ("rcs(x, knots=5) + rcs(v, 3)", 0.01),
         ("cr(x, df=3)", None),  # It turns straight sooner, which moves the few rows beyond.
     ],
 )
@@ -186,10 +189,25 @@ def test_knots_and_ranges_are_no_subject_s_values(right, most, path):
     assert min(np.sum(data["x"] <= low), np.sum(data["x"] >= high)) >= 10
 
 
-def test_knots_that_the_formula_gives_stay(path):
-    res = fit("bs(x, knots=[0.1], lower_bound=-5, upper_bound=5)")
-    assert saved(res, path, shareable=True)["version"] == 1
+@pytest.mark.parametrize(
+    ("right", "version"),
+    [
+        ("bs(x, knots=[0.1], lower_bound=-5, upper_bound=5)", 1),
+        ("ns(x, None, listed, lower_bound=-5, upper_bound=5)", 2),
+        ("rcs(x, [-1, 0, 1]) + rcs(v, knots=listed)", 2),
+    ],
+)
+def test_knots_that_the_formula_gives_stay(right, version, path):
+    res = fit(right, context={"listed": [-0.5, 0.1, 0.5]})
+    assert saved(res, path, shareable=True)["version"] == version
     assert_allclose(load(path).params, res.params, atol=1e-9)
+
+
+def test_a_moved_boundary_needs_version_2_and_warns_beyond_it(path):
+    res, row = fit("bs(x, df=3)"), DATA.nlargest(1, "x")
+    assert saved(res, path, times=[1], shareable=True)["version"] == 2
+    with pytest.warns(DataWarning, match="boundary knots"):
+        assert_allclose(load(path).predict(row), res.predict(row, [1]), atol=3e-4)
 
 
 @pytest.mark.parametrize("right", ["year + tt(year, log(t))", "x + tt(x, bs(t, df=4)) + strata(s)"])
