@@ -100,6 +100,7 @@ def as_javascript_writes(text):
     return json.dumps(document, sort_keys=True, ensure_ascii=False)
 
 
+@pytest.mark.filterwarnings("ignore:The boundary knots")
 @pytest.mark.parametrize("sample", [*SAMPLES, None], ids=lambda path: path and path.name)
 def test_another_program_may_write_the_json_again(sample, tmp_path):
     if sample is None:
@@ -111,7 +112,7 @@ def test_another_program_may_write_the_json_again(sample, tmp_path):
     rows, cause = DATA.assign(seen=DATA["seen"].iloc[0]), ours.__predictor__().causes[0]
     assert_allclose(*(each.predict(rows, TIMES, cause=cause) for each in (ours, theirs)))
     edited = json.loads(text)
-    edited["hazards"][0]["reference"][0] += 1
+    edited.get("fits", [edited])[0]["hazards"][0]["reference"][0] += 1
     (tmp_path / "m").write_text(json.dumps(edited))
     with pytest.raises(ModelFileError, match="checksum"):
         load(tmp_path / "m")

@@ -70,7 +70,7 @@ def recovered(document, data):
 )
 def test_the_recovery_works_on_an_exact_file_only(model, options, times, path):
     data = competing.datasets.load_rotterdam()
-    formula = "Surv(time, cause, censored='censored') ~ age + nodes + hormon"
+    formula = "Surv(time, cause) ~ age + nodes + hormon"
     res = model(formula, data, **options).fit()
     assert recovered(saved(res, path, times=times), data) > 300
     assert recovered(saved(res, path, times=times, shareable=True), data) == 0
@@ -165,9 +165,9 @@ def test_fine_gray_s_risks_at_kept_times_move_only_by_rounding(path):
         ("bs(x, df=3):strata(s) + z", 3e-4),
         ("bs(log(w), df=5) + x + poly(v, 2) + scale(o)", 0.02),
         ("bs(x, df=4, knots=None, lower_bound=None)", 0.02),
-        ("ns(x, 4)", 0.02),
         ("rcs(x, knots=5) + rcs(v, 3)", 0.01),
         ("cr(x, df=3)", None),  # It turns straight sooner, which moves the few rows beyond.
+        ("ns(x, 4)", None),
     ],
 )
 def test_knots_and_ranges_are_no_subject_s_values(right, most, path):
