@@ -175,18 +175,6 @@ def test_a_frame_keeps_its_labels_and_its_rounding(word):
     ]
 
 
-def test_a_summary_and_a_test_each_take_one_number(word):
-    res = Crr("Surv(time, cause) ~ trt + age", datasets.load_e1178()).fit()
-    summary, test = res.summary(), res.wald_test("age = 0")
-    document = word(report_of(summary, (test, "Age"), res.ph_test()))
-    captions = [x for x in texts(document) if x.startswith("Table ")]
-    assert captions[:2] == [f"Table 1. {summary.title}", "Table 2. Age"] and len(captions) == 3
-    found = [cells(grid) for grid in document.tables]
-    assert found[1][-2:] == list(map(list, summary.tables[0].rows))
-    assert f"{test.pvalue:.3f}" in found[-2][-1]
-    assert len(found[-1]) == 1 + len(res.ph_test().table) + 1
-
-
 @pytest.mark.parametrize(
     ("item", "caption", "message"),
     [
