@@ -11,6 +11,7 @@ from competing._load import load
 from competing._marginal.model import MarginalCox
 from competing._model.compare import compare
 from competing._pooled import pool
+from competing._report.document import Report
 from competing._semicompeting.model import SemiCompeting
 from competing._validate import validate
 
@@ -22,6 +23,7 @@ __all__ = [
     "Crr",
     "CumInc",
     "MarginalCox",
+    "Report",
     "SemiCompeting",
     "compare",
     "datasets",
