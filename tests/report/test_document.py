@@ -14,8 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from competing import Crr, datasets
-from competing._report.document import Report
+from competing import Crr, Report, datasets
 from competing.errors import OptionError
 from competing.results import Table
 
