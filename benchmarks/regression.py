@@ -51,7 +51,7 @@ def floor(data):
     return seconds(work, repeat=5)
 
 
-def comprisk_seconds(data):
+def comprisk_seconds(data, repeat=3):
     if not installed("comprisk"):
         return None
     from comprisk import FineGrayRegression
@@ -60,7 +60,7 @@ def comprisk_seconds(data):
         x, time, cause = data[NAMES].to_numpy(), data["time"].to_numpy(), data["cause"].to_numpy()
         FineGrayRegression().fit(x, time=time, event=cause)
 
-    return seconds(work)  # The least of three leaves out its compilation.
+    return seconds(work, repeat=repeat)  # The least time leaves out its compilation.
 
 
 @benchmark("crr")
@@ -71,6 +71,14 @@ def million(small):
     yield faster(f"comprisk (no sandwich) over Crr, {rows}", ours, comprisk_seconds(data), target=6)
     peak, matrix = peak_memory(partial(fit, data)), 8 * len(data) * len(NAMES)
     yield at_most(f"Peak memory over the design matrix, {rows}", peak, matrix, target=5, unit="B")
+
+
+@benchmark("crr-small")
+def few_rows(small):
+    """Simulations and screens repeat such a fit, whose time is nearly all fixed costs."""
+    data, repeat = sample(200), 3 if small else 200
+    ours, peer = seconds(partial(fit, data), repeat=repeat), comprisk_seconds(data, repeat)
+    yield faster("comprisk (no sandwich) over Crr, 200 rows", ours, peer)
 
 
 @benchmark("crr-mets")

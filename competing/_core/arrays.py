@@ -12,6 +12,7 @@ BLOCK_CELLS = 2**21  # subjects times columns in one block of influence values
 _CHUNK_CELLS = 2**15
 _WIDE = 32  # columns from which a product is limited by arithmetic, and not by memory
 _GRAM_ROWS = 2048
+_FEW_CELLS = 10_000  # up to here, making a sparse matrix takes longer than adding cell by cell
 _SPARSE_SHARE = 0.15
 _MAX_LOG_RISK = 150.0  # far past an incidence of 1, and its products do not overflow
 
@@ -36,10 +37,13 @@ def equal_rows(keys: FloatArray) -> list[IntArray]:
     return np.split(order, 1 + np.flatnonzero(np.any(keys[order[1:]] != keys[order[:-1]], axis=1)))
 
 
-def chunks(values: FloatArray) -> Iterator[slice]:
+def chunks(values: FloatArray) -> list[slice]:
     """Cut the rows of an array into slices that fit the processor's cache."""
-    step = max(_CHUNK_CELLS // max(values[:1].size, 1), 64)
-    return (slice(i, min(i + step, len(values))) for i in range(0, len(values), step))
+    n = len(values)
+    if values.size <= _CHUNK_CELLS:
+        return [slice(0, n)] if n else []
+    step = max(_CHUNK_CELLS * n // values.size, 64)
+    return [slice(i, min(i + step, n)) for i in range(0, n, step)]
 
 
 def scale_rows(values: FloatArray, factor: FloatArray, out: FloatArray | None = None) -> FloatArray:
@@ -60,7 +64,7 @@ def add_rows(total: FloatArray, rows: IntArray | None, values: FloatArray) -> No
     """Add each row of ``values`` to the given row of ``total``; None means in order."""
     if rows is None:
         total += values
-    elif np.all(rows[1:] > rows[:-1]):
+    elif (rows[1:] > rows[:-1]).all():
         for part in chunks(values):
             total[rows[part]] = total.take(rows[part], axis=0) + values[part]
     else:
@@ -115,7 +119,11 @@ def bin_sums(
     if isinstance(values, np.ndarray) and values.ndim == 1:
         values = values if weights is None else values * weights
         return np.bincount(bins, values, size).astype(float, copy=False)
-    n = len(bins)
+    n, width = values.shape
+    if isinstance(values, np.ndarray) and values.size <= _FEW_CELLS:
+        cells = bins[:, None] * width + np.arange(width)
+        values = values if weights is None else values * weights[:, None]
+        return bin_sums(cells.ravel(), values.ravel(), size * width).reshape(size, width)
     weights = np.ones(n) if weights is None else weights
     binning = sparse.csc_array((weights, bins, np.arange(n + 1)), (size, n))
     if isinstance(values, np.ndarray):

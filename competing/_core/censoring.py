@@ -42,7 +42,7 @@ class CensoringModel:
         cls, n_rows: int, groups: IntArray | None = None, n_groups: int = 1
     ) -> CensoringModel:
         """A curve for each group, and no covariates."""
-        none = Covariates.standardise(np.empty((n_rows, 0)))
+        none = Covariates.none(n_rows)
         return cls(groups, n_groups, none, ())
 
     def take(self, rows: IntArray) -> CensoringModel:

@@ -45,6 +45,12 @@ class Covariates:
     counts: IntArray  # (strata,): the rows that the centres came from
 
     @classmethod
+    def none(cls, n_rows: int) -> Covariates:
+        """Rows with no covariates, in one stratum."""
+        centre, counts = np.empty((1, 0)), np.array([n_rows])
+        return cls(np.empty((n_rows, 0)), None, (), centre, np.empty(0), np.zeros(1), counts)
+
+    @classmethod
     def standardise(
         cls,
         matrix: FloatArray,
@@ -165,7 +171,7 @@ class TimeVariation:
             constant[function.columns] = 0.0
         return constant
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         return not self.constant.all()
 

@@ -30,8 +30,8 @@ class Grid:
     @classmethod
     def of(cls, time: FloatArray, strata: IntArray | None = None, n_strata: int = 1) -> Grid:
         """Make the grid of the distinct pairs. A stratum may have none."""
-        keys = time if strata is None or n_strata == 1 else sort_keys(time, strata)
-        if np.any(keys[1:] < keys[:-1]):
+        keys: NDArray[Any] = time if strata is None or n_strata == 1 else sort_keys(time, strata)
+        if (keys[1:] < keys[:-1]).any():
             keys = np.sort(keys)
         distinct = np.ones(len(keys), bool)
         distinct[1:] = keys[1:] != keys[:-1]
@@ -41,7 +41,7 @@ class Grid:
             return cls(time, stratum, np.searchsorted(stratum, np.arange(n_strata + 1)))
         starts = np.full(n_strata + 1, len(keys))
         starts[0] = 0
-        return cls(keys, np.broadcast_to(np.intp(0), len(keys)), starts)
+        return cls(keys, np.zeros(len(keys), np.intp), starts)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -67,7 +67,7 @@ class Grid:
         if strata is not None:
             points, keys = sort_keys(self.time, self.stratum), sort_keys(time, strata)
         if len(keys) < _MERGE_FROM:
-            return np.searchsorted(points, keys, side)
+            return points.searchsorted(keys, side)
         if len(falls := np.flatnonzero(keys[1:] < keys[:-1])) <= 1:
             return np.concatenate([_merge(points, run, side) for run in np.split(keys, falls + 1)])
         # Searches in no order miss the cache at every step, which costs more than a sort.
@@ -135,7 +135,7 @@ def run_down(values: NDArray[Any]) -> None:
         return
     for rows in chunks(values):  # NumPy passes over all rows for each column: keep them in cache
         part = values[max(rows.start - 1, 0) : rows.stop]
-        np.cumsum(part, axis=0, out=part)
+        np.add.accumulate(part, out=part)
 
 
 def _merge(points: NDArray[Any], keys: NDArray[Any], side: str) -> IntArray:

@@ -19,7 +19,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -96,6 +96,7 @@ class Likelihood:
         self.failures = bin_sums(events.points, events.weight, len(grid))
         self._event_total = events.weight @ self.event_values()
         self._event_offset = 0.0 if covariates.offset is None else covariates.offset[events.rows]
+        self._offset_total = (events.weight * self._event_offset).sum()
         self.efron = efron and len(events.rows) > len(grid)
 
     @property
@@ -141,13 +142,13 @@ class Likelihood:
             else:
                 weight, totals, means = self.failures, at_risk, mean
             exposure = hazard if efron is None else efron.hazard
-            second = np.sum([risk.second_moment(exposure) for risk in risks], axis=0)
+            second = reduce(np.add, (risk.second_moment(exposure) for risk in risks))
             information = second - gram(means, weight)
             if efron is not None:
                 information -= gram(self._tied_values, efron.spared)
             loglik = self._loglik(params, weight, totals)
             score = self._event_total - weight @ means
-        second_moments = np.diag(second)
+        second_moments = second.diagonal()
         return Evaluation(
             params,
             loglik,
@@ -185,8 +186,7 @@ class Likelihood:
             return self._loglik(params, weight, totals), score
 
     def _loglik(self, params: FloatArray, weight: FloatArray, totals: FloatArray) -> float:
-        offsets = np.sum(self.events.weight * self._event_offset)
-        return float(self._event_total @ params - weight @ np.log(totals) + offsets)
+        return float(self._event_total @ params - weight @ np.log(totals) + self._offset_total)
 
     def _efron_steps(
         self, params: FloatArray, at_risk: FloatArray

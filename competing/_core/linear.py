@@ -11,26 +11,28 @@ _PANEL = 64  # columns factored between two matrix products
 
 def solve_definite(information: FloatArray, right: FloatArray) -> FloatArray:
     """Solve with a positive definite matrix, whatever the sizes of its diagonal."""
-    root = 1 / np.sqrt(np.diag(information))
-    scaled = np.linalg.solve(information * np.outer(root, root), (right.T * root).T)
+    root = 1 / np.sqrt(information.diagonal())
+    scaled = np.linalg.solve(_rescaled(information, root), (right.T * root).T)
     return np.asarray((scaled.T * root).T)
 
 
 def positive_definite(information: FloatArray) -> bool:
     """Whether `solve_definite` can use the matrix."""
-    diagonal = np.diag(information)
-    if not np.all(diagonal > 1e-200):
+    diagonal = information.diagonal()
+    if not (diagonal > 1e-200).all():
         return False
     root = 1 / np.sqrt(diagonal)
-    return bool(np.all(np.linalg.eigvalsh(information * np.outer(root, root)) > 1e-14))
+    return bool((np.linalg.eigvalsh(_rescaled(information, root)) > 1e-14).all())
 
 
 def dependent_columns(information: FloatArray, second_moments: FloatArray) -> list[list[int]]:
     """List each column that adds no information, after the earlier columns that it repeats."""
+    if not len(information):
+        return []
     root = 1 / np.sqrt(np.maximum(second_moments, 1e-20 * second_moments.max(initial=1e-280)))
-    scaled = information * np.outer(root, root)
+    scaled = _rescaled(information, root)
     try:
-        if np.all(np.diag(np.linalg.cholesky(scaled)) ** 2 > _SINGULAR):
+        if (np.linalg.cholesky(scaled).diagonal() ** 2 > _SINGULAR).all():
             return []
     except np.linalg.LinAlgError:
         pass
@@ -46,6 +48,10 @@ def dependent_columns(information: FloatArray, second_moments: FloatArray) -> li
             share = np.abs(own) * np.sqrt(diagonal[kept] / diagonal[j])
             found.append([*kept[share > 1e-4].tolist(), j])
     return found
+
+
+def _rescaled(matrix: FloatArray, root: FloatArray) -> FloatArray:
+    return matrix * (root[:, None] * root)
 
 
 def _skipping_cholesky(matrix: FloatArray) -> FloatArray:

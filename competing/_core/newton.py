@@ -63,8 +63,10 @@ def maximise(
     """
     scale = objective.scale
     index = np.arange(len(scale)) if free is None else np.flatnonzero(free)
-    block = np.ix_(index, index)
+    block = index[:, None], index
     current = starting_point(objective, names, start, index)
+    if not len(index):
+        return Solution(current.params / scale, current, True, 0, ())
     initial = current.information[block]
     total = objective.event_weight
     n_events = objective.n_events
@@ -104,7 +106,7 @@ def starting_point(
     objective: Objective[D_co], names: Sequence[str], start: FloatArray | None, index: IntArray
 ) -> D_co:
     """Evaluate at ``start``, or at 0 if that is unusable, and check that a maximum is unique."""
-    block = np.ix_(index, index)
+    block = index[:, None], index
     if start is not None:
         first = objective.evaluate(start * objective.scale)
         if first.finite and not dependent_columns(
@@ -134,7 +136,7 @@ def _line_search(
     for halvings in range(MAX_HALVINGS):
         trial = objective.evaluate(params + step / 2**halvings)
         if trial.finite and trial.loglik >= loglik - rounding:
-            if positive_definite(trial.information[np.ix_(index, index)]):
+            if positive_definite(trial.information[index[:, None], index]):
                 return trial
             if halvings >= 8:
                 break

@@ -1,8 +1,9 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from competing._core.arrays import as_slice
+from competing._core.arrays import as_slice, bin_sums, chunks
 from competing._core.grid import Grid
 from competing._sorting import sort_order, stable_order
 
@@ -25,6 +26,18 @@ def test_only_adjacent_increasing_rows_are_a_slice():
     assert as_slice(np.array([2, 3, 4])) == slice(2, 5)
     for rows in ([2, 4], [2, 2, 4], [2, 4, 3, 5], []):
         assert as_slice(np.array(rows, dtype=int)) is None
+
+
+@pytest.mark.parametrize("shape", [(0, 3), (5, 0), (40, 3), (20_000, 3)])
+def test_sums_by_bin_and_chunks_of_small_and_large_matrices(shape):
+    rng = np.random.default_rng(0)
+    values, weights = rng.normal(size=shape), rng.random(shape[0])
+    bins = rng.integers(6, size=shape[0])
+    member = bins == np.arange(7)[:, None]
+    np.testing.assert_allclose(bin_sums(bins, values, 7), member @ values)
+    np.testing.assert_allclose(bin_sums(bins, values, 7, weights), member * weights @ values)
+    rows = range(shape[0])
+    assert [i for part in chunks(values) for i in rows[part]] == list(rows)
 
 
 def test_long_searches_of_sorted_runs():

@@ -13,7 +13,7 @@ from competing._core.arrays import compact, renumber
 from competing._core.covariates import Covariates, TimeVariation, position_in
 from competing._core.segments import Segments
 from competing._core.sums.direct import DirectRisk
-from competing._core.sums.expansion import Decayed, Factor, Grouped, Interpolated
+from competing._core.sums.expansion import Decayed, Factor, Grouped, Interpolated, Layers
 from competing._core.sums.layered import Cell, LayeredRisk
 from competing._core.sums.risk import Risk
 from competing._typing import FloatArray, IntArray
@@ -49,6 +49,7 @@ class Family:
         self.covariates = covariates if segments.rows is None else covariates.take(segments.rows)
         self._whole = Cell(slice(None), segments.spans, compact(self.covariates.matrix))
         self._last_cut: tuple[IntArray, list[Cell]] | None = None
+        self._is_fixed = not variation.varies and segments.decay is None and method != "direct"
         if variation.functions:
             self._require_few_pairs()
 
@@ -57,6 +58,8 @@ class Family:
         predictor = self._whole.matrix @ (params * variation.constant)
         if offset is not None:
             predictor += offset
+        if self._is_fixed:
+            return self._layered(predictor, [(self._whole, [])])
         expansion = None if variation.functions or self.method == "direct" else self._expand(params)
         if expansion is not None:
             factors, shift = expansion
@@ -64,14 +67,18 @@ class Family:
             if self.method != "auto" or self._worthwhile(factors, cells):
                 if factors:
                     predictor += shift
-                # The cap matters only to a subject who is never at risk: inf·0 would be NaN.
-                risk = np.exp(np.minimum(predictor, _MAX_LOG, out=predictor), out=predictor)
-                if self.segments.weight is not None:
-                    risk *= self.segments.weight
                 layers = [(cell, [f.layers(cell.members) for f in factors]) for cell in cells]
-                return LayeredRisk(matrix, variation, risk, self.segments.curve, layers)
+                return self._layered(predictor, layers)
         self._require_few_pairs()
         return DirectRisk(matrix, variation, self.segments, predictor, params)
+
+    def _layered(self, predictor: FloatArray, layers: list[tuple[Cell, list[Layers]]]) -> Risk:
+        # The cap matters only to a subject who is never at risk: inf·0 would be NaN.
+        risk = np.exp(np.minimum(predictor, _MAX_LOG, out=predictor), out=predictor)
+        segments = self.segments
+        if segments.weight is not None:
+            risk *= segments.weight
+        return LayeredRisk(self.covariates.matrix, self.variation, risk, segments.curve, layers)
 
     def _require_few_pairs(self) -> None:
         if self._pairs > MAX_DIRECT_PAIRS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -65,7 +66,7 @@ class LayeredRisk(Risk):
         return total
 
     def _gram(self, weights: FloatArray) -> FloatArray:
-        return np.sum([gram(cell.matrix, weights[cell.members]) for cell, _ in self._cells], axis=0)
+        return reduce(np.add, (gram(c.matrix, weights[c.members]) for c, _ in self._cells))
 
     def _cell_integrals(
         self,
@@ -84,6 +85,9 @@ class LayeredRisk(Risk):
     def _layers(
         self, risk: FloatArray, factors: list[Layers]
     ) -> Iterator[tuple[FloatArray, FloatArray | None]]:
+        if not factors:
+            yield risk, self._curve
+            return
         for nodes in product(*(range(len(factor.curves)) for factor in factors)):
             weight, curve = risk, self._curve
             for factor, m in zip(factors, nodes, strict=True):
