@@ -1,7 +1,4 @@
-"""From designs to a Cox problem for each cause.
-
-A cause-specific hazard: a Cox model in which the other causes censor.
-"""
+"""From designs to a Cox problem for each cause, in which the other causes censor."""
 
 from __future__ import annotations
 

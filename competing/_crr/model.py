@@ -176,9 +176,6 @@ class Crr(Regularizable):
         setting = _check_weights(hazards[0], setting)
         return CrrResults(hazards[0], covariance(hazards, kind, options), setting)
 
-    def __repr__(self) -> str:
-        return f"Crr({self._formulas[0].text!r})"
-
     def _unfitted(self, data: Any) -> Unfitted:
         setup, setting = self._set_up(choose_data(self._data, data))
 

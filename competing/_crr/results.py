@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from competing._crr.baseline_variance import SubdistributionIncidence
 from competing._crr.setup import Setting
@@ -14,8 +13,7 @@ from competing._hazards.coefficients import HazardCoefficients, strata_fact
 from competing._hazards.covariance import Covariance
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.new_rows import RowHazards
-from competing._hazards.predict.prediction import Prediction
-from competing._hazards.predict.predictor import Predictor, PredictsFromHazards
+from competing._hazards.predict.predictor import Predictor, PredictsWithLimits
 from competing._hazards.results import HazardResults
 from competing._model.coefficients import Measure
 from competing._saved.model import Savable
@@ -24,7 +22,7 @@ TITLE = "Fine-Gray regression"
 MEASURE = Measure("Subdistribution hazard ratio", "sHR", ratio=True)
 
 
-class CrrResults(PredictsFromHazards, HazardResults, Savable):
+class CrrResults(PredictsWithLimits, HazardResults, Savable):
     """A fitted Fine-Gray model, as :meth:`Crr.fit` returns it.
 
     ``llf`` is the log pseudo-likelihood, which supports no likelihood-ratio test or AIC unless
@@ -43,22 +41,6 @@ class CrrResults(PredictsFromHazards, HazardResults, Savable):
     def __init__(self, hazard: FittedHazard, covariance: Covariance, setting: Setting) -> None:
         super().__init__(_coefficients(hazard, covariance, setting))
         self._predictor = predictor(hazard, setting)
-
-    def predict(
-        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
-    ) -> pd.DataFrame:
-        """Return the cumulative incidence: a row for each row of ``newdata``, a column per time.
-
-        ``times`` defaults to up to 200 of the event times. A time after the last follow-up in a
-        row's stratum gives NaN. A curve is for covariates that keep the values given.
-        """
-        return self.get_prediction(newdata, times, cause=cause)._table()
-
-    def get_prediction(
-        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
-    ) -> Prediction:
-        """Return the curves of `predict` with standard errors, limits and bands."""
-        return self._predictor(newdata, times, cause)
 
     def _require_baseline(self) -> None:
         self._predictor.require_baseline()

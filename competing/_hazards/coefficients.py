@@ -39,6 +39,13 @@ class HazardEquation(Equation):
         events[hazard.order[hazard.fit.likelihood.events.rows]] = True
         return cls(hazard.key, hazard.design, positions, events, time, hazard=hazard)
 
+    @classmethod
+    def of_each(cls, hazards: Sequence[FittedHazard]) -> list[Self]:
+        """With the hazards' coefficients in turn."""
+        ends = np.cumsum([len(hazard.names) for hazard in hazards])
+        places = np.split(np.arange(ends[-1]), ends[:-1])
+        return [cls.of(*pair) for pair in zip(hazards, places, strict=True)]
+
     def event_rows(self) -> EventRows:
         events = self.hazard.fit.likelihood.events.rows
         return EventRows(self.design, events, self._combined, self._expected, self.hazard.order)
@@ -82,8 +89,6 @@ class HazardCoefficients(Coefficients):
     ) -> Self:
         """``fields`` hold the title, and whatever else the model adds or does otherwise."""
         first, llf = hazards[0], sum(hazard.loglik for hazard in hazards)
-        ends = np.cumsum([len(hazard.names) for hazard in hazards])
-        places = np.split(np.arange(ends[-1]), ends[:-1])
         sections = fields.pop("sections", None) or sections_of(hazards, level)
         firth, weighted = is_firth(first), first.design.weights is not None
         derived = {
@@ -113,7 +118,7 @@ class HazardCoefficients(Coefficients):
             },
         }
         return cls.of(
-            [HazardEquation.of(*pair) for pair in zip(hazards, places, strict=True)],
+            HazardEquation.of_each(hazards),
             by=level,
             sections=sections,
             hazards=tuple(hazards),

@@ -50,10 +50,12 @@ class HazardSetup:
 
 
 def sections_of(setups: Sequence[HazardSetup], level: str | None) -> Sections:
-    """What the hazards are for. Without a ``level`` there is one, and it is for a cause."""
+    """What the hazards are for. Without a ``level`` there is one, for a cause or the one event."""
     keys, outcomes = tuple(setup.key for setup in setups), setups[0].design.outcomes
     if level == "endpoint":
         return Sections.of_endpoints(keys, outcomes)
+    if level is None and setups[0].design.parsed.grammar.binary:
+        return Sections(None, keys)
     if level in (None, "cause"):
         return Sections("cause", keys, causes=outcomes[0].causes)
     return Sections(level, keys)

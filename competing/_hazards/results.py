@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -29,10 +29,11 @@ from competing._hazards.tests import (
     zero_test,
 )
 from competing._inference.bands import KINDS
-from competing._inference.results import HypothesisTest
-from competing._model.facts import time_label
-from competing._model.names import TermNames
+from competing._inference.limits import normal_quantile
+from competing._inference.results import HypothesisTest, about
+from competing._model.names import TermNames, clock_label, relabelled
 from competing._model.results import RegressionResults
+from competing._model.table import Tested, labels_for
 from competing._options import check_alpha, check_choice, check_flag
 from competing._report.labels import Labels
 from competing._report.notes import warn_of
@@ -75,9 +76,10 @@ class HazardResults(RegressionResults):
             )
         zero, null = self._marks(terms)
         test = zero_test(self._hazards, zero, null, robust=robust)
-        if robust:
-            warn_of(self._fit.few_events(np.concatenate(zero), "robust score tests"))
-        return replace(test, name="Score test") if robust else test
+        if not robust:
+            return about(Tested(self._fit), test)
+        warn_of(cautions := self._fit.few_events(np.concatenate(zero), "robust score tests"))
+        return about(Tested(self._fit, None, cautions), replace(test, name="Score test"))
 
     def lr_test(self, terms: Any = None) -> HypothesisTest:
         """Test that terms (by default all) are zero, by the likelihood ratio.
@@ -92,7 +94,7 @@ class HazardResults(RegressionResults):
                 "Use score_test or wald_test."
             )
         zero, null = self._marks(terms)
-        return likelihood_ratio_test(self._hazards, zero, null)
+        return about(Tested(self._fit), likelihood_ratio_test(self._hazards, zero, null))
 
     def ph_test(
         self, transform: Transform = "km", *, cause: Hashable | None = None
@@ -117,8 +119,8 @@ class HazardResults(RegressionResults):
         test = proportionality_test(hazards, transform, self._level)
         tested = np.isin(np.arange(len(fit)), fit.within(cause))
         what, remedy = "tests of proportional hazards", "Judge by plot_schoenfeld()."
-        warn_of(fit.few_events(tested, what, remedy))
-        return test
+        warn_of(cautions := fit.few_events(tested, what, remedy))
+        return about(Tested(fit, fit.block(cause), cautions), test)
 
     def residuals(self, kind: str = "martingale", *, cause: Hashable | None = None) -> pd.DataFrame:
         """Return residuals, labelled with the data's index; with ``id=``, totalled by subject.
@@ -167,7 +169,9 @@ class HazardResults(RegressionResults):
             `contrast` gives its whole effect.
         """
         fit, when = self._fit, report_times([self._fit.hazard(cause)], times)
-        return hazard_ratio(fit, fit.equation(cause), term, when, values, check_alpha(alpha))
+        equation = fit.equation_with(cause, [term])
+        frame = hazard_ratio(fit, equation, term, when, values, check_alpha(alpha))
+        return fit.named(frame, equation.key)
 
     def baseline(self) -> pd.DataFrame:
         """Return Breslow's cumulative baseline hazard, for covariates and an offset of zero.
@@ -256,7 +260,8 @@ class HazardResults(RegressionResults):
         """
         self._require_baseline()
         hazard = self._fit.hazard(cause)
-        return baseline_ratio(hazard, numerator, denominator, report_times([hazard], times), alpha)
+        frame = baseline_ratio(hazard, numerator, denominator, report_times([hazard], times), alpha)
+        return self._fit.named(frame, hazard.key)
 
     def plot_schoenfeld(
         self,
@@ -265,30 +270,40 @@ class HazardResults(RegressionResults):
         scaled: bool = True,
         cause: Hashable | None = None,
         span: float = 0.5,
+        alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw a term's Schoenfeld residuals against time, with a smooth for each coefficient.
 
-        The level line is the estimate for scaled residuals, and zero for the others.
+        The level line is the estimate for scaled residuals, and zero for the others. The smooth
+        has pointwise limits at level ``1 - alpha``, but not with weights or clusters, for which
+        they would not hold. ``labels`` is as in `table`.
         """
         from competing._plots.regression import plot_schoenfeld
         from competing._plots.style import COLORS
 
         hazard = self._fit.hazard(cause)
-        own = self._fit.equation(cause).positions.tolist()
+        own = self._fit.equation_with(cause, [term]).positions.tolist()
         columns = [own.index(j) for j in self._fit.positions(term) if j in own]
         if not 1 <= len(columns) <= len(COLORS):
             names = ", ".join(repr(hazard.names[j]) for j in columns or range(len(hazard.names)))
             raise OptionError(f"Name one coefficient to plot, out of {names}.")
         kind = "scaled_schoenfeld" if check_flag("scaled", scaled) else "schoenfeld"
         values = residuals(hazard, kind).iloc[:, columns]
-        words = TermNames(hazard.design, Labels(None))
+        design, labelled = hazard.design, labels_for(self._fit, labels)
+        words, critical = TermNames(design, labelled), normal_quantile(alpha)
+        name = words.coefficient(columns[0])
+        if len(columns) > 1:
+            name = words.term(next(x for x in design.term_info.values() if columns[0] in x.columns))
+        independent = design.weights is None and not hazard.sorted_units.clustered
         return plot_schoenfeld(
             values.index.get_level_values("time"),
             values,
-            term=str(values.columns[0] if len(columns) == 1 else term),
+            term=name + self._which(labelled, cause, " ({})"),
             ax=ax,
-            xlabel=self._time_label,
+            xlabel=self._time_label(labelled),
+            critical=critical if independent else None,
             reference=hazard.params[columns] if scaled else 0.0,
             span=span,
             names=[words.coefficient(j) for j in columns],
@@ -302,16 +317,27 @@ class HazardResults(RegressionResults):
         values: Sequence[float] | None = None,
         cause: Hashable | None = None,
         alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw `hazard_ratio` on a log axis."""
         from competing._plots.regression import plot_ratio
 
         frame = self.hazard_ratio(term, times, values=values, cause=cause, alpha=alpha)
-        xlabel = self._time_label
-        return plot_ratio(frame, ax=ax, ylabel=self._fit.measure.name, xlabel=xlabel)
+        design, names = self._fit.hazard(cause).design, labels_for(self._fit, labels)
+        words = TermNames(design, names)
+        known = {name: words.coefficient(j) for j, name in enumerate(design.names)}
+        frame = frame if labels is None else relabelled(frame, "term", Labels({**labels, **known}))
+        ylabel = self._fit.measure.name + self._which(names, cause)
+        return plot_ratio(frame, ax=ax, ylabel=ylabel, xlabel=self._time_label(names))
 
-    def plot_baseline(self, *, cause: Hashable | None = None, ax: Axes | None = None) -> Axes:
+    def plot_baseline(
+        self,
+        *,
+        cause: Hashable | None = None,
+        labels: Mapping[Any, str] | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
         """Draw the cumulative baseline hazard of each stratum."""
         from competing._plots.regression import plot_curves
 
@@ -321,8 +347,10 @@ class HazardResults(RegressionResults):
         keys = ["stratum"] if "stratum" in frame else []
         first = frame.drop_duplicates(keys) if keys else frame.head(1)
         frame = pd.concat([first.assign(time=0.0, estimate=0.0), frame], ignore_index=True)
-        ylabel, xlabel = "Cumulative baseline hazard", self._time_label
-        return plot_curves(frame, keys=keys, ax=ax, ylabel=ylabel, xlabel=xlabel)
+        names = labels_for(self._fit, labels)
+        frame = relabelled(frame, "stratum", names, self._strata_name(cause))
+        ylabel = "Cumulative baseline hazard" + self._which(names, cause)
+        return plot_curves(frame, keys=keys, ax=ax, ylabel=ylabel, xlabel=self._time_label(names))
 
     def plot_baseline_ratio(
         self,
@@ -331,15 +359,17 @@ class HazardResults(RegressionResults):
         *,
         cause: Hashable | None = None,
         alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw `baseline_ratio` on a log axis."""
         from competing._plots.regression import plot_ratio
 
         frame = self.baseline_ratio(numerator, denominator, cause=cause, alpha=alpha)
-        ylabel = f"Ratio of baselines, {numerator} to {denominator}"
-        xlabel = self._time_label
-        return plot_ratio(frame, ax=ax, ylabel=ylabel, xlabel=xlabel, step=True)
+        names, strata = labels_for(self._fit, labels), self._strata_name(cause)
+        pair = " to ".join(names.level(strata, level) for level in (numerator, denominator))
+        ylabel = f"Ratio of baselines{self._which(names, cause)}, {pair}"
+        return plot_ratio(frame, ax=ax, ylabel=ylabel, xlabel=self._time_label(names), step=True)
 
     def _marks(self, terms: Any) -> tuple[list[Any], str]:
         """Mark each hazard's coefficients that ``terms`` names, and word the hypothesis."""
@@ -351,6 +381,14 @@ class HazardResults(RegressionResults):
     def _require_baseline(self) -> None:
         """Raise if the model has no usable baseline."""
 
-    @property
-    def _time_label(self) -> str:
-        return time_label(self._hazards[0].design.outcomes[0].time_unit)
+    def _time_label(self, labels: Labels) -> str:
+        return clock_label(self._hazards[0].design.outcomes[0], labels)
+
+    def _strata_name(self, cause: Hashable | None) -> str | None:
+        strata = self._fit.hazard(cause).design.strata
+        return None if strata is None else strata.name
+
+    def _which(self, labels: Labels, cause: Hashable | None, form: str = " for {}") -> str:
+        """Words that name a plot's cause, where the model has several."""
+        event = self._fit.event(self._fit.sections.key(cause))
+        return "" if event is None else form.format(event.words(labels))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 from scipy import special
@@ -12,9 +14,36 @@ from scipy import special
 from competing._inference.limits import t_quantile, two_sided_pvalue
 from competing._report import summary
 from competing._report.formats.escape import escape_html
-from competing._report.numbers import format_number, pvalue_clause
+from competing._report.labels import Labels, check_digits
+from competing._report.notes import Note, for_reader
+from competing._report.numbers import format_number, format_pvalue, format_value, pvalue_clause
 from competing._report.table import WIDTH, Table, wrap
 from competing.errors import OptionError
+
+_RESULTS = ("statistic", "df", "df_denom", "pvalue")
+_STATISTICS = {"chi2": "Chi-square", "F": "F"}
+_HEADERS = {
+    "std_err": "SE",
+    "lower": "Lower 95%",
+    "upper": "Upper 95%",
+    "df": "df",
+    "df_denom": "Denominator df",
+    "pvalue": "p",
+}
+
+
+class Subject:
+    """What a test is of, for its table. A model's subclass knows its own names and cautions."""
+
+    def caption(self, name: str, labels: Labels) -> str:
+        return name
+
+    def words(self, text: Hashable, labels: Labels) -> str:
+        """A row's key, or the hypothesis, in the user's labels."""
+        return ", ".join(map(labels, text)) if isinstance(text, tuple) else labels(text)
+
+    def notes(self) -> Sequence[Note]:
+        return ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +90,7 @@ class HypothesisTest:
     std_err: float | None = None
     statistic_name: str = ""
     df_denom: float | None = None
+    _subject: ClassVar[Subject] = Subject()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "statistic", float(self.statistic))
@@ -101,6 +131,49 @@ class HypothesisTest:
             )
         return Estimate(self.estimate, self.std_err, df=self.df_denom).conf_int(alpha)
 
+    def to_table(
+        self, *, labels: Mapping[Any, str] | None = None, digits: int = 2, title: str | None = None
+    ) -> Table:
+        """Return the table for a paper: a row for each of the test's parts, and one for the whole.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            Words for variables, causes and groups, as in a regression's ``table``.
+        digits : int
+            The decimals of the statistics and estimates.
+        title : str, optional
+            By default, the test's name and what was fitted.
+        """
+        names, subject = Labels(labels), self._subject
+        whole = {x: getattr(self, x) for x in ("estimate", "std_err", *_RESULTS)}
+        rows = [("Overall", {name: value for name, value in whole.items() if value is not None})]
+        if self.table is not None:
+            parts = zip(self.table.index, self.table.to_dict("records"), strict=True)
+            found = [(subject.words(key, names), values) for key, values in parts]
+            # A test of one part is that part's own.
+            rows = found if len(found) == 1 and "pvalue" in self.table else [*found, *rows]
+        used = dict.fromkeys(name for _, values in rows for name in values)
+        columns = [*(x for x in used if x not in _RESULTS), *(x for x in _RESULTS if x in used)]
+        places = check_digits(digits)
+        cells = [
+            [label, *(_cell(name, values.get(name), places) for name in columns)]
+            for label, values in rows
+        ]
+        headers = [_HEADERS.get(name, str(name).replace("_", " ").capitalize()) for name in columns]
+        if all("df" in values for _, values in rows) and self.statistic_name in _STATISTICS:
+            headers[columns.index("statistic")] = _STATISTICS[self.statistic_name]
+        null = Note(f"Null hypothesis: {subject.words(self.null, names)}.")
+        return Table(
+            ["", *headers],
+            cells,
+            subject.caption(self.name, names) if title is None else str(title),
+            notes=for_reader([null, *subject.notes()], names),
+        )
+
+    def __tables__(self) -> list[Table]:
+        return [self.to_table()]
+
     def __repr__(self) -> str:
         table = [] if self.table is None else [Table.from_frame(self.table).as_text()]
         return "\n".join([*table, *summary.lines(self)])
@@ -114,6 +187,23 @@ class HypothesisTest:
         df = f" on {' and '.join(counts)} df" if counts else ""
         statistic = f"{self.statistic_name} = {format_number(self.statistic, 3)}{df}"
         return f"{self.name}: {statistic}, {pvalue_clause(self.pvalue)}", f"H0: {self.null}"
+
+
+def about(subject: Subject, test: HypothesisTest) -> HypothesisTest:
+    """The same test, whose table now speaks of this subject."""
+    test = copy(test)
+    object.__setattr__(test, "_subject", subject)
+    return test
+
+
+def _cell(column: Hashable, value: Any, digits: int) -> str:
+    if value is None or not isinstance(value, float):
+        return "" if value is None else format_value(value)
+    if column == "pvalue" or math.isnan(value):
+        return format_pvalue(value, 3)
+    return (
+        f"{round(value, 1):,.12g}" if column in ("df", "df_denom") else format_number(value, digits)
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +10,8 @@ import pandas as pd
 
 from competing._design.messages import listing, show
 from competing._hazards.predict.cumulative_hazard import baseline, baseline_curves
-from competing._hazards.predict.new_rows import RowHazards
-from competing._hazards.predict.prediction import Prediction
-from competing._hazards.predict.predictor import Predictor, PredictsFromHazards, report_times
-from competing._hazards.predict.single_hazard import SingleHazardIncidence
+from competing._hazards.predict.predictor import Predictor, PredictsWithLimits, report_times
+from competing._hazards.predict.single_hazard import own_incidence
 from competing._hazards.results import HazardResults
 from competing._inference.results import HypothesisTest
 from competing._marginal.across import CommonResults, GlobalEffect, common_fit
@@ -24,6 +22,8 @@ from competing._marginal.withdrawal_results import (
     WithdrawalResults,
     withdrawal_hazard,
 )
+from competing._model.names import relabelled
+from competing._model.table import labels_for
 from competing._options import check_flag
 from competing._report.summary import Summary
 from competing.errors import OptionError
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class MarginalCoxResults(PredictsFromHazards, HazardResults):
+class MarginalCoxResults(PredictsWithLimits, HazardResults):
     """Fitted marginal Cox models, as :meth:`MarginalCox.fit` returns them.
 
     ``params`` is indexed by (endpoint, term), and a hypothesis names a coefficient as in
@@ -57,7 +57,7 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
     def __init__(self, coefficients: EndpointCoefficients) -> None:
         super().__init__(coefficients)
         self._setup = coefficients.setup
-        self._predictor = Predictor(self._hazards, _own_incidence, "endpoint")
+        self._predictor = Predictor(self._hazards, own_incidence, "endpoint")
 
     def weight_summary(self) -> pd.DataFrame:
         """Describe the weights in use: those of everyone at risk, at each event time.
@@ -114,7 +114,7 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
         """Test that terms (by default all) have no effect on any endpoint, by Wald's test."""
         constraints = self._fit.zero(self._fit.across(terms).ravel().tolist())
         null = f"no effect of {self._named(terms)} on any endpoint"
-        return self._fit.reported_test(constraints, null)
+        return self._wald_test(constraints, null)
 
     def homogeneity_test(self, terms: Any = None) -> HypothesisTest:
         """Test that terms (by default all) have the same effect on every endpoint.
@@ -124,7 +124,7 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
         self._require_several("homogeneity_test")
         constraints = self._fit.equal(self._fit.across(terms))
         null = f"the same effect of {self._named(terms)} on every endpoint"
-        return self._fit.reported_test(constraints, null)
+        return self._wald_test(constraints, null)
 
     def common_fit(self, terms: Any = None) -> CommonResults:
         """Fit again, with one coefficient for all endpoints in place of one for each.
@@ -145,22 +145,6 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
         self._require_several("common_fit")
         shared = np.isin(np.arange(len(self._hazards[0].names)), self._fit.across(terms)[0])
         return common_fit(self._fit, shared, self._setup.options)
-
-    def predict(
-        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
-    ) -> pd.DataFrame:
-        """Return the probability that one endpoint has occurred, had nobody withdrawn.
-
-        There is a row per row of ``newdata`` and a column per time. ``times`` defaults to up to
-        200 of the endpoint's event times, and a time after its last follow-up gives NaN.
-        """
-        return self.get_prediction(newdata, times, cause=cause)._table()
-
-    def get_prediction(
-        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
-    ) -> Prediction:
-        """Return the curves of `predict` with standard errors, limits and bands."""
-        return self._predictor(newdata, times, cause)
 
     def censoring_hazard(
         self, times: Any = None, *, by: Hashable | None = None, alpha: float = 0.05
@@ -209,6 +193,7 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
         group: Hashable | None = None,
         limits: bool = False,
         alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw `censoring_hazard`, for every stratum of ``censoring`` or for the one ``group``."""
@@ -221,12 +206,14 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
             if not isinstance(group, Hashable) or group not in list(groups):
                 raise OptionError(f"There is no group {show(group)}, only {listing(groups)}.")
             frame = frame[[label == group for label in frame["group"]]]
+        names = labels_for(self._fit, labels)
+        by_group = None if groups is None else groups.name
         return plot_curves(
-            frame,
+            relabelled(relabelled(frame, "group", names, by_group), "state", names),
             keys=[key for key in ("group", "state") if key in frame],
             ax=ax,
             ylabel="Cumulative hazard of withdrawal",
-            xlabel=self._time_label,
+            xlabel=self._time_label(names),
             limits=limits,
         )
 
@@ -237,6 +224,7 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
         limits: bool = False,
         alpha: float = 0.05,
         label: str | None = None,
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the cumulative baseline hazards of one endpoint, or of all.
@@ -246,19 +234,20 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
         """
         from competing._plots.regression import plot_baselines
 
+        names = labels_for(self._fit, labels)
         frames = [
             (
                 baseline_curves(hazard, report_times([hazard], None), alpha)
                 if check_flag("limits", limits)
                 else baseline(hazard)
-            ).assign(endpoint=str(hazard.key))
+            ).assign(endpoint=names.level("endpoint", hazard.key))
             for hazard in (self._hazards if cause is None else [self._fit.hazard(cause)])
         ]
-        fitted = self._hazards[0]
+        fitted, frame = self._hazards[0], pd.concat(frames, ignore_index=True)
         return plot_baselines(
-            pd.concat(frames, ignore_index=True),
+            relabelled(frame, "stratum", names, self._strata_name(fitted.key)),
             WEIGHTINGS[self._setup.weighting] if label is None else label,
-            xlabel=self._time_label,
+            xlabel=self._time_label(names),
             ylabel="Cumulative baseline hazard" if fitted.names else "Cumulative hazard",
             ax=ax,
         )
@@ -291,7 +280,3 @@ class MarginalCoxResults(PredictsFromHazards, HazardResults):
     def _require_several(self, method: str) -> None:
         if len(self._hazards) < 2:
             raise OptionError(f"{method} compares endpoints, and the model has only one.")
-
-
-def _own_incidence(rows: Sequence[RowHazards], position: int) -> SingleHazardIncidence:
-    return SingleHazardIncidence(rows)

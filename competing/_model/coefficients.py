@@ -6,7 +6,7 @@ The inference here is Wald's. A subclass supplies another kind by overriding `co
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, Self, runtime_checkable
@@ -16,6 +16,7 @@ import pandas as pd
 
 from competing._core.covariance import Units
 from competing._design import Design
+from competing._design.messages import listing, show
 from competing._inference.combinations import Combinations, combine
 from competing._inference.constraints import Constraints, find_terms, flat_name
 from competing._inference.few_events import few_events_note, regression_remedy
@@ -125,7 +126,8 @@ class Coefficients:
         self.covariance = np.array(self.covariance, dtype=float)
         if not len(self.infinite):
             self.infinite = np.zeros(len(self), bool)
-        self.covariance[self.infinite] = self.covariance[:, self.infinite] = np.nan
+        if self.infinite.any():
+            self.covariance[self.infinite] = self.covariance[:, self.infinite] = np.nan
         if self.sample is None and self.equations:
             self.sample = self.equations[0].design
         self.variance_name = self.variance_name or self._kind_of_variance
@@ -192,6 +194,23 @@ class Coefficients:
         if not self.equations:
             raise OptionError("These results do not hold the design that this needs.")
         return self.equations[self.sections.position(cause)]
+
+    def equation_with(self, cause: Hashable | None, names: Iterable[Any]) -> Equation:
+        """The `equation`, or an error that names the cause whose formula has these variables."""
+        chosen = self.equation(cause)
+        for name in (x for x in names if isinstance(x, str) and not chosen.uses(x)):
+            if others := [each.key for each in self.equations if each.uses(name)]:
+                raise OptionError(
+                    f"{show(name)} is not in the formula for {self.kind} {show(chosen.key)}, but "
+                    f"in that for {self.kind} {listing(others)}. Add cause={show(others[0])}."
+                )
+        return chosen
+
+    def named(self, frame: pd.DataFrame, key: Hashable) -> pd.DataFrame:
+        """One equation's results, with a last column that says whose, if there are several."""
+        if len(self.equations) < 2 or self.kind in frame:
+            return frame
+        return frame.assign(**{self.kind: pd.Series([key] * len(frame), frame.index)})
 
     def block(self, cause: Hashable | None) -> Hashable | None:
         """The key, or other label of the first level, that ``cause=`` names; None for all."""
@@ -274,14 +293,6 @@ class Coefficients:
     ) -> HypothesisTest:
         statistic, df = self.wald_statistic(constraints)
         return HypothesisTest.chi2(statistic, df, name, null, df_denom=self.t_df)
-
-    def reported_test(self, constraints: Constraints, null: str) -> HypothesisTest:
-        """`wald_test` for a user: with any warning, and a row for each constraint."""
-        test = self.wald_test(constraints, null=null)
-        self.warn_of_few_events(np.asarray(constraints.matrix.any(axis=0)))
-        each = replace(self.wald_combinations(constraints.matrix), null=constraints.values)
-        sides = pd.Index(constraints.sides(self.names), name="contrast")
-        return replace(test, table=each.frame().set_axis(sides))
 
     @property
     def null_of_all(self) -> str:
@@ -396,7 +407,7 @@ class Coefficients:
         """Any failure to converge, and any groups too small for the variance."""
         faults = list(self.faults)
         if not faults and self.infinite.any():
-            faults = [separation_note([self._name(j) for j in np.flatnonzero(self.infinite)])]
+            faults = [separation_note([self.name(j) for j in np.flatnonzero(self.infinite)])]
         elif not faults and not self.converged:
             faults = [unconverged_note()]
         return [*faults, *self.doubt_of_variance(~self.infinite)]
@@ -464,7 +475,8 @@ class Coefficients:
     def _kind_of_variance(self) -> str:
         return "model-based" if self.cov_type == "model" else self.cov_type
 
-    def _name(self, position: int) -> Name:
+    def name(self, position: int) -> Name:
+        """A coefficient as a part of a note."""
         for each in (each for each in self.equations if position in each.positions):
             column = list(each.positions).index(position)
             return CoefficientName(each.design.names[column], each.design)

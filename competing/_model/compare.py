@@ -68,7 +68,8 @@ def compare(
     """
     named = _named_fits(fits, names)
     exponentiate = check_flag("exponentiate", exponentiate)
-    if cause is not None and all(fit.index.nlevels == 1 for _, fit in named):
+    single = all(fit.index.nlevels == 1 for _, fit in named)
+    if cause is not None and single and not all(cause in fit.sections.keys for _, fit in named):
         raise OptionError(
             "cause= chooses among the causes or endpoints within a fit, and each of these "
             "fits has only one. Leave it out."
@@ -117,7 +118,8 @@ def _named_fits(fits: Any, names: Any) -> list[tuple[str, Coefficients]]:
         if not isinstance(fit, HasCoefficients):
             raise OptionError(
                 "compare takes regression results, as returned by a model's fit(); "
-                f"got {type(fit).__name__}."
+                f"got {type(fit).__name__}. Set other results' tables side by side with "
+                "merge_tables."
             )
     if names is None:
         names = [f"Model {number}" for number in range(1, len(fits) + 1)]

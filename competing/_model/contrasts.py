@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from competing._design import NewRows, as_times
-from competing._design.messages import listing, show
+from competing._design.messages import listing, quiet_encoding, show
 from competing._model.equations import Equation
 from competing._options import suggest
 from competing._typing import FloatArray
@@ -134,7 +134,8 @@ def _encode(equation: Equation, rows: pd.DataFrame, values: Mapping[str, Any]) -
     for name, value in values.items():
         rows[name] = value
     try:
-        return equation.design.encode(rows)
+        with quiet_encoding():
+            return equation.design.encode(rows)
     except DataError as error:
         raise DataError(str(error).replace("newdata", "the contrast")) from None
 

@@ -14,7 +14,7 @@ MERGE = "Merge rare levels, or remove the term."
 def separation_note(
     names: Sequence[Name], where: Sequence[str | Name] = (), remedy: str = MERGE
 ) -> Note:
-    """``where`` is such as `Sections.where` gives."""
+    """``where`` has the parts of such words as " for cause 2"."""
     return Note(
         "The fit",
         *where,

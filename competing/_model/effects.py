@@ -11,7 +11,7 @@ import pandas as pd
 from competing._design.messages import show
 from competing._model.coefficients import COEFFICIENT, Coefficients
 from competing._model.contrasts import check_variable, comparisons
-from competing._model.facts import time_label
+from competing._model.names import clock_label
 from competing._options import check_alpha, check_flag
 from competing._report.labels import Labels
 from competing._report.numbers import format_level
@@ -33,11 +33,13 @@ def contrast(
     alpha: float,
 ) -> pd.DataFrame:
     """See the results' ``contrast``."""
-    alpha, equation = check_alpha(alpha), fit.equation(cause)
+    given = [name for each in (values, at) if isinstance(each, Mapping) for name in each]
+    alpha, equation = check_alpha(alpha), fit.equation_with(cause, given)
     found = comparisons(equation, values, reference, at, times)
     matrix = np.zeros((len(found.matrix), len(fit)))
     matrix[:, equation.positions] = found.matrix
-    return pd.concat([found.keys, fit.effects(matrix, alpha, found.offset)], axis=1)
+    frame = pd.concat([found.keys, fit.effects(matrix, alpha, found.offset)], axis=1)
+    return fit.named(frame, equation.key)
 
 
 def draw_effect(
@@ -57,7 +59,7 @@ def draw_effect(
     """See the results' ``plot_effect``."""
     from competing._plots.regression import plot_effect
 
-    equation = fit.equation(cause)
+    equation = fit.equation_with(cause, [variable])
     variable = check_variable(equation, variable)
     names = Labels(labels, equation.spec.columns)
     if equation.spec.columns[variable].kind != "number" or any(
@@ -71,7 +73,7 @@ def draw_effect(
     reference = float(np.median(observed)) if reference is None else reference
     try:
         centre = float(reference)
-        grid = np.linspace(observed.min(), observed.max(), _GRID) if values is None else values
+        grid = np.linspace(*_usual_range(observed), _GRID) if values is None else values
         grid = np.asarray(grid, dtype=float)
         grid = np.unique(np.append(grid, [centre] * bool(grid.min() < centre < grid.max())))
     except (TypeError, ValueError):
@@ -83,7 +85,7 @@ def draw_effect(
         for name, key in keys.items()
     ]
     if times is not None:
-        clock = time_label(equation.design.outcomes[0].time_unit)
+        clock = clock_label(equation.design.outcomes[0], names)
         words.append([f"{clock}: {time:g}" for time in frame["time"]])
     what = "Difference" if fit.measure is COEFFICIENT else fit.measure.words
     what += fit.event_words(names, equation.key) * (len(fit.equations) > 1)
@@ -97,5 +99,14 @@ def draw_effect(
         ratio=fit.measure.ratio,
         xlabel=f"{names(variable)} (reference {centre:g})",
         ylabel=f"{what} ({format_level(alpha)} CI)",
+        n_beyond=int(np.sum((observed < grid[0]) | (observed > grid[-1]))) * (values is None),
         ax=ax,
     )
+
+
+def _usual_range(observed: FloatArray) -> tuple[float, float]:
+    """The range, cut at the 1st or 99th percentile where that tail would take much of the axis."""
+    ordered, tail = np.sort(observed), max(len(observed) // 100, 1)
+    least, low, high, most = ordered[[0, tail, -1 - tail, -1]]
+    room = (high - low) / 4 if high > low else np.inf
+    return low if low - least > room else least, high if most - high > room else most

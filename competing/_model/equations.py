@@ -40,6 +40,10 @@ class Equation:
     def data(self) -> pd.DataFrame:
         return self.design.data
 
+    def uses(self, name: str) -> bool:
+        """Whether a variable or a term is in the formula."""
+        return name in self.spec.columns or name in self.design.terms
+
     def column(self, info: TermInfo) -> FloatArray:
         """The values of a term that is one numeric variable."""
         (part,) = self.spec.products[info.columns[0]].parts

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy, deepcopy
 from functools import cache, partial, wraps
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
-from competing._design import ParsedFormula, choose_data
+from competing._design import Grammar, ParsedFormula, choose_data, parse
 from competing._hints import Model
 from competing._model.recipe import Recipe
 from competing._report.notes import warn_of
+from competing.errors import FormulaError
 
 if TYPE_CHECKING:
     from competing._model.subgroups import Subgroups
@@ -75,6 +76,11 @@ class Regression(Model):
         overall = self.fit(data, **options).__coefficients__()
         return find_subgroups(overall, table, treatment, by, cause)
 
+    def __repr__(self) -> str:
+        texts = [formula.text for formula in self._formulas]
+        shown = texts[0] if self._keys is None else dict(zip(self._keys, texts, strict=True))
+        return f"{type(self).__name__}({shown!r})"
+
     def __recipe__(self) -> Recipe:
         arguments = _arguments(type(self))
         blank = self._copy_with(_formulas=[], _data=None, _weights=None)
@@ -107,6 +113,24 @@ class Regression(Model):
         model = copy(self)
         vars(model).update(fields)
         return model
+
+
+def parse_each(
+    formula: Any, grammar: Grammar, context: Mapping[str, Any] | None, kind: str
+) -> tuple[list[ParsedFormula], list[Hashable] | None]:
+    """Read one formula, or a dict with one for each cause or transition. Return any keys too."""
+    if not (isinstance(formula, Mapping) and grammar.each_cause):
+        return [parse(formula, grammar, context)], None
+    formulas = [parse(text, grammar, context) for text in formula.values()]
+    if not formulas:
+        raise FormulaError(f"The dict of formulas is empty. Give a formula for each {kind}.")
+    for name, values in (
+        ("Surv(...)", {each.outcomes[0].text for each in formulas}),
+        ("cluster()", {each.cluster for each in formulas}),
+    ):
+        if len(values) > 1:
+            raise FormulaError(f"The formulas of all {kind}s must have the same {name}.")
+    return formulas, list(formula)
 
 
 @cache

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
-from competing._design import Design, TermInfo
+from competing._design import Design, Outcome, TermInfo
 from competing._design.terms.encoder import Spec
 from competing._design.terms.matrix import Part
 from competing._design.terms.variables import Numeric
@@ -107,3 +108,25 @@ def listed(names: Sequence[Name], limit: int = 8, separator: str = ", ") -> tupl
     """The parts of a note that list the first few names."""
     shown: list[str | Name] = [*names[:limit], *["..."] * (len(names) > limit)]
     return tuple(part for name in shown for part in (separator, name))[1:]
+
+
+def clock_label(outcome: Outcome, labels: Labels) -> str:
+    """The label of a time axis: that of the time column or of "time", or else with any unit."""
+    for name in (outcome.time_name, "time"):
+        if name in labels:
+            return labels(name)
+    return f"Time ({outcome.time_unit})" if outcome.time_unit else "Time"
+
+
+def relabelled(
+    frame: pd.DataFrame, column: str, labels: Labels, variable: Hashable | None = None
+) -> pd.DataFrame:
+    """Put a column, if the frame has it, in the words for the levels of ``variable``."""
+    if column not in frame:
+        return frame
+    codes, levels = pd.factorize(frame[column], use_na_sentinel=False)
+    words = [labels.level(variable or column, level) for level in levels.tolist()]
+    # Unchanged numbers stay numbers, and two curves are never merged under one label.
+    if words == list(map(str, levels.tolist())) or len(set(words)) < len(words):
+        return frame
+    return frame.assign(**{column: np.array(words, object)[codes]})

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from competing._hints import Hinting
-from competing._inference.constraints import read_constraints
-from competing._inference.results import HypothesisTest
+from competing._inference.constraints import Constraints, read_constraints
+from competing._inference.results import HypothesisTest, about
 from competing._model import effects
 from competing._model import table as journal
 from competing._model.coefficients import Coefficients
@@ -19,6 +19,7 @@ from competing._model.predictor import RiskPredictor
 from competing._model.summary import summarise
 from competing._options import check_alpha, check_flag
 from competing._report.labels import check_digits
+from competing._report.notes import Note, warn_of
 from competing._report.numbers import format_level
 from competing._report.summary import Summary
 from competing._report.table import Table
@@ -26,6 +27,11 @@ from competing.errors import OptionError, UnsupportedError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_NO_CURVES = "A regression's curves are for given covariates: see get_prediction(newdata)."
+_NO_GROUPS = "Compare values of a variable with contrast(), or adjusted risks with AdjustedCumInc."
+_NO_RISKS = "These results give no predictions of risk. For those, fit Crr or CauseSpecificCox."
+_NO_HAZARD = "That takes one fit of a proportional hazards model, such as Crr or CauseSpecificCox."
 
 
 class RegressionResults(Hinting):
@@ -60,7 +66,18 @@ class RegressionResults(Hinting):
         "confint": "The limits are conf_int().",
         "loglik": "The log likelihood is llf.",
         "aic": "Compare nested models with wald_test(...) or wald_test_terms().",
+    }
+    _refusals: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(("summary_frame", "bands", "plot_stacked"), _NO_CURVES),
         "plot": "Use plot_forest(), or get_prediction(newdata).plot() for curves.",
+        **dict.fromkeys(("difference", "ratio", "time_lost"), _NO_GROUPS),
+        **dict.fromkeys(("predict", "get_prediction", "risk_chart", "plot_nomogram"), _NO_RISKS),
+        **dict.fromkeys(("ph_test", "score_test", "lr_test", "residuals", "baseline"), _NO_HAZARD),
+        **dict.fromkeys(("plot_schoenfeld", "plot_baseline", "cumulative_hazard"), _NO_HAZARD),
+        **dict.fromkeys(("hazard_ratio", "plot_hazard_ratio"), "Use contrast() or plot_effect()."),
+        "plot_path": "Only a penalised fit has a path. See the model's fit_regularized().",
+        "save": "This model has no file format. Use table().save(), or pickle the results.",
+        "subgroups": "It fits the model again, so call it on the model: model.subgroups(...).",
     }
 
     def __init__(self, coefficients: Coefficients) -> None:
@@ -75,9 +92,7 @@ class RegressionResults(Hinting):
         return self._fit
 
     def __predictor__(self) -> RiskPredictor:
-        raise UnsupportedError(
-            "These results give no predictions of risk. For those, fit Crr or CauseSpecificCox."
-        )
+        raise UnsupportedError(_NO_RISKS)
 
     @property
     def params(self) -> pd.Series:
@@ -165,10 +180,10 @@ class RegressionResults(Hinting):
                 f"t_test takes one constraint, not {len(constraints.values)}. wald_test tests "
                 "several jointly, and its table has the z test of each."
             )
-        table = fit.reported_test(constraints, "").table
+        table = self._wald_test(constraints, "").table
         assert table is not None
         row, df = table.iloc[0], fit.wald_combinations(constraints.matrix).df
-        return HypothesisTest(
+        test = HypothesisTest(
             row["statistic"],
             None,
             row["pvalue"],
@@ -180,6 +195,7 @@ class RegressionResults(Hinting):
             statistic_name="z" if df is None else "t",
             df_denom=None if df is None else float(np.ravel(df)[0]),
         )
+        return about(journal.Tested(fit, None, self._doubts(constraints)), test)
 
     def wald_test(self, hypothesis: Any = None) -> HypothesisTest:
         """Test linear constraints jointly by Wald's chi-square statistic, or with ``use_t`` by F.
@@ -206,9 +222,9 @@ class RegressionResults(Hinting):
         """
         fit = self._fit
         if hypothesis is None:
-            return fit.reported_test(fit.zero(fit.slopes), fit.null_of_all)
+            return self._wald_test(fit.zero(fit.slopes), fit.null_of_all)
         constraints = read_constraints(hypothesis, fit.index)
-        return fit.reported_test(constraints, ", ".join(constraints.equations(fit.names)))
+        return self._wald_test(constraints, ", ".join(constraints.equations(fit.names)))
 
     def wald_test_terms(self, *, cause: Hashable | None = None) -> HypothesisTest:
         """Test each term of the formula, taking a factor's or spline's coefficients together.
@@ -230,13 +246,13 @@ class RegressionResults(Hinting):
         everything = sorted({j for own in terms.values() for j in own})
         overall = fit.wald_test(fit.zero(everything), null="all terms are zero")
         tests = [fit.wald_test(fit.zero(own)) for own in terms.values()]
-        fit.warn_of_few_events(np.isin(np.arange(len(fit)), everything))
+        warn_of(doubts := self._doubts(fit.zero(everything)))
         columns = ["statistic", "df", *["df_denom"] * fit.use_t, "pvalue"]
         rows = [[getattr(test, name) for name in columns] for test in tests]
         table = pd.DataFrame(rows, index=pd.Index(list(terms)), columns=columns)
         two_level = table.index.nlevels == fit.index.nlevels > 1
         table.index.names = fit.index.names if two_level else ["term"] * table.index.nlevels
-        return replace(overall, table=table)
+        return about(journal.Tested(fit, fit.block(cause), doubts), replace(overall, table=table))
 
     def contrast(
         self,
@@ -274,7 +290,8 @@ class RegressionResults(Hinting):
         pandas.DataFrame
             A row for each combination. Its columns are the lists of ``values``, those of ``at``,
             time if given, and estimate, std_err, lower, upper and pvalue. ``std_err`` is on the
-            scale of the estimate. There is no p-value where an offset differs.
+            scale of the estimate. There is no p-value where an offset differs. In a model of
+            several causes or endpoints, a last column names the one used.
 
         Examples
         --------
@@ -303,9 +320,9 @@ class RegressionResults(Hinting):
     ) -> Table:
         """Return the table for a paper, with hazard ratios where the model has them.
 
-        The levels of a factor or a 0/1 variable are indented under it, with their subjects and
-        events and the reference shown. A term with several coefficients has their joint p-value,
-        and a spline only that.
+        The levels of a factor are indented under it, with their subjects and events and the
+        reference shown. A 0/1 variable has one row, unless ``labels`` names its levels. A term
+        with several coefficients has their joint p-value, and a spline only that.
 
         Parameters
         ----------
@@ -401,7 +418,8 @@ class RegressionResults(Hinting):
         reference : float, optional
             The value that the others are compared with. By default, the median of the rows used.
         values : array_like, optional
-            Where to evaluate the curve. By default, across the range of the rows used.
+            Where to evaluate the curve. By default, across the range of the rows used, less any
+            far outliers beyond the 1st and 99th percentiles. The plot then counts those.
         at, times, cause, alpha
             As in `contrast`. Lists give a curve for each combination.
         labels : dict, optional
@@ -428,3 +446,17 @@ class RegressionResults(Hinting):
         state = "" if self.converged else ", not converged"
         size = f"{len(self._fit)} coefficient{'s' * (len(self._fit) != 1)}"
         return f"<{type(self).__name__}: {size}, {self.nobs:,} rows{state}; see .summary()>"
+
+    def _wald_test(self, constraints: Constraints, null: str) -> HypothesisTest:
+        """The test with any warning, and a row for each constraint."""
+        fit = self._fit
+        test = fit.wald_test(constraints, null=null)
+        warn_of(doubts := self._doubts(constraints))
+        each = replace(fit.wald_combinations(constraints.matrix), null=constraints.values)
+        sides = pd.Index(constraints.sides(fit.names), name="contrast")
+        return about(
+            journal.Tested(fit, None, doubts), replace(test, table=each.frame().set_axis(sides))
+        )
+
+    def _doubts(self, constraints: Constraints) -> list[Note]:
+        return self._fit.doubt_of_variance(np.asarray(constraints.matrix.any(axis=0)))

@@ -63,6 +63,6 @@ class Sections:
     def key(self, cause: Hashable | None) -> Hashable:
         return self.keys[self.position(cause)]
 
-    def where(self, key: Hashable) -> tuple[str | Event, ...]:
-        """The parts of a note that say " for cause 2", if the model speaks of causes."""
-        return () if self.kind is None else (" for ", Event(self.kind, key))
+    def event(self, key: Hashable) -> Event | None:
+        """A key as a part of a note, if the model speaks of causes."""
+        return None if self.kind is None else Event(self.kind, key)

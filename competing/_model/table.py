@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from competing._inference.constraints import flat_name
+from competing._inference.results import Subject
 from competing._model.coefficients import Coefficients
 from competing._model.equations import Equation
-from competing._model.names import listed
+from competing._model.names import TermNames, listed
 from competing._model.table_rows import EffectRows, nameable
 from competing._report.effect_rows import Row, effect_table
 from competing._report.labels import Labels
@@ -120,6 +123,41 @@ def footnotes(
     if measure.abbreviation != measure.words:
         notes.append(Note(f"{measure.abbreviation}: {_lowered(measure.words)}."))
     return for_reader(notes, labels)
+
+
+@dataclass(frozen=True)
+class Tested(Subject):
+    """A regression as the subject of a test, with the ``cautions`` on that kind of test."""
+
+    fit: Coefficients
+    level: Hashable | None = None
+    cautions: Sequence[Note] = ()
+
+    def caption(self, name: str, labels: Labels) -> str:
+        return f"{name}: {self.fit.caption(labels, self.level)}"
+
+    def words(self, text: Hashable, labels: Labels) -> str:
+        """A hypothesis such as "all terms are zero" is in words already, and names no term."""
+        fit, known = self.fit, {}
+        for each in fit.equations:
+            names, design = TermNames(each.design, labels), each.design
+            own = {name: names.coefficient(j) for j, name in enumerate(design.names)}
+            own |= {name: names.term(info) for name, info in design.term_info.items()}
+            event = f" ({labels.event(fit.kind, each.key)})" * (self.level is None)
+            known |= own | {f"{each.key}:{name}": word + event for name, word in own.items()}
+        plain = flat_name(text)
+        if not known or plain.startswith(("all ", "no hazard ratio")):
+            return labels(plain)
+        choices = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
+        return re.sub(rf"(?<!\w)(?:{choices})(?!\w)", lambda found: known[found[0]], plain)
+
+    def notes(self) -> Sequence[Note]:
+        fit = self.fit
+        usual = [*fit.inference_notes(), *fit.doubt_of_variance(~fit.infinite)]
+        return [
+            *(x for x in (*fit.facts(self.level), *fit.remarks()) if x not in usual),
+            *self.cautions,
+        ]
 
 
 def doubts_of(fit: Coefficients, subject: str, but: Sequence[Note] = ()) -> list[Note]:

@@ -45,7 +45,7 @@ class EffectRows:
             if info.levels is not None:
                 yield replace(head, heading=True)
                 yield from self._levels(equation, info, names)
-            elif counts and len(own) == 1 and np.isin(equation.column(info), (0, 1)).all():
+            elif counts and len(own) == 1 and self._has_named_sides(equation, info):
                 yield replace(head, heading=True)
                 for level, counts in enumerate(equation.level_counts(info)):
                     effect = self.effect(own[0]) if level else None
@@ -76,6 +76,11 @@ class EffectRows:
     def _shown(self, frame: pd.DataFrame) -> list[list[float]]:
         values = frame[["estimate", "lower", "upper", "pvalue"]].to_numpy()
         return (values * [*[self.fit.measure.scale] * 3, 1]).tolist()
+
+    def _has_named_sides(self, equation: Equation, info: TermInfo) -> bool:
+        """Whether a term is 0 or 1, and the user has words for either value."""
+        named = any((info.column or info.name, value) in self.labels for value in (0, 1))
+        return named and bool(np.isin(equation.column(info), (0, 1)).all())
 
     def _levels(self, equation: Equation, info: TermInfo, names: TermNames) -> Iterator[Row]:
         """Whatever the coding, each level is compared with the reference, or else the first."""

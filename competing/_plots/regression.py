@@ -1,11 +1,4 @@
-"""The regression models' curves and diagnostics, as functions of frames and arrays.
-
-An effect along one variable, such as a spline's curve.
-
-Baseline hazards of marginal models, which several fits may draw on the same axes.
-
-The coefficients of a penalised fit, along its path.
-"""
+"""The regression models' effects, curves and diagnostics, as functions of frames and arrays."""
 
 from __future__ import annotations
 
@@ -19,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from competing._options import check_flag, check_positive
 from competing._plots.lines import MAX_LABELLED, draw_curves, thin_marks
-from competing._plots.smooth import local_linear
+from competing._plots.smooth import local_linear, local_std_err
 from competing._plots.style import (
     COLORS,
     GUIDE,
@@ -46,6 +39,7 @@ def plot_effect(
     ratio: bool,
     xlabel: str,
     ylabel: str,
+    n_beyond: int,
     ax: Axes | None,
 ) -> Axes:
     """Draw each ``curve`` of the frame against ``x``, with a dot at the reference and a rug."""
@@ -64,6 +58,9 @@ def plot_effect(
         ax.vlines(marks, 0, 0.025, "0.25", linewidth=0.5, transform=ax.get_xaxis_transform())
     if low <= reference <= high:
         ax.scatter([reference], [float(ratio)], s=14, c="black", zorder=3)
+    if n_beyond:
+        count = f"{n_beyond:,} outlying value{'s' * (n_beyond > 1)}"
+        ax.set_title(f"{count} beyond the axis", loc="right", fontsize="small")
     label_axes(ax, xlabel, ylabel)
     draw_curves(ax, frame.rename(columns={"x": "time"}), ["curve"], step=False, title="")
     return ax
@@ -94,7 +91,7 @@ def plot_baselines(
     return ax
 
 
-def plot_path(path: pd.DataFrame, chosen: int, ax: Axes | None) -> Axes:
+def plot_path(path: pd.DataFrame, chosen: int, event: str, ax: Axes | None) -> Axes:
     """Draw a line for each column, and name those that are largest in the ``chosen`` row."""
     ax = get_axes(ax)
     alphas, sizes = path.index.to_numpy(), np.nan_to_num(np.abs(path.to_numpy()))
@@ -113,7 +110,7 @@ def plot_path(path: pd.DataFrame, chosen: int, ax: Axes | None) -> Axes:
     lines.append(ax.axvline(alphas[chosen], linestyle="--", **GUIDE))
     ax.set_xscale("log")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
-    label_axes(ax, "Penalty (alpha)", "Coefficient per standard deviation")
+    label_axes(ax, "Penalty (alpha)", f"Coefficient per standard deviation{event}")
     add_legend(
         ax,
         lines,
@@ -156,11 +153,12 @@ def plot_schoenfeld(
     reference: ArrayLike = 0.0,
     span: float = 0.5,
     names: Sequence[str] = (),
+    critical: float | None = None,
 ) -> Axes:
     """Draw each column of residuals with a smooth, and a level line at its ``reference``.
 
     The smooth uses every residual. Past 5,000, the points shown are evenly spaced in time
-    order, and the plot says so.
+    order, and the plot says so. Its limits are ``critical`` standard errors wide on each side.
     """
     if check_positive("span", span) > 1:
         raise OptionError(f"span is a share of the events, so at most 1; got {span!r}.")
@@ -178,7 +176,13 @@ def plot_schoenfeld(
         own: dict[str, Any] = {"color": style["color"]} if several else {}
         ax.scatter(x[shown], y[shown, k], color=own.get("color", "0.35"), **dots)
         ax.axhline(level, linestyle="--", **{**GUIDE, **own})
-        smooths += ax.plot(*local_linear(x, y[:, k], span), **{**style, "linewidth": 2})
+        grid, smooth = local_linear(x, y[:, k], span)
+        smooths += ax.plot(grid, smooth, **{**style, "linewidth": 2})
+        if critical is not None:
+            margin = critical * local_std_err(x, y[:, k], span)
+            ax.fill_between(
+                grid, smooth - margin, smooth + margin, color=style["color"], alpha=0.2, lw=0
+            )
     if len(shown) < len(x):
         ax.set_title(f"{len(shown):,} of {len(x):,} events shown", loc="right", fontsize="small")
     label_axes(ax, xlabel, f"Schoenfeld residual for {term}")

@@ -28,7 +28,8 @@ def checked_fits(fits: Any) -> list[Any]:
         if not isinstance(fit, HasCoefficients):
             raise OptionError(
                 "pool takes a list of regression results, one for each imputation, as returned by "
-                f"a model's fit(); got {type(fit).__name__}."
+                f"a model's fit(); got {type(fit).__name__}. Without standard errors there are no "
+                "Rubin's rules: for penalised or loaded models, average their predict()."
             )
     if len(listed) < 2:
         raise OptionError(f"pool needs fits to at least 2 imputations; got {len(listed)}.")

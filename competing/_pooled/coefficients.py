@@ -20,7 +20,7 @@ from competing._model.equations import Equation
 from competing._pooled.rules import Rubin, joint_df
 from competing._report.notes import Note
 from competing._typing import BoolArray, FloatArray
-from competing.errors import ConvergenceWarning
+from competing.errors import ConvergenceWarning, DataWarning
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,11 @@ class PooledCoefficients(Coefficients):
             infinite=np.any([part.infinite for part in parts], axis=0),
             units=min(parts, key=lambda part: part.t_df or np.inf).units,
             max_rank=first.max_rank,
-            own_notes=[*[firth] * (first.choices.get("methods") == "firth"), *first.own_notes],
+            own_notes=[
+                *[firth] * (first.choices.get("methods") == "firth"),
+                *first.own_notes,
+                *unequal_rows(parts),
+            ],
             faults=faults,
             choices=first.choices,
             parts=parts,
@@ -138,3 +142,23 @@ class PooledCoefficients(Coefficients):
 
     def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
         return next(filter(None, (part.doubt_of_variance(tested) for part in self.parts)), [])
+
+
+def unequal_rows(parts: Sequence[Coefficients]) -> list[Note]:
+    """A caution if one fit looks like that of the data before imputation.
+
+    Sizes that all vary are no such sign: they come from selecting rows on an imputed variable.
+    """
+    dropped = np.array([0 if part.sample is None else part.sample.n_missing for part in parts])
+    sizes = np.array([part.nobs for part in parts])
+    if np.ptp(dropped):
+        odd, fault = (
+            dropped.argmax(),
+            f"dropped different numbers of rows, {dropped.min():,} to {dropped.max():,}, for missing values",
+        )
+    elif len(parts) > 2 and np.sum(sizes < sizes.max()) == 1:
+        odd, fault = sizes.argmin(), f"have {sizes.max():,} subjects, but one has {sizes.min():,}"
+    else:
+        return []
+    advice = f"If fit {odd + 1} is that of the data before imputation, leave it out."
+    return [Note(f"The pooled fits {fault}.", advice=advice, warning=DataWarning)]

@@ -30,6 +30,7 @@ class PooledPrediction(Prediction):
         first, mean = each[0], np.mean([one._estimate for one in each], axis=0)
         PredictedCurves.__init__(self, first._index, first._times, mean, ~np.isnan(mean))
         self._each, self._complete_df, self._incidence = each, complete_df, first._incidence
+        self._event = first._event
 
     def bands(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
         """Raise an error: Rubin's rules give no band.

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,14 @@ from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._model.summary import closing_facts, coefficient_tables, formula_facts
 from competing._pooled.checks import checked_fits
-from competing._pooled.coefficients import PooledCoefficients
+from competing._pooled.coefficients import PooledCoefficients, unequal_rows
 from competing._pooled.prediction import PooledPrediction
 from competing._report.labels import Labels
-from competing._report.notes import for_analyst
+from competing._report.notes import for_analyst, warn_of
 from competing._report.summary import Summary
 from competing._report.table import Table
+from competing._saved.kind import Kind
+from competing._saved.model import Savable, saving_pooled
 from competing._warn import warn
 from competing.errors import DataWarning, OptionError, UnsupportedError
 
@@ -47,6 +49,7 @@ def pool(fits: Iterable[RegressionResults]) -> PooledResults:
     """
     results = PooledResults(checked_fits(fits))
     draws = results.__coefficients__().draws
+    warn_of(unequal_rows(results.__coefficients__().parts))
     if draws.size and not np.ptp(draws, axis=0).any():
         warn(
             "All the fits have the same estimates, so pooling adds nothing for the missing values. "
@@ -56,7 +59,7 @@ def pool(fits: Iterable[RegressionResults]) -> PooledResults:
     return results
 
 
-class PooledResults(RegressionResults):
+class PooledResults(RegressionResults, Savable):
     """The pooled coefficients, as :func:`competing.pool` returns them.
 
     Limits and p-values use t on each coefficient's `df`. Joint Wald tests are the F tests of Li,
@@ -69,6 +72,10 @@ class PooledResults(RegressionResults):
     """
 
     _fit: PooledCoefficients
+    _refusals: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("ph_test", "score_test", "lr_test", "residuals", "plot_schoenfeld", "plot_baseline"),
+        "Rubin's rules do not cover it. Call it on each imputation's fit.",
+    )
 
     def __init__(self, fits: Sequence[RegressionResults]) -> None:
         super().__init__(PooledCoefficients.of_parts([fit.__coefficients__() for fit in fits]))
@@ -91,11 +98,12 @@ class PooledResults(RegressionResults):
         """Return the pooled coefficients, and how much information each lacks."""
         fit = self._fit
         tests, notes = fit.overall_tests()
-        sizes = sorted({part.nobs for part in fit.parts})
+        dropped = [part.sample.n_missing for part in fit.parts if part.sample is not None]
         facts = [
             *formula_facts(self.formula),
             ("Imputations", self.n_imputations),
-            ("Rows used", sizes[0] if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,}"),
+            ("Rows used", _span([part.nobs for part in fit.parts])),
+            ("Rows dropped", _span(dropped or [0]) + " (missing)" * any(dropped)),
             *closing_facts(fit),
         ]
         rows = [
@@ -132,6 +140,9 @@ class PooledResults(RegressionResults):
         designs = tuple(design for one in each for design in one.designs)
         return replace(each[0], predict=self.predict, designs=designs)
 
+    def __saving__(self) -> tuple[Kind, Any]:
+        return saving_pooled(self._sources)
+
     def _predictors(self) -> list[Any]:
         if not isinstance(self._sources[0], _Predicts):
             raise UnsupportedError("These fits give no predictions, so there are none to pool.")
@@ -141,6 +152,10 @@ class PooledResults(RegressionResults):
 @runtime_checkable
 class _Predicts(Protocol):
     def predict(self, newdata: Any, times: Any) -> pd.DataFrame: ...
+
+
+def _span(counts: Sequence[int]) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
 
 
 def _format_df(df: float) -> str:

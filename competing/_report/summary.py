@@ -129,12 +129,16 @@ class Summary:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the report as .docx, .html, .tex, .md or .csv, as :meth:`Table.save` does."""
+        files.save(self.__tables__(), path)
+
+    def __tables__(self) -> list[Table]:
+        """The report as a document holds it."""
         tables = list(self.tables)
         if self.facts or not tables or tables[0].title:
             tables.insert(0, Table(["", ""], self.facts, n_labels=2))
         tables[0] = replace(tables[0], title=self.title)
         tables[-1] = replace(tables[-1], notes=[*tables[-1].notes, *self._sentences()])
-        files.save(tables, path)
+        return tables
 
     def __repr__(self) -> str:
         return self.as_text()

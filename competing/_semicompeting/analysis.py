@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import pandas as pd
 
 from competing._core.covariance import Units, std_err_of_totals
 from competing._design import Design, as_times
-from competing._model.facts import time_label
+from competing._model.names import clock_label
+from competing._report.labels import Labels
 from competing._report.notes import Note
 from competing._semicompeting.cross_validation import Refit
 from competing._semicompeting.fitted import TransformationModel
@@ -38,10 +39,9 @@ class Analysis:
     n_floored: int
     notes: tuple[Note, ...]
 
-    @property
-    def time_label(self) -> str:
-        """The label of a time axis."""
-        return time_label(self.design.outcomes[0].time_unit)
+    def time_label(self, labels: Labels) -> str:
+        """The label of a time axis, which both endpoints share."""
+        return clock_label(replace(self.design.outcomes[0], time_name="time"), labels)
 
     def std_err(
         self, on_theta: FloatArray, on_levels: FloatArray, endpoints: Sequence[int]

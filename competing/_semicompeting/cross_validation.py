@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import special
 
 from competing._core.covariance import Units
-from competing._options import check_count, check_seed
+from competing._core.folds import assign_folds
 from competing._semicompeting.checks import check_rank, separating_columns
 from competing._semicompeting.exact.estimation import FINE
 from competing._semicompeting.exact.risk_sums import Kernel, KernelSums, RiskSets, choose_support
@@ -26,7 +26,7 @@ from competing._semicompeting.methods import Grouped, Method
 from competing._semicompeting.normal import log_joint_tail
 from competing._semicompeting.sample import PairedTimes, pattern_codes
 from competing._typing import BoolArray, FloatArray, Seed
-from competing.errors import EstimationError, OptionError
+from competing.errors import EstimationError
 
 
 @dataclass(frozen=True)
@@ -99,13 +99,7 @@ class Refit:
 
 def prediction_errors(refit: Refit, units: Units, folds: int, seed: Seed) -> pd.DataFrame:
     """Deal the units into folds, and return each row's fold and its two errors."""
-    folds = check_count("folds", folds, minimum=2)
-    if folds > units.count:
-        noun = "clusters" if units.clustered else "rows"
-        raise OptionError(f"folds must be at most the {units.count:,} {noun}; got {folds}.")
-    rng = np.random.default_rng(check_seed(seed))
-    fold = rng.permutation(np.arange(units.count) % folds + 1)
-    fold = fold if units.codes is None else fold[units.codes]
+    fold = assign_folds(units, folds, seed) + 1
     errors = np.empty((fold.size, 2))
     for k in range(1, folds + 1):
         try:

@@ -1,11 +1,9 @@
-"""Predicted curves with their uncertainty.
-
-H1 and H2 with pointwise limits, on the scale of the user's covariates.
-"""
+"""Curves with their uncertainty: H1 and H2, and the predicted probabilities."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,9 @@ import pandas as pd
 from competing._curves.frames import curve_frame, thin
 from competing._curves.predicted import PredictedCurves
 from competing._inference.limits import survival_limits, t_quantile, widened
+from competing._model.names import relabelled
 from competing._options import check_choice
+from competing._report.labels import Labels
 from competing._semicompeting.analysis import ENDPOINTS, Analysis
 from competing._semicompeting.probabilities import Curve
 from competing._typing import FloatArray
@@ -78,6 +78,10 @@ class SemiCompetingPrediction(PredictedCurves):
     ['row', 'time', 'estimate', 'std_err', 'lower', 'upper']
     """
 
+    _refusals: ClassVar[Mapping[str, str]] = {
+        "bands": "This model's curves have only pointwise limits. Use summary_frame()."
+    }
+
     def __init__(self, analysis: Analysis, curve: Curve, newdata: Any) -> None:
         self._x, index = analysis.encode(newdata)
         self._analysis, self._curve = analysis, curve
@@ -88,17 +92,20 @@ class SemiCompetingPrediction(PredictedCurves):
         *,
         limits: str | bool | None = "pointwise",
         alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw a curve for each row, labelled with the row's label in ``newdata``.
 
-        ``limits`` is "pointwise" (or True), or None (or False).
+        ``limits`` is "pointwise" (or True), or None (or False). ``labels`` names rows and time.
         """
         from competing._plots.semicompeting import plot_probabilities
 
         frame, _ = self._frame_to_draw(limits, alpha)
         ylabel = KINDS[self._curve.kind].format(given=self._curve.given)
-        return plot_probabilities(frame, xlabel=self._analysis.time_label, ylabel=ylabel, ax=ax)
+        names = Labels(labels)
+        frame, xlabel = relabelled(frame, "row", names), self._analysis.time_label(names)
+        return plot_probabilities(frame, xlabel=xlabel, ylabel=ylabel, ax=ax)
 
     def _limits(self, critical: float) -> tuple[FloatArray, FloatArray]:
         critical = widened(critical, self._analysis.units.t_df)

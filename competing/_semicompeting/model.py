@@ -83,9 +83,6 @@ class SemiCompeting(Regression):
         """The formula, as given."""
         return self._formulas[0].text
 
-    def __repr__(self) -> str:
-        return f"SemiCompeting({self.formula!r})"
-
     @refittable
     def fit(
         self,

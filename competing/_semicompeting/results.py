@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from competing._model.names import TermNames
 from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._options import check_choice, check_flag
+from competing._report.labels import Labels
 from competing._report.summary import Summary
 from competing._semicompeting.analysis import ENDPOINTS, Analysis
 from competing._semicompeting.coefficients import ShiftCoefficients
@@ -49,6 +52,11 @@ class SemiCompetingResults(RegressionResults):
     >>> res.t_test("nonterminal:trt = terminal:trt").null
     'nonterminal:trt - terminal:trt = 0'
     """
+
+    _refusals: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("predict(cause=)", "get_prediction(cause=)"),
+        'Choose the probability with kind=, as in kind="terminal-survival".',
+    )
 
     def __init__(self, coefficients: ShiftCoefficients, analysis: Analysis) -> None:
         super().__init__(coefficients)
@@ -216,6 +224,7 @@ class SemiCompetingResults(RegressionResults):
         *,
         centered: bool = False,
         alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw H1 and H2 with pointwise limits.
@@ -226,6 +235,8 @@ class SemiCompetingResults(RegressionResults):
             Draw only that function.
         centered, alpha
             As in `transformations`.
+        labels : dict, optional
+            As in `table`.
         ax : matplotlib.axes.Axes, optional
 
         Returns
@@ -236,12 +247,13 @@ class SemiCompetingResults(RegressionResults):
 
         check_choice("endpoint", endpoint, (*ENDPOINTS, None))
         frame = self.transformations(centered=centered, alpha=alpha)
+        names = Labels(labels)
         curves = {
-            k: (f"H{k + 1}: {outcome.time_name}", frame[frame["endpoint"] == ENDPOINTS[k]])
+            k: (f"H{k + 1}: {names(outcome.time_name)}", frame[frame["endpoint"] == ENDPOINTS[k]])
             for k, outcome in enumerate(self._analysis.design.outcomes)
             if endpoint in (None, ENDPOINTS[k])
         }
-        return plot_transformations(curves, xlabel=self._analysis.time_label, ax=ax)
+        return plot_transformations(curves, xlabel=self._analysis.time_label(names), ax=ax)
 
     def plot_prediction_error(
         self,
@@ -249,6 +261,7 @@ class SemiCompetingResults(RegressionResults):
         term: str,
         *,
         kind: str = "first_event",
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw prediction errors against a covariate, with a smooth or each level's mean.
@@ -261,6 +274,8 @@ class SemiCompetingResults(RegressionResults):
             A term with one coefficient, or the name of one coefficient.
         kind : {"first_event", "terminal"}
             The column of ``errors`` to draw.
+        labels : dict, optional
+            As in `table`.
         ax : matplotlib.axes.Axes, optional
 
         Returns
@@ -284,7 +299,7 @@ class SemiCompetingResults(RegressionResults):
         return plot_prediction_error(
             design.matrix[:, column],
             errors[kind].to_numpy(dtype=float),
-            xlabel=design.names[column],
+            xlabel=TermNames(design, Labels(labels)).coefficient(column),
             ylabel=f"Prediction error, {kind.removesuffix('_event')} event",
             ax=ax,
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,8 +15,10 @@ from competing._hazards.predict.incidence import Incidence
 from competing._hazards.predict.new_rows import RowHazards
 from competing._inference.bands import KINDS, check_enough_draws
 from competing._inference.limits import widened
-from competing._model.facts import time_label
+from competing._model.names import clock_label, relabelled
 from competing._options import check_alpha, check_choice, check_count
+from competing._report.labels import Labels
+from competing._report.notes import Event
 from competing._typing import FloatArray, Seed
 
 if TYPE_CHECKING:
@@ -49,10 +51,16 @@ class Prediction(PredictedCurves):
 
     _methods = ".summary_frame(), .bands() and .plot()"
 
-    def __init__(self, incidence: Incidence, index: pd.Index, times: FloatArray) -> None:
+    def __init__(
+        self, incidence: Incidence, index: pd.Index, times: FloatArray, event: Event | None = None
+    ) -> None:
         known = times <= incidence.last_times[:, None]
         super().__init__(index, times, incidence.estimate(times), known)
-        self._incidence = incidence
+        self._incidence, self._event = incidence, event
+
+    def __repr__(self) -> str:
+        of = "" if self._event is None else f" for {self._event.words(Labels(None))}"
+        return super().__repr__().replace(":", f"{of}:", 1)
 
     def bands(
         self,
@@ -104,12 +112,13 @@ class Prediction(PredictedCurves):
         limits: str | bool | None = "pointwise",
         alpha: float = 0.05,
         seed: Seed = None,
+        labels: Mapping[Any, str] | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw a curve for each row, labelled with the row's label in ``newdata``.
 
         ``limits`` is "pointwise", "equal-precision", "hall-wellner", or None or False for none.
-        ``seed`` is for the two kinds of band.
+        ``seed`` is for the two kinds of band. ``labels`` names the rows, the cause and the time.
         """
         from competing._plots.regression import plot_curves
 
@@ -118,12 +127,14 @@ class Prediction(PredictedCurves):
             band = self.bands(limits, alpha=alpha, seed=seed)
             frame = frame.assign(lower=band["lower"], upper=band["upper"])
         outcome = self._incidence.hazards[0].fitted.design.outcomes[0]
+        names = Labels(labels)
+        of = "" if self._event is None else f" of {self._event.words(names)}"
         return plot_curves(
-            frame,
+            relabelled(frame, "row", names),
             keys=["row"],
             ax=ax,
-            ylabel="Cumulative incidence",
-            xlabel=time_label(outcome.time_unit),
+            ylabel=f"Cumulative incidence{of}",
+            xlabel=clock_label(outcome, names),
             limits=limits is not None,
         )
 

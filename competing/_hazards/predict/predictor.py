@@ -55,13 +55,15 @@ class Predictor:
 
     def __call__(self, newdata: Any, times: Any, cause: Hashable | None) -> Prediction:
         self.require_baseline()
-        position = sections_of(self.hazards, self.level).position(cause)
+        sections = sections_of(self.hazards, self.level)
+        position = sections.position(cause)
         hazard, used = self.hazards[position], self.hazards
         if self.level == "endpoint":
             position, used = 0, (hazard,)
         warn_if_paths(hazard.design, newdata)
         rows, index = new_hazards(used, newdata)
-        return Prediction(self.incidence(rows, position), index, report_times(used, times, hazard))
+        when = report_times(used, times, hazard)
+        return Prediction(self.incidence(rows, position), index, when, sections.event(hazard.key))
 
     def predict(
         self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
@@ -94,12 +96,35 @@ class HasHazards(Protocol):
 
 
 class PredictsFromHazards:
-    """Gives both hooks to results that have a `Predictor`."""
+    """Gives ``predict`` and both hooks to results that have a `Predictor`."""
 
     _predictor: Predictor
+
+    def predict(
+        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+    ) -> pd.DataFrame:
+        """Return the risk by each time: a row for each row of ``newdata``, a column per time.
+
+        That is the cause's cumulative incidence. For ``Cox`` it is one less the survival, and for
+        ``MarginalCox`` the probability that the endpoint has occurred, had nobody withdrawn.
+
+        ``times`` defaults to up to 200 of the event times. A time after the last follow-up in a
+        row's stratum gives NaN. A curve is for covariates that keep the values given.
+        """
+        return self._predictor.predict(newdata, times, cause=cause)
 
     def __hazards__(self) -> Predictor:
         return self._predictor
 
     def __predictor__(self) -> RiskPredictor:
         return self._predictor.of_risk()
+
+
+class PredictsWithLimits(PredictsFromHazards):
+    """Adds ``get_prediction``, for a fit whose coefficients have a variance."""
+
+    def get_prediction(
+        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+    ) -> Prediction:
+        """Return the curves of `predict` with standard errors, limits and bands."""
+        return self._predictor(newdata, times, cause)

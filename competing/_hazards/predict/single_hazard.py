@@ -1,6 +1,6 @@
 """The incidence that one hazard implies: F(t) = 1 - exp(-Λ(t)) (Fine and Gray, section 5)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from competing._core.covariance import covariance_of_totals, std_err_of_totals
 from competing._core.steps import StepFunction
 from competing._hazards.predict.fast.bulk_curves import Curves, ExponentialCurves
 from competing._hazards.predict.incidence import Incidence, Path
+from competing._hazards.predict.new_rows import RowHazards
 from competing._typing import FloatArray, IntArray
 
 
@@ -97,3 +98,8 @@ class SingleHazardIncidence(Incidence):
             varying = relative_risk(hazard.varying_log_risk(rows[:1])[0])
             cumulative = np.cumsum(varying * hazard.baseline_steps(rows[0]))
             yield rows, varying, StepFunction.of(hazard.times(rows[0]), cumulative).at(times)
+
+
+def own_incidence(rows: Sequence[RowHazards], position: int) -> SingleHazardIncidence:
+    """For a `Predictor` whose risks each rest on one hazard."""
+    return SingleHazardIncidence(rows)
