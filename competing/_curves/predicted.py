@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from competing._curves.frames import curve_frame
+from competing._hints import Hinting
 from competing._inference.limits import incidence_limits, normal_quantile
 from competing._options import check_choice
 from competing._typing import BoolArray, FloatArray
 
 
-class PredictedCurves(ABC):
+class PredictedCurves(Hinting, ABC):
     """A curve for each row of new data. ``known`` marks the values within follow-up."""
 
     _methods = ".summary_frame() and .plot()"
@@ -53,7 +54,7 @@ class PredictedCurves(ABC):
     def _masked(self, values: FloatArray) -> FloatArray:
         return np.where(self._known, values, np.nan)
 
-    def _table(self) -> pd.DataFrame:
+    def __table__(self) -> pd.DataFrame:
         """The wide frame that ``predict`` returns."""
         return pd.DataFrame(self._estimate, self._index, pd.Index(self._times, name="time"))
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from competing._core.influence import Influence
 from competing._hazards.covariance import Covariance
@@ -24,6 +25,8 @@ from competing._model.small_groups import EventRows
 from competing._report.notes import Note
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import EstimationError
+
+_CANCELLED = 1e-4  # the share of the infinite estimates' variance that their contrast may keep
 
 
 @dataclass(frozen=True)
@@ -151,6 +154,20 @@ class HazardCoefficients(Coefficients):
         if not self.firth:
             return wald
         return ProfileCombinations(wald.estimate, wald.std_err, hazards=self.hazards, matrix=matrix)
+
+    def unbounded(self, matrix: FloatArray) -> BoolArray:
+        """Infinite estimates can cancel, as do two levels' against a reference with no events.
+
+        The likelihood is flat along the way to infinity, so the information gives any other
+        combination of them a variance without bound.
+        """
+        marked = super().unbounded(matrix)
+        if marked.any():
+            spread = block_diag(*(hazard.fit.model_covariance() for hazard in self.hazards))
+            rows = matrix[marked] * self.infinite
+            uncancelled = rows**2 @ np.diag(spread)
+            marked[marked] = ~(np.sum(rows @ spread * rows, axis=1) < _CANCELLED * uncancelled)
+        return marked
 
     def joint_test(self, positions: Sequence[int]) -> HypothesisTest:
         if not self.firth:

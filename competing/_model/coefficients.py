@@ -126,7 +126,9 @@ class Coefficients:
         self.covariance = np.array(self.covariance, dtype=float)
         if not len(self.infinite):
             self.infinite = np.zeros(len(self), bool)
+        self.at_stop = self.covariance  # where the solver stopped, for `unbounded` to sort out
         if self.infinite.any():
+            self.covariance = self.covariance.copy()
             self.covariance[self.infinite] = self.covariance[:, self.infinite] = np.nan
         if self.sample is None and self.equations:
             self.sample = self.equations[0].design
@@ -275,15 +277,21 @@ class Coefficients:
         return Constraints(np.eye(len(self))[list(positions)], np.zeros(len(positions)))
 
     def wald_combinations(self, matrix: FloatArray) -> Combinations:
-        return replace(combine(matrix, self.estimates, self.covariance), df=self.t_df)
+        found = combine(matrix, self.estimates, self.at_stop)
+        std_err = np.where(self.unbounded(matrix), np.nan, found.std_err)
+        return replace(found, std_err=std_err, df=self.t_df)
+
+    def unbounded(self, matrix: FloatArray) -> BoolArray:
+        """Mark the rows whose combination has no finite estimate."""
+        return np.asarray((np.abs(matrix[:, self.infinite]) > 0).any(axis=1))
 
     def wald_statistic(self, constraints: Constraints) -> tuple[float, int]:
         """The chi-square statistic and its df. It refuses constraints that have no variance."""
         if not len(constraints.values):
             raise EstimationError("The model has no coefficients to test.")
-        if constraints.matrix[:, self.infinite].any():
+        if self.unbounded(constraints.matrix).any():
             return np.nan, int(np.linalg.matrix_rank(constraints.matrix))
-        statistic, df = wald_statistic(constraints, self.estimates, self.covariance)
+        statistic, df = wald_statistic(constraints, self.estimates, self.at_stop)
         if self.max_rank is not None and df > self.max_rank:
             raise singular_error(df)
         return statistic, df
@@ -351,12 +359,12 @@ class Coefficients:
     ) -> pd.DataFrame:
         """Each row's combination of coefficients plus its offset, as a ratio if that has meaning.
 
-        The p-value tests the combination alone, so a row with an offset has none. A row that holds
-        an infinite coefficient is NaN.
+        The p-value tests the combination alone, so a row with an offset has none. An `unbounded`
+        row is NaN.
         """
         frame = self.combinations(matrix).frame(alpha)
         values = frame[["estimate", "lower", "upper"]].to_numpy().T + offset
-        values[0, (np.abs(matrix[:, self.infinite]) > 0).any(axis=1)] = np.nan
+        values[0, self.unbounded(matrix)] = np.nan
         std_err = frame["std_err"].to_numpy() + 0 * offset
         if self.measure.ratio:
             with np.errstate(over="ignore", invalid="ignore"):

@@ -15,6 +15,7 @@ from competing._model.names import clock_label
 from competing._options import check_alpha, check_flag
 from competing._report.labels import Labels
 from competing._report.numbers import format_level
+from competing._typing import FloatArray
 from competing.errors import OptionError
 
 if TYPE_CHECKING:

@@ -212,8 +212,8 @@ class RegressionResults(Hinting):
         -------
         HypothesisTest
             Its ``table`` has each constraint's own estimate, z test and 95% limits.
-            Constraints that follow from the others add no degrees of freedom. A test that
-            involves an infinite estimate is NaN.
+            Constraints that follow from the others add no degrees of freedom. A test of a
+            quantity whose estimate is infinite is NaN.
 
         Raises
         ------

@@ -8,9 +8,9 @@ those coefficients are equal: Wald's, or after Firth's method the penalised like
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,13 @@ from competing._design import Grammar, Grouping, ParsedFormula, TermInfo, build,
 from competing._design.data.source import DataSource
 from competing._design.formula.parser import Term
 from competing._design.formula.syntax import Expression
-from competing._design.messages import listing, show
+from competing._design.messages import listing, quiet_encoding, show
 from competing._inference.few_events import GroupCount
 from competing._model import table as journal
 from competing._model.coefficients import Coefficients
 from competing._model.contrasts import check_variable
 from competing._model.equations import Equation
-from competing._model.names import is_logical
+from competing._model.names import TermName, is_logical, listed
 from competing._model.small_groups import SmallGroup, having, small_cells
 from competing._model.table_rows import nameable
 from competing._options import check_alpha
@@ -49,6 +49,12 @@ _GROUPS = Grammar("by=", outcomes=(0, 0), groups=True)
 _OVERALL = "Overall"
 
 
+class _Counts(NamedTuple):
+    both: tuple[int, int]
+    arm: tuple[int, int]
+    reference: tuple[int, int]
+
+
 @dataclass(frozen=True)
 class _Arms:
     """The treatment's column for each level but the reference; a number has just its own."""
@@ -64,6 +70,12 @@ class _Arms:
         everyone = np.ones(len(column), bool)
         return everyone if self.is_reference is None else self.is_reference | (column == 1)
 
+    def counts(self, equation: Equation, arm: Hashable, inside: BoolArray | bool) -> _Counts:
+        """Among these rows, the subjects and events of both arms, of this one, and of the other."""
+        rows = inside & self.compared(arm)
+        base = rows & (False if self.is_reference is None else self.is_reference)
+        return _Counts(*map(equation.counts, (rows, rows & ~base, base)))
+
 
 @dataclass(frozen=True)
 class _Cell:
@@ -71,7 +83,7 @@ class _Cell:
 
     level: Hashable
     arm: Hashable
-    counts: tuple[int, int]
+    counts: _Counts
     weights: FloatArray
 
 
@@ -84,6 +96,7 @@ class _Split:
     cells: list[_Cell]
     pvalue: float = np.nan
     n_missing: int = 0
+    left_out: Sequence[TermName] = ()
 
 
 class Subgroups:
@@ -116,18 +129,19 @@ class Subgroups:
             events, estimate, std_err, lower, upper, pvalue and interaction_pvalue. The estimate is
             a hazard ratio where the model has one, and ``std_err`` is on its scale. It is NaN in a
             level that has no events or lacks an arm. The counts are of the two arms compared.
+            In a model of several causes or endpoints, a last column names the one used.
         """
         alpha, frames = check_alpha(alpha), []
         for split in self._splits:
             facts = pd.DataFrame(
-                [(split.variable, x.level, x.arm, *x.counts) for x in split.cells],
+                [(split.variable, x.level, x.arm, *x.counts.both) for x in split.cells],
                 columns=["variable", "level", "treatment", "subjects", "events"],
             ).astype({"level": object})
             effects = split.fit.effects(np.array([x.weights for x in split.cells]), alpha)
             frames.append(
                 pd.concat([facts, effects], axis=1).assign(interaction_pvalue=split.pvalue)
             )
-        return pd.concat(frames, ignore_index=True)
+        return self._overall.named(pd.concat(frames, ignore_index=True), self._key)
 
     def table(
         self,
@@ -137,7 +151,10 @@ class Subgroups:
         alpha: float = 0.05,
         title: str | None = None,
     ) -> Table:
-        """Return the table for a paper. The arguments are as in a regression's ``table``."""
+        """Return the table for a paper. The arguments are as in a regression's ``table``.
+
+        With more than two arms, each has a row with its own counts.
+        """
         names, fit = self._labels(labels), self._overall
         notes = [
             Note(
@@ -150,7 +167,10 @@ class Subgroups:
             if split.n_missing:
                 count = f"{split.n_missing:,}"
                 notes.append(Note(f"Rows left out of {name} for missing values: {count}."))
-            notes += journal.doubts_of(split.fit, f"Subgroups of {name}", but=fit.doubts())
+            if split.left_out:
+                lead = f"Left out of the fit for {name}, as constant in its rows: "
+                notes.append(Note(lead, *listed(split.left_out), "."))
+            notes += journal.doubts_of(split.fit, f"Subgroups of {name}", but=fit.remarks())
         rows = self._rows(names, alpha)
         if any(row.effect and np.isnan(row.effect.estimate) for row in rows):
             notes.append(
@@ -224,12 +244,16 @@ class Subgroups:
                 rows.append(Row(_heading(names, split.variable), pvalue=pvalue, heading=True))
             for cell in split.cells:
                 words = [names.level(split.variable, cell.level)] * (not (whole and several))
-                words += [names.level(self._treatment, cell.arm)] * several
                 estimate, lower, upper = next(estimates)
                 effect = Effect(estimate, lower, upper, None)
-                rows.append(
-                    Row(", ".join(words), effect, cell.counts, indented=several or not whole)
-                )
+                if not several:
+                    rows.append(Row(", ".join(words), effect, cell.counts.both, indented=not whole))
+                    continue
+                if cell.arm == self._arms[0]:
+                    base = ", ".join([*words, names.level(self._treatment, self._reference)])
+                    rows.append(Row.level(base, None, cell.counts.reference))
+                label = ", ".join([*words, names.level(self._treatment, cell.arm)])
+                rows.append(Row.level(label, effect, cell.counts.arm))
         return rows
 
 
@@ -237,7 +261,7 @@ def find_subgroups(
     overall: Coefficients, data: Any, treatment: str, by: Any, cause: Hashable | None
 ) -> Subgroups:
     """Fit the model of ``overall`` again for each variable of ``by``."""
-    equation = overall.equation(cause)
+    equation = overall.equation_with(cause, [treatment])
     info = _treatment_term(equation, treatment)
     names = list(by) if pd.api.types.is_list_like(by) else [by]
     if not names or not all(isinstance(name, str) for name in names):
@@ -247,7 +271,7 @@ def find_subgroups(
     for arm, coding in codings.items():
         weights = np.zeros(len(overall))
         weights[equation.positions[list(info.columns)]] = coding
-        cells.append(_Cell(_OVERALL, arm, equation.counts(arms.compared(arm)), weights))
+        cells.append(_Cell(_OVERALL, arm, arms.counts(equation, arm, True), weights))
     splits = [_Split(_OVERALL, overall, cells)]
     for name in dict.fromkeys(names):
         grouping = _grouping(equation, data, name, treatment)
@@ -325,7 +349,7 @@ def _split(
     assert recipe is not None
     levels = grouping.labels.tolist()
     added: dict[str, FloatArray] = {}
-    cells: list[tuple[Hashable, Hashable, tuple[int, int], str | None]] = []
+    cells: list[tuple[Hashable, Hashable, _Counts, str | None]] = []
     for code, level in enumerate(levels):
         inside = grouping.codes == code
         for arm, column in arms.columns.items():
@@ -334,13 +358,17 @@ def _split(
             if equation.events[inside].any() and column[inside].any():
                 added[name] = column * inside
             estimable = name in added and np.ptp(column[rows]) > 0
-            cells.append((level, arm, equation.counts(rows), name if estimable else None))
+            cells.append(
+                (level, arm, arms.counts(equation, arm, inside), name if estimable else None)
+            )
     own = {f"{grouping.name}[{x}]": 1.0 * (grouping.codes == k) for k, x in enumerate(levels) if k}
     added = {name: column[kept] for name, column in {**own, **added}.items()}
 
     formula = recipe.formula_of(equation.key)
     others = [term for term in formula.terms if term.text != info.name]
     data = equation.data[kept]
+    constant = [] if kept.all() else _constant_terms(equation, others, data)
+    others = [term for term in others if term not in constant]
     names = list(_independent(replace(formula, terms=tuple(others)), data, added))
     if lost := [name for *_, name in cells if name is not None and name not in names]:
         raise DataError(
@@ -349,14 +377,13 @@ def _split(
         )
     terms: dict[Hashable, list[Term]] = {each.key: [] for each in overall.equations}
     terms[equation.key] = [*others, *map(_term, names)]
-    weights = equation.design.weights
-    data = data.assign(**{name: added[name] for name in names})
-    fit = (
-        recipe.with_terms(terms)
-        .on_rows(data, None if weights is None else weights[kept])
-        .fit()
-        .__coefficients__()
-    )
+    # Start-stop rows keep their gaps, so that the fit can tell if an event's row is among them.
+    passed = kept | (equation.design.subjects is not None)
+    columns = np.full((len(names), len(kept)), np.nan)
+    columns[:, kept] = np.reshape([added[name] for name in names], (len(names), kept.sum()))
+    data = equation.data.assign(**dict(zip(names, columns, strict=True)))[passed]
+    weights = None if equation.design.weights is None else equation.design.weights[passed]
+    fit = recipe.with_terms(terms).on_rows(data, weights).fit().__coefficients__()
 
     fitted = fit.equation(equation.key)
     identity, blank = np.eye(len(fit)), np.full(len(fit), np.nan)
@@ -370,7 +397,29 @@ def _split(
         codes = np.where(arms.is_reference, grouping.codes, -1)[kept]
         short = small_cells(fitted.event_rows(), labels, codes, fit.event(equation.key))
         _doubt_references(fit, found, {levels[k]: count for k, count in short.items()})
-    return _Split(grouping.name, fit, found, _interaction(fit, found), int(np.sum(~kept)))
+    left_out = [TermName(term.text, equation.design) for term in constant]
+    return _Split(grouping.name, fit, found, _interaction(fit, found), int(np.sum(~kept)), left_out)
+
+
+def _constant_terms(equation: Equation, terms: Sequence[Term], data: pd.DataFrame) -> list[Term]:
+    """The terms that these rows make constant, or a mere multiple of another term."""
+    info, encode = equation.design.term_info, equation.design.encode
+    with quiet_encoding():
+        varies = np.ptp(encode(data).matrix, axis=0) > 0
+
+    def is_fixed(part: str) -> bool:
+        if part in info:
+            return not varies[list(info[part].columns)].any()
+        return part in data and data[part].nunique() == 1
+
+    whole = {(frozenset(info[term.text].parts), term.time) for term in terms}
+    found = []
+    for term in terms:
+        parts = info[term.text].parts
+        rest = frozenset(part for part in parts if not is_fixed(part))
+        if len(rest) < len(parts) and (not rest or (rest, term.time) in whole):
+            found.append(term)
+    return found
 
 
 def _doubt_references(

@@ -161,10 +161,11 @@ class Tested(Subject):
 
 
 def doubts_of(fit: Coefficients, subject: str, but: Sequence[Note] = ()) -> list[Note]:
-    """The doubts of one of several fits behind a table, each led by the fit's name."""
+    """The cautions on one of several fits behind a table, each led by the fit's name."""
+    noticed = [x for x in fit.sample.notes if x.warning and x.parts] if fit.sample else []
     return [
-        Note(subject, ": ", _lowered(str(x.parts[0])), *x.parts[1:], warning=x.warning)
-        for x in fit.doubts()
+        Note(subject, ". ", *x.parts, warning=x.warning)
+        for x in [*fit.doubts(), *noticed]
         if x not in but
     ]
 
@@ -225,5 +226,5 @@ def _unadjusted(
         own = {term.text for each in terms.values() for term in each}
         rows = rows_of(alone, labels, alpha, level)
         found |= {x.key: x for x in rows if own & {*x.key[fit.index.nlevels - 1 :][:1]}}
-        notes += [] if alone.converged else doubts_of(alone, subject)
+        notes += [] if alone.converged else doubts_of(alone, subject, but=design.notes)
     return found, notes

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from competing._design import TermInfo
-from competing._inference.combinations import Combinations, combine
+from competing._inference.combinations import Combinations
 from competing._inference.constraints import Constraints
 from competing._inference.results import HypothesisTest
 from competing._inference.wald import wald_statistic
@@ -51,7 +51,7 @@ class PooledCoefficients(Coefficients):
     def of_parts(cls, parts: Sequence[Coefficients]) -> Self:
         first, m = parts[0], len(parts)
         draws = np.array([part.estimates for part in parts])
-        within = np.mean([part.covariance for part in parts], axis=0)
+        within = np.mean([part.at_stop for part in parts], axis=0)
         deviations = draws - draws.mean(axis=0)
         faults = [note for part in parts for note in part.faults]
         if failed := sum(not part.converged for part in parts):
@@ -106,9 +106,13 @@ class PooledCoefficients(Coefficients):
         return Combinations(self.estimates, self.std_err, self.rules.df)
 
     def wald_combinations(self, matrix: FloatArray) -> Combinations:
-        within = combine(matrix, self.estimates, self.mean_covariance)
-        rules = Rubin(self.draws @ matrix.T, within.std_err**2, self.t_df)
-        return Combinations(within.estimate, np.sqrt(rules.variance), rules.df)
+        each = [part.wald_combinations(matrix) for part in self.parts]
+        within = np.mean([one.std_err**2 for one in each], axis=0)
+        rules = Rubin(self.draws @ matrix.T, within, self.t_df)
+        return Combinations(matrix @ self.estimates, np.sqrt(rules.variance), rules.df)
+
+    def unbounded(self, matrix: FloatArray) -> BoolArray:
+        return np.any([part.unbounded(matrix) for part in self.parts], axis=0)
 
     def wald_test(
         self, constraints: Constraints, name: str = "Wald test", null: str = ""
@@ -152,10 +156,8 @@ def unequal_rows(parts: Sequence[Coefficients]) -> list[Note]:
     dropped = np.array([0 if part.sample is None else part.sample.n_missing for part in parts])
     sizes = np.array([part.nobs for part in parts])
     if np.ptp(dropped):
-        odd, fault = (
-            dropped.argmax(),
-            f"dropped different numbers of rows, {dropped.min():,} to {dropped.max():,}, for missing values",
-        )
+        odd, least, most = dropped.argmax(), dropped.min(), dropped.max()
+        fault = f"dropped different numbers of rows for missing values, {least:,} to {most:,}"
     elif len(parts) > 2 and np.sum(sizes < sizes.max()) == 1:
         odd, fault = sizes.argmin(), f"have {sizes.max():,} subjects, but one has {sizes.min():,}"
     else:

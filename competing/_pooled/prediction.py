@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from scipy import special
 from competing._curves.predicted import PredictedCurves
 from competing._hazards.predict.prediction import Prediction
 from competing._inference.limits import incidence_limits
+from competing._model.coefficients import Coefficients
 from competing._pooled.rules import Rubin
 from competing._typing import FloatArray
 from competing.errors import OptionError
@@ -26,11 +27,15 @@ class PooledPrediction(Prediction):
 
     _methods = ".summary_frame() and .plot()"
 
-    def __init__(self, each: Sequence[Prediction], complete_df: float | None) -> None:
-        first, mean = each[0], np.mean([one._estimate for one in each], axis=0)
-        PredictedCurves.__init__(self, first._index, first._times, mean, ~np.isnan(mean))
-        self._each, self._complete_df, self._incidence = each, complete_df, first._incidence
-        self._event = first._event
+    def __init__(
+        self, each: Sequence[Prediction], fit: Coefficients, cause: Hashable | None
+    ) -> None:
+        tables = [one.__table__() for one in each]
+        self._each, self._risks, self._complete_df = each, np.array(tables), fit.t_df
+        mean, times = self._risks.mean(axis=0), tables[0].columns.to_numpy()
+        PredictedCurves.__init__(self, tables[0].index, times, mean, ~np.isnan(mean))
+        equation = fit.equation(cause)
+        self._event, self._outcome = fit.sections.event(equation.key), equation.design.outcomes[0]
 
     def bands(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
         """Raise an error: Rubin's rules give no band.
@@ -41,8 +46,8 @@ class PooledPrediction(Prediction):
 
     @cached_property
     def _rules(self) -> Rubin:
-        within = np.mean([one._std_err**2 for one in self._each], axis=0)
-        return Rubin(np.array([one._estimate for one in self._each]), within, self._complete_df)
+        within = np.mean([one.summary_frame()["std_err"] ** 2 for one in self._each], axis=0)
+        return Rubin(self._risks, within.reshape(self._estimate.shape), self._complete_df)
 
     def _find_std_err(self) -> FloatArray:
         return np.sqrt(self._rules.variance)

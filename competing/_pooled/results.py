@@ -131,9 +131,9 @@ class PooledResults(RegressionResults, Savable):
         curves = first.get_prediction(newdata, times, **options)
         if not isinstance(curves, Prediction):
             raise OptionError("This model's pooled predictions have no limits. Use predict().")
-        times = curves._times if times is None else times
+        times = curves.__table__().columns.to_numpy() if times is None else times
         each = [curves, *(fit.get_prediction(newdata, times, **options) for fit in others)]
-        return PooledPrediction(each, self._fit.t_df)
+        return PooledPrediction(each, self._fit, options.get("cause"))
 
     def __predictor__(self) -> RiskPredictor:
         each = [fit.__predictor__() for fit in self._predictors()]

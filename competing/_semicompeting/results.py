@@ -169,7 +169,7 @@ class SemiCompetingResults(RegressionResults):
         >>> res.predict({"trt": [0, 1]}, [365, 730], kind="conditional-survival", given=90).shape
         (2, 2)
         """
-        return self.get_prediction(newdata, times, kind=kind, given=given)._table()
+        return self.get_prediction(newdata, times, kind=kind, given=given).__table__()
 
     def get_prediction(
         self, newdata: Any, times: Any = None, *, kind: str = "incidence", given: Any = None

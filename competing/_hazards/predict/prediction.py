@@ -57,6 +57,7 @@ class Prediction(PredictedCurves):
         known = times <= incidence.last_times[:, None]
         super().__init__(index, times, incidence.estimate(times), known)
         self._incidence, self._event = incidence, event
+        self._outcome = incidence.hazards[0].fitted.design.outcomes[0]
 
     def __repr__(self) -> str:
         of = "" if self._event is None else f" for {self._event.words(Labels(None))}"
@@ -126,7 +127,6 @@ class Prediction(PredictedCurves):
         if limits in KINDS:
             band = self.bands(limits, alpha=alpha, seed=seed)
             frame = frame.assign(lower=band["lower"], upper=band["upper"])
-        outcome = self._incidence.hazards[0].fitted.design.outcomes[0]
         names = Labels(labels)
         of = "" if self._event is None else f" of {self._event.words(names)}"
         return plot_curves(
@@ -134,7 +134,7 @@ class Prediction(PredictedCurves):
             keys=["row"],
             ax=ax,
             ylabel=f"Cumulative incidence{of}",
-            xlabel=clock_label(outcome, names),
+            xlabel=clock_label(self._outcome, names),
             limits=limits is not None,
         )
 

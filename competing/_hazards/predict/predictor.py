@@ -68,7 +68,7 @@ class Predictor:
     def predict(
         self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
     ) -> pd.DataFrame:
-        return self(newdata, times, cause)._table()
+        return self(newdata, times, cause).__table__()
 
     def of_risk(self, notes: Sequence[Note] = ()) -> RiskPredictor:
         """All that the tools need to know of it."""
