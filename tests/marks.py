@@ -3,3 +3,4 @@
 import pytest
 
 FEW_EVENTS = pytest.mark.filterwarnings("ignore::competing.errors.FewEventsWarning")
+FAR_OUTSIDE = pytest.mark.filterwarnings("ignore:.*far outside the fitted range")

@@ -134,7 +134,9 @@ def _sides(design: Design, info: TermInfo, j: int, values: list[float]) -> list[
     for term in (term for term in design.time_terms if j in term.columns):
         known = term.variable in design.names
         name = CoefficientName(term.variable, design) if known else Variable(term.term)
-    logical = values == [0, 1] and not info.varies and is_logical(design, info)
+    logical = (
+        values == [0, 1] and len(info.parts) == 1 and not info.varies and is_logical(design, info)
+    )
     return [having(name, info.column or info.name, bool(x) if logical else x) for x in values]
 
 

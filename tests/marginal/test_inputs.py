@@ -163,7 +163,7 @@ def test_bad_fit_options():
         with pytest.raises(OptionError, match=next(iter(options))):
             model.fit(**options)
     assert_same(model.fit(start_params=[1, -1]), model.fit())
-    with pytest.warns(ConvergenceWarning, match="for endpoint"):
+    with pytest.warns(ConvergenceWarning, match="for fracture"):
         assert not model.fit(maxiter=1).converged
 
 
@@ -176,7 +176,7 @@ def test_an_endpoint_censored_before_follow_up_ends():
 
 
 def test_separation_leaves_no_global_effect():
-    with pytest.warns(SeparationWarning, match="'fracture' of 'spared'"):
+    with pytest.warns(SeparationWarning, match="fracture has no finite estimate of spared"):
         res = fit(DATA.assign(spared=1 - DATA["fracture"]), "spared")
     with pytest.raises(EstimationError, match="did not converge"):
         res.global_effect("spared")
@@ -227,7 +227,7 @@ def one_stays(n):
 
 
 def test_large_weights_and_their_truncation():
-    with pytest.warns(ExtremeWeightsWarning, match="'fracture' reaches 30,"):
+    with pytest.warns(ExtremeWeightsWarning, match="fracture reaches 30,"):
         fit(one_stays(30), "1", weighting="ipcw")
     capped = fit(one_stays(30), "1", weighting="ipcw", max_weight=10).weight_summary()
     assert capped.loc["fracture", ["max", "truncated"]].tolist() == [10, 1]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from competing import CauseSpecificCox, Crr
 from competing.errors import DataError, EstimationError, OptionError, SeparationWarning
-from tests.marks import FEW_EVENTS
+from tests.marks import FAR_OUTSIDE, FEW_EVENTS
 from tests.regression.samples import sample
 
 NEW = pd.DataFrame({"x": [0.3, -1, 0], "z": [1, 0, 0], "s": [0, 1, 1]}, index=["a", "b", "zero"])
@@ -77,6 +77,7 @@ def test_the_band_is_the_incidence_band_on_another_scale(kind):
     assert_allclose(1 - np.exp(-ours[columns]), theirs[columns], rtol=1e-10)
 
 
+@FAR_OUTSIDE
 def test_a_hazard_keeps_its_digits_where_the_incidence_is_one():
     res = Crr("Surv(time, cause) ~ x", sample(6, 300)).fit()
     curves = res.cumulative_hazard([1], newdata={"x": [0, 60 / res.params["x"]]})

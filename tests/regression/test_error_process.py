@@ -8,6 +8,7 @@ from competing import CauseSpecificCox, Crr
 from competing._hazards.predict import bands
 from competing._hazards.predict.fast import error_process
 from competing._hazards.predict.incidence import Incidence
+from tests.marks import FAR_OUTSIDE
 from tests.regression.samples import sample
 
 CASES = {
@@ -38,6 +39,7 @@ def test_covariance_is_that_of_the_influence_values(case, tied, long_run, monkey
             assert_allclose(process.variance(), np.diag(covariance), rtol=1e-9, atol=1e-14)
 
 
+@FAR_OUTSIDE
 def test_standard_errors_keep_their_digits_at_extreme_covariates(monkeypatch):
     frame = sample(5, 2000, tied=False)
     fitted = CauseSpecificCox("Surv(time, cause) ~ x + z", frame).fit()

@@ -71,7 +71,7 @@ def test_limits_and_tests_come_from_the_profile_under_separation(fine_gray):
         assert row.lower < row.estimate < row.upper
         assert_allclose([deviance(loglik, top, c, x) for x in row[-2:]], CUTOFF, rtol=1e-5)
         assert_allclose(row.pvalue, stats.chi2.sf(deviance(loglik, top, c, 0), 1), rtol=1e-5)
-    for (limit,) in res._combinations(np.array([[2.0, -1.0]])).limits(0.01):
+    for (limit,) in res.__coefficients__().combinations(np.array([[2.0, -1.0]])).limits(0.01):
         assert_allclose(deviance(loglik, top, [2, -1], limit), stats.chi2.isf(0.01, 1), rtol=1e-5)
     assert_allclose(res.lr_test().statistic, 2 * (loglik(top) - loglik([0, 0])))
     assert_allclose(res.lr_test("z").pvalue, res.pvalues.iloc[1], rtol=1e-6)

@@ -106,7 +106,7 @@ def test_failed_resamples_are_counted():
 def test_separation_is_named(model):
     frame = sample(8, 100)
     frame["safe"] = (frame["cause"] != 1) & (frame["z"] == 1)
-    with pytest.warns(SeparationWarning, match=r"of 'safe[^,]*' is infinite") as caught:
+    with pytest.warns(SeparationWarning, match="no finite estimate of safe") as caught:
         res = model("Surv(time, cause) ~ x + safe", frame).fit()
     assert caught[0].filename == __file__
     assert not res.converged

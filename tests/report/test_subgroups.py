@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from competing import CauseSpecificCox, MarginalCox, SemiCompeting, datasets
-from competing.errors import DataError, OptionError, SeparationWarning
+from competing import CauseSpecificCox, Crr, MarginalCox, SemiCompeting, datasets
+from competing.errors import DataError, DataWarning, OptionError, SeparationWarning
 from tests.marks import FEW_EVENTS
 
 from .helpers import FROM_R, OUTCOME, cohort, cox, fine_gray
@@ -96,7 +96,7 @@ def test_missing_levels_and_small_subgroups():
 def test_the_other_regressions():
     data = datasets.load_myeloma().assign(high=lambda d: (d["albumin"] > d["albumin"].median()) * 1)
     bladder = datasets.load_bladder().assign(
-        high=lambda d: (d["number"] > 1) * 1, trt=lambda d: d.rx - 1
+        high=lambda d: (d["number"] > 1) * 1, trt=lambda d: d.rx
     )
     for kind, left, rows, cause in [
         (SemiCompeting, "Surv(ttp, progressed) + Surv(os, died)", data, "terminal"),
@@ -148,3 +148,43 @@ def test_a_level_without_events_leaves_the_others_their_estimates():
     rest = cox("hormon", data.query("site != 'A'")).subgroups("hormon", "site", cause="recurrence")
     assert found["lower"].isna().tolist() == [False, True, False, False]
     assert_allclose(found.loc[2:, "estimate":], rest.tidy().loc[1:, "estimate":], rtol=1e-5)
+
+
+def test_each_of_three_arms_has_its_own_counts():
+    data = cohort()
+    table = fine_gray("size").subgroups("size", "I(age > 60)").table()
+    counts = {row[0]: row[1:4] for row in table.rows}
+    for size, rows in data[data["age"] > 60].groupby("size", observed=True):
+        n, events, ratio = counts[f"Yes, {size}"]
+        assert [n, events] == [str(len(rows)), str((rows["cause"] == "recurrence").sum())]
+        assert (ratio == "Reference") == (size == "20 mm or less")
+    assert sum(int(counts[size][0]) for size in data["size"].unique()) == len(data)
+
+
+@pytest.mark.parametrize("model", [Crr, CauseSpecificCox])
+@pytest.mark.parametrize("terms", ["sex", "male", "sex*age", "tt(male) + male", "I(male > 0)"])
+def test_a_term_that_is_constant_where_the_variable_is_known_leaves_that_fit(model, terms):
+    data = datasets.load_mgus2().eval("trt = mspike > 1.2").dropna(subset="mspike")
+    data["sex"] = np.where(data["male"], "M", "F")
+    data["meno"] = (1.0 * (data["age"] > 70)).mask(data["male"] == 1)
+    left = "Surv(time, cause) ~ trt + age"
+    groups = model(f"{left} + {terms}", data).subgroups("trt", ["meno", "I(age > 75)"], cause=1)
+    women = model(left, data.query("male == 0")).subgroups("trt", "meno", cause=1).tidy()
+    whole = model(f"{left} + {terms}", data).subgroups("trt", "I(age > 75)", cause=1).tidy()
+    assert_allclose(groups.tidy()[LIMITS][1:3], women[LIMITS][1:])
+    assert_allclose(groups.tidy()[LIMITS][3:], whole[LIMITS][1:])
+    assert "Left out of the fit for meno, as constant in its rows" in groups.table().notes[0]
+
+
+@pytest.mark.parametrize("model", [Crr, CauseSpecificCox])
+def test_an_event_in_a_row_where_the_variable_is_missing_is_not_lost_in_silence(model):
+    data = datasets.load_mgus2().assign(
+        id=lambda d: range(len(d)), old=lambda d: 1.0 * (d.age > 70)
+    )
+    early = data.assign(start=0.0, time=data["time"] / 2, cause=0)
+    late = data.assign(start=data["time"] / 2)
+    late.loc[late.index[late["cause"] == 1][:7], "old"] = np.nan
+    fitted = model("Surv(start, time, cause) ~ male", pd.concat([early, late]), id="id")
+    with pytest.warns(DataWarning, match="event is left out for 7 subjects"):
+        groups = fitted.subgroups("male", "old", cause=1)
+    assert "Subgroups of old. The row with the event is left out" in " ".join(groups.table().notes)

@@ -47,7 +47,7 @@ def test_t_and_the_correction_reach_every_table(method):
 @FEW_EVENTS
 def test_a_separated_coefficient_has_no_error_limits_or_test(method):
     data = DATA.assign(spared=(DATA["died"] == 0) * (DATA.index % 3 > 0))
-    with pytest.warns(SeparationWarning, match="'spared'"):
+    with pytest.warns(SeparationWarning, match="of spared"):
         res = fit(data, "z1 + spared", method=method)
     missing = res.tidy()[["std_err", "pvalue", "lower", "upper"]].isna()
     separated = [False, False, False, True, False]
@@ -65,12 +65,13 @@ def test_a_separated_coefficient_has_no_error_limits_or_test(method):
 
 def test_a_small_group_warns(method):
     data = DATA.assign(few=1 * (np.arange(90) < 8))
-    with pytest.warns(FewEventsWarning, match="few = 1 for endpoint nonterminal has"):
+    with pytest.warns(FewEventsWarning, match="few is 1 has 6 events of nonterminal"):
         res = fit(data, "z1 + few", method=method)
-    assert "Too few events" in str(res.summary()) and "Too few events" in str(res.table())
-    with pytest.warns(FewEventsWarning, match="endpoint terminal"):
+    assert "Too few subjects" in str(res.summary()) and "Too few subjects" in str(res.table())
+    with pytest.warns(FewEventsWarning, match="events of terminal"):
         res.t_test("terminal:few")
-    for k, sample in enumerate(res._event_rows().values()):
+    for k, equation in enumerate(res.__coefficients__().equations):
+        sample = equation.event_rows()
         outcome = sample.design.outcomes[k]
         time, failed = outcome.time, outcome.time[outcome.status > 0]
         by_hand = (failed <= time[:, None]) @ (1 / (time[:, None] >= failed).sum(axis=0))

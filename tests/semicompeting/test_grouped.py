@@ -23,7 +23,7 @@ from competing.errors import (
     OptionError,
     SeparationWarning,
 )
-from tests.marks import FEW_EVENTS
+from tests.marks import FAR_OUTSIDE, FEW_EVENTS
 from tests.semicompeting import samples, slow
 from tests.semicompeting.samples import OUTCOMES, trial
 
@@ -168,6 +168,7 @@ def test_gradients_of_predictions(result, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@FAR_OUTSIDE
 def test_predictions_are_monotone_probabilities_at_extreme_covariates(result, kind):
     extreme = pd.DataFrame({"z1": [0, 1, 0, 1, 0], "z2": [-1e300, -40, 0, 40, 1e300]})
     for onset in (1, 2.5) if kind == "conditional-survival" else (None,):
@@ -208,7 +209,7 @@ def test_a_group_that_all_fail_in_the_first_interval_is_separated():
     data = trial(150, unit=1.0)
     first = (data["ttp"] == 1) & (data["progressed"] == 1) & (data["os"] > 1)
     data["early"] = first * (data.index % 3 == 0)
-    with pytest.warns(SeparationWarning, match="'early'"):
+    with pytest.warns(SeparationWarning, match="of early"):
         res = fit(data, "z1 + early")
     assert np.isnan(res.bse["nonterminal", "early"])
     assert res.bse.isna().sum() == 1
@@ -218,7 +219,7 @@ def test_a_start_far_off_and_too_few_iterations(result):
     data = trial(150, unit=0.5)
     far = fit(data, start_params=[3, 2, -3, -2, -0.95])
     assert_allclose(far.params, result.params, atol=1e-7)
-    with pytest.warns(ConvergenceWarning, match="in 1 iterations"):
+    with pytest.warns(ConvergenceWarning, match="in 1 iteration,"):
         assert not fit(data, maxiter=1).converged
 
 

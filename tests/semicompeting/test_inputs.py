@@ -59,7 +59,7 @@ def test_data_that_are_not_semicompeting(change, message):
 def test_follow_up_that_stops_before_death_is_flagged():
     data = DATA.copy()
     data.loc[data.query("progressed == 0 and died == 1").index[:2], "ttp"] -= 0.5
-    with pytest.warns(DataWarning, match="In 2 rows.*last visit"):
+    with pytest.warns(DataWarning, match="In 2 of the subjects.*last visit"):
         assert "last visit" in " ".join(str(fit(data).summary()).split())
 
 
@@ -88,16 +88,16 @@ def test_a_column_that_varies_only_before_the_first_event():
 @pytest.mark.parametrize("status", ["progressed", "died"])
 def test_a_group_without_events_is_named(status):
     data = DATA.assign(x=1 * ((DATA[status] == 0) & (DATA.index % 2 == 0) & (DATA.index < 30)))
-    with pytest.warns(SeparationWarning, match=rf"{status}\) are separated by 'x',"):
+    with pytest.warns(SeparationWarning, match=f"{status} has no finite estimate of x:"):
         result = fit(data, "z2 + x")
     assert not result.converged
-    assert "separated by 'x'" in " ".join(str(result.summary()).split())
+    assert "no finite estimate of x" in " ".join(str(result.summary()).split())
 
 
 @FEW_EVENTS
 def test_a_reference_level_without_events_is_named():
     level = np.where((DATA["died"] == 0) & (DATA.index < 30), "a", np.resize(["b", "c"], 60))
-    with pytest.warns(SeparationWarning, match=r"by 'g\[T.b\]', 'g\[T.c\]',"):
+    with pytest.warns(SeparationWarning, match=r"of g \(b\), g \(c\):"):
         fit(DATA.assign(g=level), "z2 + g")
 
 
@@ -269,7 +269,7 @@ def test_simulation_options(options):
 
 
 def test_coarse_times_warn_and_fine_ones_do_not():
-    with pytest.warns(DataWarning, match="'ttp' are coarse.*method=.grouped"):
+    with pytest.warns(DataWarning, match="ttp are coarse.*method=.grouped"):
         result = fit(trial(300, unit=0.25))
     assert "are coarse" in str(result.summary())
     assert "coarse" not in str(fit(trial(300, unit=0.01)).summary())

@@ -14,7 +14,7 @@ from competing._semicompeting.curves import KINDS
 from competing._semicompeting.probabilities import Curve
 from competing._semicompeting.surrogacy import measure_surrogacy
 from competing.errors import EstimationError, OptionError
-from tests.marks import FEW_EVENTS
+from tests.marks import FAR_OUTSIDE, FEW_EVENTS
 from tests.semicompeting import slow
 from tests.semicompeting.samples import MYELOMA, OUTCOMES, fit, trial
 
@@ -191,6 +191,7 @@ def test_gradients_of_predictions(result, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@FAR_OUTSIDE
 def test_predictions_are_monotone_probabilities_at_extreme_covariates(result, kind):
     extreme = pd.DataFrame({"z1": [0, 1, 0, 1, 0], "z2": [-1e300, -40, 0, 40, 1e300]})
     values = result.predict(extreme, kind=kind, given=given_for(kind)).to_numpy()
