@@ -35,6 +35,7 @@ class Hinting:
     _hints: ClassVar[Mapping[str, str]] = {}
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         named = {found[1] for key in _inherited(cls) if (found := _OPTION.fullmatch(key))}
         for name in (name or "__init__" for name in named):
             method = inspect.getattr_static(cls, name, None)

@@ -78,10 +78,8 @@ def small_groups(sample: EventRows, positions: IntArray, event: Event | None) ->
 def small_cells(
     sample: EventRows, labels: list[Words], codes: IntArray, event: Event | None
 ) -> dict[int, GroupCount]:
-    """Check groups that no term spells out. ``codes`` follow the design's rows; -1 is no group."""
-    cells = _Partition([*labels, ()], codes[sample.order] % (len(labels) + 1))
-    short = _too_small(sample, cells, sample.expected, event)
-    return {k: count for k, count in short.items() if k < len(labels)}
+    """Check groups that no term spells out. ``codes`` follow the design's rows."""
+    return _too_small(sample, _Partition(labels, codes[sample.order]), sample.expected, event)
 
 
 def having(name: Name, variable: Hashable, level: Hashable) -> Words:

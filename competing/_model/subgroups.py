@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,6 @@ from competing._design.data.source import DataSource
 from competing._design.formula.parser import Term
 from competing._design.formula.syntax import Expression
 from competing._design.messages import listing, quiet_encoding, show
-from competing._inference.few_events import GroupCount
 from competing._model import table as journal
 from competing._model.coefficients import Coefficients
 from competing._model.contrasts import check_variable
@@ -34,10 +34,12 @@ from competing._report.labels import Labels, check_digits
 from competing._report.notes import Note, Variable
 from competing._report.table import Table
 from competing._typing import BoolArray, FloatArray, IntArray
+from competing._warn import held_warnings, warn
 from competing.errors import (
     CompetingError,
     DataError,
     EstimationError,
+    FewEventsWarning,
     OptionError,
 )
 
@@ -162,14 +164,21 @@ class Subgroups:
                 "p-values test that interaction, with no allowance for multiple testing."
             )
         ]
+        added: dict[Hashable, str] = {}  # words for the columns that the fits gained
         for split in self._splits[1:]:
-            name = _heading(names, split.variable)
+            name = _Heading(split.variable).words(names)
             if split.n_missing:
                 count = f"{split.n_missing:,}"
                 notes.append(Note(f"Rows left out of {name} for missing values: {count}."))
             if split.left_out:
                 lead = f"Left out of the fit for {name}, as constant in its rows: "
                 notes.append(Note(lead, *listed(split.left_out), "."))
+            for cell in split.cells:
+                level = f"{name} ({names.level(split.variable, cell.level)})"
+                arm = f"{names(self._treatment)} ({names.level(self._treatment, cell.arm)})"
+                added[_column(split.variable, cell.level)] = level
+                own = _column(split.variable, cell.level, self._treatment, cell.arm)
+                added[own] = f"{arm} within {level}"
             notes += journal.doubts_of(split.fit, f"Subgroups of {name}", but=fit.remarks())
         rows = self._rows(names, alpha)
         if any(row.effect and np.isnan(row.effect.estimate) for row in rows):
@@ -189,7 +198,7 @@ class Subgroups:
             check_digits(digits),
             ratio=fit.measure.ratio,
             title=str(title),
-            notes=journal.footnotes(fit, names, self._key, notes),
+            notes=journal.footnotes(fit, Labels({**(labels or {}), **added}), self._key, notes),
         )
 
     def plot(
@@ -241,7 +250,7 @@ class Subgroups:
             whole = split is self._splits[0]
             if several or not whole:
                 pvalue = None if whole else split.pvalue
-                rows.append(Row(_heading(names, split.variable), pvalue=pvalue, heading=True))
+                rows.append(Row(_Heading(split.variable).words(names), pvalue=pvalue, heading=True))
             for cell in split.cells:
                 words = [names.level(split.variable, cell.level)] * (not (whole and several))
                 estimate, lower, upper = next(estimates)
@@ -354,14 +363,16 @@ def _split(
         inside = grouping.codes == code
         for arm, column in arms.columns.items():
             rows = inside & arms.compared(arm)
-            name = f"{arms.variable}[{arm}] in {grouping.name}[{level}]"
+            name = _column(grouping.name, level, arms.variable, arm)
             if equation.events[inside].any() and column[inside].any():
                 added[name] = column * inside
             estimable = name in added and np.ptp(column[rows]) > 0
             cells.append(
                 (level, arm, arms.counts(equation, arm, inside), name if estimable else None)
             )
-    own = {f"{grouping.name}[{x}]": 1.0 * (grouping.codes == k) for k, x in enumerate(levels) if k}
+    own = {
+        _column(grouping.name, x): 1.0 * (grouping.codes == k) for k, x in enumerate(levels) if k
+    }
     added = {name: column[kept] for name, column in {**own, **added}.items()}
 
     formula = recipe.formula_of(equation.key)
@@ -383,20 +394,18 @@ def _split(
     columns[:, kept] = np.reshape([added[name] for name in names], (len(names), kept.sum()))
     data = equation.data.assign(**dict(zip(names, columns, strict=True)))[passed]
     weights = None if equation.design.weights is None else equation.design.weights[passed]
-    fit = recipe.with_terms(terms).on_rows(data, weights).fit().__coefficients__()
+    with held_warnings() as held:
+        fit = recipe.with_terms(terms).on_rows(data, weights).fit().__coefficients__()
+    for warning in (x for x in held if not isinstance(x, FewEventsWarning)):
+        warn(str(warning), type(warning))
 
     fitted = fit.equation(equation.key)
     identity, blank = np.eye(len(fit)), np.full(len(fit), np.nan)
     unit = {x: identity[fitted.positions[fitted.design.terms[x][0]]] for x in names}
     found = [_Cell(level, arm, n, unit.get(name or "", blank)) for level, arm, n, name in cells]
-    if arms.is_reference is not None and fit.cov_type != "model":
-        arm = having(Variable(arms.variable), arms.variable, arms.reference)
-        labels = [
-            (*having(Variable(grouping.name), grouping.name, x), " and ", *arm) for x in levels
-        ]
-        codes = np.where(arms.is_reference, grouping.codes, -1)[kept]
-        short = small_cells(fitted.event_rows(), labels, codes, fit.event(equation.key))
-        _doubt_references(fit, found, {levels[k]: count for k, count in short.items()})
+    if fit.cov_type != "model":
+        fit.small_groups = _small_cells(fit, fitted, arms, grouping, found)
+        fit.warn_of_few_events()
     left_out = [TermName(term.text, equation.design) for term in constant]
     return _Split(grouping.name, fit, found, _interaction(fit, found), int(np.sum(~kept)), left_out)
 
@@ -422,16 +431,29 @@ def _constant_terms(equation: Equation, terms: Sequence[Term], data: pd.DataFram
     return found
 
 
-def _doubt_references(
-    fit: Coefficients, cells: list[_Cell], short: Mapping[Hashable, GroupCount]
-) -> None:
-    """Tell the fit of the levels whose reference arm has too few events: no column marks those."""
-    tested = np.zeros(len(fit), bool)
-    for cell in (x for x in cells if x.level in short and np.isfinite(x.weights).all()):
-        positions = np.flatnonzero(cell.weights).tolist()
-        fit.small_groups.append(SmallGroup(positions, short[cell.level]))
-        tested[positions] = True
-    fit.warn_of_few_events(tested & ~fit.infinite)
+def _small_cells(
+    fit: Coefficients, fitted: Equation, arms: _Arms, grouping: Grouping, cells: list[_Cell]
+) -> list[SmallGroup]:
+    """The arms, within levels, that have too few events. No column marks the reference arm."""
+    name, treatment = _Heading(grouping.name), Variable(arms.variable)
+    sides = [None] if arms.is_reference is None else [arms.reference, *arms.columns]
+    side = np.zeros(len(grouping.codes), np.intp)
+    for k, arm in enumerate(sides[1:], 1):
+        side[arms.columns[arm] == 1] = k
+    groups = list(product(grouping.labels.tolist(), sides))
+    words = [
+        having(name, grouping.name, level)
+        + (" and ", *having(treatment, arms.variable, arm)) * (arm is not None)
+        for level, arm in groups
+    ]
+    codes = (grouping.codes * len(sides) + side)[grouping.codes >= 0]
+    found = []
+    for k, count in small_cells(fitted.event_rows(), words, codes, fit.event(fitted.key)).items():
+        level, arm = groups[k]
+        own = [x.weights for x in cells if x.level == level and arm in (x.arm, arms.reference)]
+        positions = [j for weights in own for j in np.flatnonzero(weights == 1).tolist()]
+        found.append(SmallGroup(positions, count))
+    return found
 
 
 def _independent(
@@ -468,9 +490,21 @@ def _interaction(fit: Coefficients, cells: list[_Cell]) -> float:
         return np.nan
 
 
-def _heading(names: Labels, variable: str) -> str:
-    is_condition = variable.startswith("I(") and variable.count("(") == 1
-    return variable[2:-1] if is_condition and variable not in names else names(variable)
+@dataclass(frozen=True)
+class _Heading:
+    """A variable or a condition of ``by``, as a part of a note."""
+
+    variable: str
+
+    def words(self, labels: Labels) -> str:
+        text = self.variable
+        is_condition = text.startswith("I(") and text.count("(") == 1
+        return text[2:-1] if is_condition and text not in labels else labels(text)
+
+
+def _column(variable: str, level: Hashable, *arm: Hashable) -> str:
+    """The name, in a subgroup's fit, of a level's own column or of a (treatment, arm) in it."""
+    return ("{}[{}] in ".format(*arm) if arm else "") + f"{variable}[{level}]"
 
 
 def _term(column: str) -> Term:

@@ -25,9 +25,9 @@ def test_against_r():
     # survfit(coxph(Surv(time, cause > 0) ~ age + male, ties = "breslow"), data.frame(70, 1))
     res = Cox(FORMULA, DATA, ties="breslow").fit()
     found = res.get_prediction({"age": [70], "male": [1]}, [60, 120]).summary_frame()
-    assert_allclose(res.params, RCOEF, rtol=1e-7)
-    assert_allclose(1 - found["estimate"], RSURV, rtol=1e-7)
-    assert_allclose(found["std_err"], RSE, rtol=1e-6)
+    assert_allclose(res.params, [0.05749400446, 0.3401132584], rtol=1e-7)
+    assert_allclose(1 - found["estimate"], [0.651675295, 0.3719327089], rtol=1e-7)
+    assert_allclose(found["std_err"], [0.01552064402, 0.0184811935], rtol=1e-6)
     assert np.array_equal(
         res.predict({"age": [70], "male": [1]}, [60, 120]).iloc[0], found.estimate
     )
