@@ -209,10 +209,10 @@ class Coefficients:
         return chosen
 
     def named(self, frame: pd.DataFrame, key: Hashable) -> pd.DataFrame:
-        """One equation's results, with a last column that says whose, if there are several."""
-        if len(self.equations) < 2 or self.kind in frame:
-            return frame
-        return frame.assign(**{self.kind: pd.Series([key] * len(frame), frame.index)})
+        """One equation's results, with a column that says whose, if there are several."""
+        if len(self.equations) > 1 and self.kind not in frame:
+            frame.insert(list(frame).index("estimate"), self.kind, pd.Index([key] * len(frame)))
+        return frame
 
     def block(self, cause: Hashable | None) -> Hashable | None:
         """The key, or other label of the first level, that ``cause=`` names; None for all."""

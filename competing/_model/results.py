@@ -291,7 +291,7 @@ class RegressionResults(Hinting):
             A row for each combination. Its columns are the lists of ``values``, those of ``at``,
             time if given, and estimate, std_err, lower, upper and pvalue. ``std_err`` is on the
             scale of the estimate. There is no p-value where an offset differs. In a model of
-            several causes or endpoints, a last column names the one used.
+            several causes or endpoints, a column names the one used.
 
         Examples
         --------

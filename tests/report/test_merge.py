@@ -6,6 +6,7 @@ from competing import Crr, datasets
 from competing._report.merge import merge_tables
 from competing._report.table import Table
 from competing.errors import OptionError
+from tests.marks import FEW_EVENTS
 
 from .helpers import cohort, cox, fine_gray
 
@@ -71,6 +72,7 @@ def test_a_zero_one_variable_has_one_row_unless_its_levels_are_named():
     assert [line[:2] for line in named] == [["male", ""], ["Women", "631"], ["Men", "753"]]
 
 
+@FEW_EVENTS
 def test_the_table_of_a_test():
     data = cohort()
     res = cox("size + bs(age, df=3)", data.assign(age=data["age"].mask(data["nodes"] == 3))).fit()
