@@ -129,6 +129,7 @@ def sandwich(hazards: Sequence[FittedHazard]) -> FloatArray:
     score through the estimated weights.
     """
     totals = [hazard.sorted_units.total(hazard.fit.influence.on_score) for hazard in hazards]
-    bread = block_diag(*(hazard.fit.bread() for hazard in hazards))
+    breads = [hazard.fit.bread() for hazard in hazards]
+    bread = breads[0] if len(breads) == 1 else block_diag(*breads)
     matrix = bread.T @ covariance_of_totals(*totals) @ bread
     return np.asarray((matrix + matrix.T) / 2)

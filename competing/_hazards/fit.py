@@ -70,7 +70,9 @@ def fit_hazards(
             "independent and equally weighted. Merge rare levels, or use strata() for the clusters."
         )
     names = [setup.design.names for setup in setups]
-    starts = options.start(coefficient_index([setup.key for setup in setups], names, level))
+    starts = None
+    if options.start_params is not None:
+        starts = options.start(coefficient_index([setup.key for setup in setups], names, level))
     hazards = []
     for setup, own in zip(setups, names, strict=True):
         start, starts = (None, None) if starts is None else np.split(starts, [len(own)])

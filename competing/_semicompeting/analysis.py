@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from competing._core.covariance import Units, std_err_of_totals
-from competing._design import Design, as_times
+from competing._design import Design, NewRows, as_times
 from competing._model.names import clock_label
 from competing._report.labels import Labels
 from competing._report.notes import Note
@@ -67,12 +67,12 @@ class Analysis:
         sample, unit = self.refit.sample, self.design.outcomes[0].time_unit
         return as_times(times, np.union1d(sample.time1, sample.time2), name=name, unit=unit)
 
-    def encode(self, newdata: Any) -> tuple[FloatArray, pd.Index]:
-        """Return the standardised covariates of new rows, and their labels."""
-        rows = self.design.encode(newdata)
+    def encode(self, newdata: Any, missing: str) -> tuple[FloatArray, NewRows]:
+        """Return the standardised covariates of new rows, and the rows as coded."""
+        rows = self.design.encode(newdata, missing)
         with np.errstate(over="ignore"):
             x = (rows.matrix - self.centre) / self.scale
-        return np.clip(x, -1e100, 1e100), rows.index
+        return np.clip(x, -1e100, 1e100), rows
 
 
 def parameter_index(names: Sequence[str]) -> pd.MultiIndex:

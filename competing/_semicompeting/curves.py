@@ -82,10 +82,13 @@ class SemiCompetingPrediction(PredictedCurves):
         "bands": "This model's curves have only pointwise limits. Use summary_frame()."
     }
 
-    def __init__(self, analysis: Analysis, curve: Curve, newdata: Any) -> None:
-        self._x, index = analysis.encode(newdata)
+    def __init__(
+        self, analysis: Analysis, curve: Curve, newdata: Any, missing: str = "raise"
+    ) -> None:
+        self._x, rows = analysis.encode(newdata, missing)
         self._analysis, self._curve = analysis, curve
-        super().__init__(index, curve.times, curve.values(self._x), curve.known)
+        known = curve.known if rows.incomplete is None else curve.known & ~rows.incomplete[:, None]
+        super().__init__(rows.index, curve.times, curve.values(self._x), known)
 
     def plot(
         self,

@@ -130,7 +130,13 @@ class SemiCompetingResults(RegressionResults):
         )
 
     def predict(
-        self, newdata: Any, times: Any = None, *, kind: str = "incidence", given: Any = None
+        self,
+        newdata: Any,
+        times: Any = None,
+        *,
+        kind: str = "incidence",
+        given: Any = None,
+        missing: str = "raise",
     ) -> pd.DataFrame:
         """Predict a probability for each row of ``newdata`` at each time.
 
@@ -153,6 +159,8 @@ class SemiCompetingResults(RegressionResults):
         given : float, optional
             The time of the non-terminal event, for "conditional-survival". Like ``times``, it
             counts from the origin.
+        missing : {"raise", "nan"}
+            Whether a row with a missing value is an error, or gets NaN.
 
         Returns
         -------
@@ -169,7 +177,8 @@ class SemiCompetingResults(RegressionResults):
         >>> res.predict({"trt": [0, 1]}, [365, 730], kind="conditional-survival", given=90).shape
         (2, 2)
         """
-        return self.get_prediction(newdata, times, kind=kind, given=given).__table__()
+        curve = choose_curve(self._analysis, times, kind, given)
+        return SemiCompetingPrediction(self._analysis, curve, newdata, missing).__table__()
 
     def get_prediction(
         self, newdata: Any, times: Any = None, *, kind: str = "incidence", given: Any = None

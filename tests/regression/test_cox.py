@@ -22,12 +22,12 @@ def test_it_is_the_cause_specific_model_of_one_cause(ties):
 
 
 def test_against_r():
-    # survfit(coxph(Surv(time, cause > 0) ~ age + male, ties = "breslow"), data.frame(70, 1))
-    res = Cox(FORMULA, DATA, ties="breslow").fit()
+    # coxph(Surv(time, cause > 0) ~ age + male), and riskRegression's predictCox(se = TRUE).
+    res = Cox(FORMULA, DATA.assign(time=DATA["time"] + np.arange(len(DATA)) / 1e4)).fit()
     found = res.get_prediction({"age": [70], "male": [1]}, [60, 120]).summary_frame()
-    assert_allclose(res.params, [0.05749400446, 0.3401132584], rtol=1e-7)
-    assert_allclose(1 - found["estimate"], [0.651675295, 0.3719327089], rtol=1e-7)
-    assert_allclose(found["std_err"], [0.01552064402, 0.0184811935], rtol=1e-6)
+    assert_allclose(res.params, [0.05792429207, 0.341056738], rtol=1e-7)
+    assert_allclose(1 - found["estimate"], [0.655307438, 0.3721884423], rtol=1e-7)
+    assert_allclose(found["std_err"], [0.01587428724, 0.01844877498], rtol=1e-6)
     assert np.array_equal(
         res.predict({"age": [70], "male": [1]}, [60, 120]).iloc[0], found.estimate
     )

@@ -10,31 +10,39 @@ from competing._core.arrays import relative_risk, scale_rows
 from competing._core.covariates import Covariates
 from competing._design.types import NewRows
 from competing._hazards.fitted import FittedHazard
-from competing._typing import FloatArray, IntArray
+from competing._typing import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
 class RowHazards:
-    """One fit's hazard for each of some rows, whose ``covariates`` are in the fit's coding."""
+    """One fit's hazard for each of some rows, whose ``covariates`` are in the fit's coding.
+
+    ``incomplete`` marks any rows that were let through with a missing value.
+    """
 
     fitted: FittedHazard
     covariates: Covariates
     strata: IntArray
+    incomplete: BoolArray | None = None
 
     @classmethod
     def of(cls, fitted: FittedHazard, rows: NewRows) -> RowHazards:
         strata = np.zeros(len(rows.index), np.intp) if rows.strata is None else rows.strata
-        return cls(fitted, fitted.coding.encode(rows.matrix, rows.offset, strata), strata)
+        covariates = fitted.coding.encode(rows.matrix, rows.offset, strata)
+        return cls(fitted, covariates, strata, rows.incomplete)
 
     def take(self, rows: IntArray) -> RowHazards:
         """A copy of some rows."""
         own = self.covariates.take(rows)
-        return RowHazards(self.fitted, replace(own, matrix=own.matrix.copy()), self.strata[rows])
+        own = replace(own, matrix=own.matrix.copy())
+        incomplete = None if self.incomplete is None else self.incomplete[rows]
+        return RowHazards(self.fitted, own, self.strata[rows], incomplete)
 
     @property
     def last_times(self) -> FloatArray:
-        """The end of follow-up in each row's stratum."""
-        return self.fitted.last_times[self.strata]
+        """The last time with a prediction: the end of follow-up, or -inf for an incomplete row."""
+        last = self.fitted.last_times[self.strata]
+        return last if self.incomplete is None else np.where(self.incomplete, -np.inf, last)
 
     def points(self, row: int) -> slice:
         """The part of the grid that belongs to the row's stratum."""

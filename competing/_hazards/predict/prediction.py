@@ -25,9 +25,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def new_hazards(hazards: Sequence[FittedHazard], newdata: Any) -> tuple[list[RowHazards], pd.Index]:
+def new_hazards(
+    hazards: Sequence[FittedHazard], newdata: Any, missing: str = "raise"
+) -> tuple[list[RowHazards], pd.Index]:
     """Return each hazard for the rows of ``newdata``, and the rows' labels."""
-    rows = [hazard.design.encode(newdata) for hazard in hazards]
+    rows = [hazard.design.encode(newdata, missing) for hazard in hazards]
     pairs = zip(map(for_curves, hazards), rows, strict=True)
     return [RowHazards.of(*pair) for pair in pairs], rows[0].index
 

@@ -53,7 +53,9 @@ class Predictor:
         if self.refusal:
             raise EstimationError(self.refusal)
 
-    def __call__(self, newdata: Any, times: Any, cause: Hashable | None) -> Prediction:
+    def __call__(
+        self, newdata: Any, times: Any, cause: Hashable | None, missing: str = "raise"
+    ) -> Prediction:
         self.require_baseline()
         sections = sections_of(self.hazards, self.level)
         position = sections.position(cause)
@@ -61,14 +63,19 @@ class Predictor:
         if self.level == "endpoint":
             position, used = 0, (hazard,)
         warn_if_paths(hazard.design, newdata)
-        rows, index = new_hazards(used, newdata)
+        rows, index = new_hazards(used, newdata, missing)
         when = report_times(used, times, hazard)
         return Prediction(self.incidence(rows, position), index, when, sections.event(hazard.key))
 
     def predict(
-        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+        self,
+        newdata: Any,
+        times: Any = None,
+        *,
+        cause: Hashable | None = None,
+        missing: str = "raise",
     ) -> pd.DataFrame:
-        return self(newdata, times, cause).__table__()
+        return self(newdata, times, cause, missing).__table__()
 
     def of_risk(self, notes: Sequence[Note] = ()) -> RiskPredictor:
         """All that the tools need to know of it."""
@@ -101,7 +108,12 @@ class PredictsFromHazards:
     _predictor: Predictor
 
     def predict(
-        self, newdata: Any, times: Any = None, *, cause: Hashable | None = None
+        self,
+        newdata: Any,
+        times: Any = None,
+        *,
+        cause: Hashable | None = None,
+        missing: str = "raise",
     ) -> pd.DataFrame:
         """Return the risk by each time: a row for each row of ``newdata``, a column per time.
 
@@ -110,8 +122,10 @@ class PredictsFromHazards:
 
         ``times`` defaults to up to 200 of the event times. A time after the last follow-up in a
         row's stratum gives NaN. A curve is for covariates that keep the values given.
+
+        With ``missing="nan"``, a row with a missing value gets NaN, and is not an error.
         """
-        return self._predictor.predict(newdata, times, cause=cause)
+        return self._predictor.predict(newdata, times, cause=cause, missing=missing)
 
     def __hazards__(self) -> Predictor:
         return self._predictor
