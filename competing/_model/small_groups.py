@@ -69,17 +69,24 @@ def small_groups(sample: EventRows, positions: IntArray, event: Event | None) ->
             continue
         own = positions[list(info.columns)].tolist()
         for each in _partitions(sample, info, slice(None)):
-            found += [
-                SmallGroup(own, x) for x in _too_small(sample, each, expected, event).values()
-            ]
+            short = short_of_events(_counts(sample, each, expected, event))
+            found += [SmallGroup(own, count) for count in short.values()]
     return found
 
 
 def small_cells(
-    sample: EventRows, labels: list[Words], codes: IntArray, event: Event | None
+    sample: EventRows, labels: list[Words], codes: IntArray, event: Event | None, compared: int
 ) -> dict[int, GroupCount]:
-    """Check groups that no term spells out. ``codes`` follow the design's rows."""
-    return _too_small(sample, _Partition(labels, codes[sample.order]), sample.expected, event)
+    """Check groups that no term spells out, each run of ``compared`` of them among themselves.
+
+    ``codes`` follow the design's rows.
+    """
+    counts = _counts(sample, _Partition(labels, codes[sample.order]), sample.expected, event)
+    return {
+        first + k: count
+        for first in range(0, len(counts), compared)
+        for k, count in short_of_events(counts[first : first + compared]).items()
+    }
 
 
 def having(name: Name, variable: Hashable, level: Hashable) -> Words:
@@ -87,18 +94,18 @@ def having(name: Name, variable: Hashable, level: Hashable) -> Words:
     return name, " is ", Level(variable, level)
 
 
-def _too_small(
+def _counts(
     sample: EventRows, groups: _Partition, expected: Callable[[], FloatArray], event: Event | None
-) -> dict[int, GroupCount]:
-    """The counts of each group that has too few events, by its code."""
+) -> list[GroupCount]:
+    """Each group's counts, or none if all have ample events."""
     observed, sizes = groups.count(sample.events), groups.count()
     if ample(observed[sizes > 0]):
-        return {}
+        return []
     due = np.bincount(groups.codes, expected(), len(groups.labels))
     counts = zip(groups.labels, observed.tolist(), due.tolist(), sizes.tolist(), strict=True)
-    return short_of_events(
-        [GroupCount(("the group where ", *name), n, e, size, event) for name, n, e, size in counts]
-    )
+    return [
+        GroupCount(("the group where ", *name), n, e, size, event) for name, n, e, size in counts
+    ]
 
 
 def _partitions(sample: EventRows, info: TermInfo, rows: IntArray | slice) -> list[_Partition]:

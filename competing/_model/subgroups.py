@@ -448,7 +448,8 @@ def _small_cells(
     ]
     codes = (grouping.codes * len(sides) + side)[grouping.codes >= 0]
     found = []
-    for k, count in small_cells(fitted.event_rows(), words, codes, fit.event(fitted.key)).items():
+    short = small_cells(fitted.event_rows(), words, codes, fit.event(fitted.key), len(sides))
+    for k, count in short.items():
         level, arm = groups[k]
         own = [x.weights for x in cells if x.level == level and arm in (x.arm, arms.reference)]
         positions = [j for weights in own for j in np.flatnonzero(weights == 1).tolist()]
