@@ -132,16 +132,6 @@ def build(
     return designs
 
 
-class _AlsoText(str, Note):
-    """A note that also serves the summaries that still take text."""
-
-    def __new__(cls, note: Any) -> Any:
-        return str.__new__(cls, str(note))
-
-    def __init__(self, note: Note) -> None:
-        Note.__init__(self, *note.parts, advice=note.advice, warning=note.warning)
-
-
 @quiet_encoding()
 def _learn_by_subject(bounds: Sequence[Bound], table: DataSource, subject: IntArray) -> None:
     """Take knots and scaling from one row per subject, for columns that are fixed within each.
@@ -238,7 +228,7 @@ class _Builder:
             extra_times=shared.extra_times,
             n_missing=selection.n_missing,
             n_zero_weight=selection.n_zero_weight,
-            notes=tuple(map(_AlsoText, dict.fromkeys(self.notes))),
+            notes=tuple(dict.fromkeys(self.notes)),
             encode=spec,
             term_info={
                 term.text: describe_term(term, columns[term.text], self.variables, self.products)

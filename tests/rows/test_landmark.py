@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from competing import CauseSpecificCox, Crr, CumInc, datasets, start_stop
-from competing._design.reshape.landmark import landmark
+from competing import CauseSpecificCox, Crr, CumInc, datasets, landmark, start_stop
 from competing.errors import DataError, DataWarning, FormulaError, OptionError
 
 PLAIN, SPLIT = "Surv(time, cause)", "Surv(start, stop, cause)"
