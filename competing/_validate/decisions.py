@@ -57,10 +57,10 @@ def accuracy(
     p ≥ c, and of the others. It is NaN if there are none.
     """
     mass, right = _denominators(at, risk >= threshold), ((risk >= threshold) == at.case) * 1.0
-    total = mass.sum(axis=0)
+    total = right @ mass + (1 - right) @ mass  # so that a share of 1 is exact
     share = np.where(total > 0, ratio(right @ mass, total), np.nan)
     gradient = mass * (right[:, None] - np.nan_to_num(share)) / np.where(total > 0, total, 1.0)
-    return np.clip(share, 0, 1), np.where(total > 0, at.influence(gradient), np.nan)
+    return share, np.where(total > 0, at.influence(gradient), np.nan)
 
 
 def effective_sizes(at: Horizon, risk: FloatArray, threshold: float, units: Units) -> FloatArray:

@@ -119,6 +119,18 @@ class Performance:
                 )
         return found if chosen is None else list(chosen)
 
+    def widening(self, m: int, k: int) -> float:
+        """The factor by which refitting raises the standard error of a model's AUC at horizon k.
+
+        The calibration plot's limits take the same factor, since its trend is much like the AUC.
+        """
+        model, asked = self.models[m], MEASURES["auc"].statistics(k, self.horizons[k], None)
+        if model.folds is None:
+            return 1.0
+        fixed = self.units.std_err(asked.of(model.risks[k], model.folds[k])[1])[0]
+        whole = score([model], [asked], self.horizons, self.units).std_err[0, 0]
+        return float(whole / fixed) if fixed > NO_SPREAD and np.isfinite(whole) else 1.0
+
     def default_thresholds(self) -> FloatArray:
         """Steps of 1%, or finer ones for a rare event, up to the highest risks that are common."""
         highest = max(

@@ -148,10 +148,10 @@ class ValidationResults:
         at, critical = found.horizons[k], normal_quantile(alpha)
         groups, pseudo = check_count("groups", groups, minimum=0), pseudo_values(at)
 
-        def frame(points: calibration.Points | None) -> pd.DataFrame | None:
+        def frame(points: calibration.Points | None, widening: float) -> pd.DataFrame | None:
             if points is None:
                 return None
-            lower, upper = incidence_limits(points.observed, points.std_err, critical)
+            lower, upper = incidence_limits(points.observed, widening * points.std_err, critical)
             columns = {"predicted": points.predicted, "observed": points.observed}
             return pd.DataFrame({**columns, "lower": lower, "upper": upper})
 
@@ -160,7 +160,9 @@ class ValidationResults:
             risk = found.models[m].risks[k]
             curve = calibration.smooth_curve(at, risk, pseudo, found.units)
             points = calibration.grouped(at, risk, groups, found.units) if groups else None
-            shown.append(Calibration(m, self._legend(m, names), frame(curve), frame(points), risk))
+            widening = found.widening(m, k)
+            frames = frame(curve, widening), frame(points, widening)
+            shown.append(Calibration(m, self._legend(m, names), *frames, risk))
         return plot_calibration(shown, at.follow_up.share, self._horizon_name(k), ax)
 
     def plot_roc(

@@ -35,7 +35,10 @@ case <- function(d) {
   fit <- prodlim(Hist(time, cause) ~ 1, d)
   uno <- concordance(Surv(time, cause > 0) ~ risk, d, timewt = "n/G2", ymax = horizon,
                      reverse = TRUE)
+  roc <- Score(list(cbind(d$risk)), Hist(time, cause) ~ 1, d, times = horizon, cause = 1,
+               metrics = "auc", plots = "roc")$ROC$plotframe
   list(
+    roc = as.list(roc[round(nrow(roc) * 1:5 / 6), c("risk", "TPR", "FPR")]),
     data = d, plain = score(d, Hist(time, cause) ~ 1, "km"),
     cox = score(d, Hist(time, cause) ~ x + group, "cox"),
     uno = unname(uno$concordance),

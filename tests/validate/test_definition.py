@@ -16,6 +16,7 @@ from tests.validate import slow
 from tests.validate.samples import OUTCOME, sample, values
 
 FIVE = ["auc", "concordance", "brier", "scaled_brier", "observed_expected"]
+ACCURACY = ["sensitivity", "specificity", "ppv", "npv"]
 CENSORING = {
     None: {},
     "~ strata(group)": {"group": "group"},
@@ -48,6 +49,8 @@ def test_measures_on_heavily_tied_data(drawn, censoring, weighted):
     expected = by_definition(data, horizon, censoring, weights)
     assert_allclose(values(results)[FIVE], [expected[name] for name in FIVE], atol=1e-12)
     assert_allclose(results.net_benefit(0.3)["estimate"][0], expected["net_benefit"], atol=1e-12)
+    found = results.cutoffs(0.3)
+    assert_allclose(found["estimate"], [expected[name] for name in found["measure"]], atol=1e-12)
 
 
 @given(tied(), st.booleans(), st.booleans())
@@ -98,6 +101,12 @@ def test_errors_are_the_derivatives_in_each_weight(censoring):
     benefit = results.net_benefit(0.3).set_index("model")["std_err"]
     assert_allclose(benefit["risk"], std_err(first["net_benefit"]), rtol=1e-6)
     assert_allclose(benefit["treat all"], std_err(first["observed"]) / 0.7, rtol=1e-6)
+
+    gained = results.contrasts(thresholds=0.3).query("measure == 'net_benefit'")["std_err"]
+    others = first["net_benefit"], first["observed"] / 0.7, 0
+    assert_allclose(gained.iloc[::2], [std_err(second["net_benefit"] - x) for x in others], 1e-6)
+    errors = [std_err(first[name]) for name in ACCURACY]
+    assert_allclose(results.cutoffs(0.3)["std_err"][:4], errors, rtol=1e-6, atol=1e-9)
 
     pseudo = expected["observed"] + first["observed"] * weights.sum() / weights
     order = np.argsort(data["time"].to_numpy(), kind="stable")

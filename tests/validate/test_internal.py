@@ -13,7 +13,15 @@ from competing._core.covariance import Units
 from competing._core.folds import assign_folds
 from competing._design.data.source import DataSource
 from competing._validate.candidates import read_candidates
-from competing.errors import ConvergenceWarning, DataError, OptionError, ResamplingWarning
+from competing.errors import (
+    ConvergenceWarning,
+    DataError,
+    FewEventsWarning,
+    OptionError,
+    ResamplingWarning,
+    UnsupportedError,
+)
+from tests.figures import new_axes
 from tests.validate import slow
 from tests.validate.samples import OUTCOME, sample, values
 
@@ -191,9 +199,10 @@ def test_ids_and_fits_that_take_no_weights_can_be_bootstrapped():
     data = sample(150).assign(id=range(150))
     ways = {"plain": Crr(FORMULA), "id": Crr(FORMULA, id="id")}
     ways["firth"] = partial(Crr(FORMULA).fit, method="firth")
+    ways["both"] = partial(Crr(FORMULA, id="id").fit, method="firth")
     results = validate(ways, data, 1, optimism=True, n_resamples=2, seed=0, measures="brier")
-    plain, with_id, firth = results.tidy()["estimate"]
-    assert_allclose(with_id, plain, rtol=1e-6)
+    plain, with_id, firth, both = results.tidy()["estimate"]
+    assert_allclose([with_id, both], [plain, firth], rtol=1e-6)
     assert 1e-6 < abs(firth - plain) < 0.01
 
 
@@ -220,3 +229,86 @@ def test_a_penalised_refit_counts_both_the_draws_and_the_sampling_weights():
     refit = recipe.for_rows(DataSource(data), np.arange(120), 1).fit(data, counts, rng)
     expected = model.fit_regularized(data.loc[data.index.repeat(counts)], alpha=0.02)
     assert_allclose(refit.predict(data, 1), expected.predict(data, 1), atol=1e-6)
+
+
+@pytest.mark.parametrize("terms", ["1", "x + z"])
+def test_fits_that_keep_no_term_have_an_auc_of_a_half_and_no_limits(terms):
+    model = Crr(f"{OUTCOME} ~ {terms}")
+    way = model if terms == "1" else partial(model.fit_regularized, alpha=10)
+    for how in ({"folds": 5}, {"optimism": True, "n_resamples": 3}):
+        results = validate(way, sample(150), 1, seed=0, measures=["auc", "concordance"], **how)
+        assert_allclose(values(results), 0.5)
+        assert results.tidy()[["std_err", "lower", "upper"]].isna().all(axis=None)
+        assert results.table().rows[0][1] == "0.500 (no limits)"
+
+
+def test_a_level_that_differs_between_the_fits_changes_no_ordering():
+    class Shifted:
+        def __init__(self, rows):
+            self.power = np.exp(10 * rows["z"].mean())
+
+        def predict(self, newdata, times, cause):
+            return 1 - (1 - newdata[["risk"]]) ** self.power
+
+    ways = {"shifted": lambda rows: Shifted(rows), "same": lambda rows: Shifted(0 * rows)}
+    results = validate(ways, sample(200), 1, outcome=OUTCOME, seed=0)
+    differences = results.contrasts().set_index("measure")["estimate"]
+    assert_allclose(differences[["auc", "concordance"]], 0, atol=1e-12)
+    assert abs(differences["calibration_slope"]) < 0.01 < abs(differences["calibration_intercept"])
+    x, y = results.plot_roc(models="shifted", ax=new_axes()).lines[-1].get_data()
+    assert_allclose(np.diff(x) @ (y[1:] + y[:-1]) / 2, results.tidy()["estimate"][0])
+
+
+def test_the_variance_adds_that_of_each_influence_between_the_fits():
+    data, fits = sample(30, seed=2).sort_values("time"), []
+
+    def way(rows):
+        fits.append(Crr(FORMULA, rows).fit())
+        return fits[-1]
+
+    def influence(risk, fold=None):
+        columns = data["time"].to_numpy(), data["cause"].to_numpy(), risk
+        return slow.influence(lambda w: slow.measures(*columns, 1, w, fold=fold), np.ones(30))[
+            "auc"
+        ]
+
+    with pytest.warns(FewEventsWarning):
+        results = validate(way, data, 1, outcome=OUTCOME, folds=3, seed=0, measures="auc")
+    fold = results._found.models[0].folds[0].of_row
+    risks = np.array([fit.predict(data, 1)[1] for fit in fits])
+    fixed = np.sum(influence(risks[fold, np.arange(30)], fold) ** 2)
+    refits = 2 * np.var([influence(risk) for risk in risks], axis=0, ddof=1).sum()
+    assert refits > 0.02 * fixed
+    assert_allclose(results.tidy()["std_err"], np.sqrt(fixed + refits), rtol=1e-6)
+    assert_allclose(results._found.widening(0, 0), np.sqrt(1 + refits / fixed), rtol=1e-6)
+
+
+def test_the_folds_share_the_cases_by_the_horizon_whatever_the_labels_or_order():
+    data, options = sample(200), {"folds": 7, "seed": 3, "measures": "auc"}
+    results = validate(Crr(FORMULA), data, 0.5, **options)
+    fold, at = results._found.models[0].folds[0].of_row, results._found.horizons[0]
+    assert np.ptp(np.bincount(fold, at.case)) <= 1 and np.ptp(np.bincount(fold, ~at.known)) <= 1
+    other = data.sample(frac=1, random_state=0)
+    other = other.assign(cause=other["cause"].map({0: 0, 1: 7, 2: 3}), time=12 * other["time"])
+    again = validate(Crr(FORMULA, cause=7), other, 6, **options)
+    assert_allclose(again.tidy()[["estimate", "std_err"]], results.tidy()[["estimate", "std_err"]])
+
+
+def test_folds_of_one_subject_have_no_pairs():
+    class Fixed:
+        def predict(self, newdata, times, cause):
+            return newdata[["risk"]]
+
+    results = validate(lambda rows: Fixed(), sample(100), 1, outcome=OUTCOME, folds=100)
+    assert values(results).isna().tolist() == [True] * 2 + [False] * 5
+    assert "Use fewer folds" in " ".join(results.summary().notes)
+
+
+def test_the_bootstrap_prints_no_limits_and_no_tests():
+    ways = {"refitted": Crr(FORMULA), "fixed": "risk"}
+    results = validate(ways, sample(150), 1, optimism=True, n_resamples=2, seed=0, measures="brier")
+    assert results.tidy()["lower"].isna().tolist() == [True, False]
+    assert results.net_benefit(0.3)["lower"].isna().tolist() == [True, False, False, False]
+    assert results.contrasts("fixed", thresholds=0.3)["pvalue"].isna().all()
+    with pytest.raises(UnsupportedError, match="Cross-validate it instead"):
+        results.cutoffs(0.3)

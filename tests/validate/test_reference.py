@@ -54,3 +54,12 @@ def test_concordance_with_one_cause_is_unos():
     case = REFERENCE["cases"]["untied"]
     results = validate("risk", case["data"], HORIZON, outcome="Surv(time, cause > 0)")
     assert_allclose(values(results)["concordance"], case["uno"], rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["tied", "untied"])
+def test_sensitivity_and_specificity_match_scores_roc_curve(name):
+    case, results = scored(name, measures="auc")
+    roc = pd.DataFrame(case["roc"]).sort_values("risk")
+    ours = results.cutoffs(roc["risk"]).query("model == 'risk'").set_index("measure")["estimate"]
+    assert_allclose(ours["sensitivity"], roc["TPR"], rtol=1e-9)
+    assert_allclose(1 - ours["specificity"], roc["FPR"], rtol=1e-9)
