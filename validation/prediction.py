@@ -28,6 +28,7 @@ FIGURES = [
     "Difference in AUC",
     "Difference in Brier score",
 ]
+ACCURACY = {"sensitivity": "Sensitivity", "specificity": "Specificity", "ppv": "PPV", "npv": "NPV"}
 MODELS = {"first": "first", "second": "second"}
 
 
@@ -60,13 +61,24 @@ def figures(data, **options):
     return dict(zip(FIGURES, [*own[:7], benefit[0], *differences[[0, 2]]], strict=True))
 
 
+def at_thresholds(data, **options):
+    """The first model's accuracy at two thresholds, and its gain in net benefit."""
+    options = {"outcome": "Surv(time, cause)", "measures": "brier", **options}
+    results = validate(MODELS, data, 1, **options)
+    own = results.cutoffs([0.1, 0.6]).query("model == 'first'")
+    gain = results.contrasts("second", thresholds=0.3).iloc[-1]
+    found = {f"{ACCURACY[row['measure']]} at {row['threshold']}": row for _, row in own.iterrows()}
+    found["Difference in net benefit at 0.3"] = gain
+    return {name: (row["estimate"], row["lower"], row["upper"]) for name, row in found.items()}
+
+
 @cache
-def true_values(tied, n):
-    found = figures(cohort(np.random.default_rng(1), n, tied=tied))
+def true_values(tied, n, read):
+    found = read(cohort(np.random.default_rng(1), n, tied=tied))
     return {name: estimate for name, (estimate, _, _) in found.items()}
 
 
-def draw_coverage(rng, design, population):
+def observe(rng, design):
     data = cohort(
         rng,
         1200 if design == "Weights" else 600,
@@ -82,7 +94,12 @@ def draw_coverage(rng, design, population):
     if design == "Weights":
         data["w"] = np.where(data["cause"] == 1, 1.0, 3.0)
         data = data[rng.random(len(data)) < 1 / data["w"]]
-    found, truth = figures(data, **DESIGNS[design]), true_values(design == "Tied", population)
+    return data
+
+
+def draw_coverage(rng, design, population, read):
+    found = read(observe(rng, design), **DESIGNS[design])
+    truth = true_values(design == "Tied", population, read)
     return {name: lower <= truth[name] <= upper for name, (_, lower, upper) in found.items()}
 
 
@@ -98,10 +115,23 @@ def coverage(run):
     population = run.pick(full=500_000, small=20_000)
     for design in DESIGNS:
         draws = run.replicate(
-            draw_coverage, samples=1000, small=5, design=design, population=population
+            draw_coverage, samples=1000, small=5, design=design, population=population, read=figures
         )
         for name in FIGURES:
             yield Row(name, design, rate(draws[name]), Target(0.93, 0.97))
+
+
+@study("prediction-cutoffs", "Cut-offs and net benefit: coverage of 95% limits")
+def cutoffs(run):
+    """The designs are those of the last study. The limits of sensitivity, specificity and the
+    predictive values are exact binomial ones, which err on the wide side. The lower threshold
+    misses about seven cases in a sample.
+    """
+    settings = {"population": run.pick(full=500_000, small=20_000), "read": at_thresholds}
+    for design in DESIGNS:
+        draws = run.replicate(draw_coverage, samples=500, small=3, design=design, **settings)
+        for name in draws:
+            yield Row(name, design, rate(draws[name]), Target(0.93))
 
 
 def draw_internal(rng):

@@ -7,10 +7,12 @@ folds of a cross-validation do not enter it.
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from competing._core.arrays import ratio
 from competing._core.covariance import Units
 from competing._core.horizon import Horizon
+from competing._options import check_alpha
 from competing._typing import BoolArray, FloatArray
 from competing._validate.uncertainty import NO_SPREAD, Folds
 
@@ -69,18 +71,21 @@ def effective_sizes(at: Horizon, risk: FloatArray, threshold: float, units: Unit
     return ratio(mass.sum(axis=0) ** 2, np.sum(mass**2, axis=0))
 
 
-def wilson_limits(
-    share: FloatArray, std_err: FloatArray, size: FloatArray, critical: float
+def binomial_limits(
+    share: FloatArray, std_err: FloatArray, size: FloatArray, alpha: float
 ) -> tuple[FloatArray, FloatArray]:
-    """The P for which (share - P)² = critical²·P(1 - P)/n, which are Wilson's (1927) limits.
+    """Clopper and Pearson's limits, for the n that would give this standard error.
 
-    n is the binomial size that would give this standard error. Where that is 0, n is ``size``.
+    That is n = share·(1 - share)/std_err² (Korn and Graubard 1998). Where it is 0/0, n is ``size``.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        pull = critical**2 / np.where(std_err < NO_SPREAD, size, share * (1 - share) / std_err**2)
-    centre, margin = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    lower, upper = np.clip(np.array([centre - margin, centre + margin]) / (1 + pull), 0, 1)
-    return np.minimum(lower, share), np.maximum(upper, share)
+        n = np.where(std_err < NO_SPREAD, size, share * (1 - share) / std_err**2)
+
+    def lower(count: FloatArray) -> FloatArray:
+        tail = check_alpha(alpha) / 2
+        return np.where(count == 0, 0.0, special.betaincinv(count, n - count + 1, tail))
+
+    return lower(n * share), 1 - lower(n * (1 - share))
 
 
 def _denominators(at: Horizon, positive: BoolArray) -> FloatArray:

@@ -195,9 +195,7 @@ class Performance:
                 for each in self.models
             ]
         ).reshape(scores.estimate.shape)
-        limits = decisions.wilson_limits(
-            scores.estimate, scores.std_err, sizes, normal_quantile(alpha)
-        )
+        limits = decisions.binomial_limits(scores.estimate, scores.std_err, sizes, alpha)
         keys = _keys(
             model=self.names,
             time=self.times,

@@ -100,8 +100,8 @@ class ValidationResults:
         The columns are model, time, threshold, measure, estimate, std_err, lower and upper. The
         measures are "sensitivity", "specificity", and the positive and negative predictive values
         "ppv" and "npv". Subjects with a competing event count as controls. A marker's thresholds
-        are on its own scale. The limits are Wilson's, for the sample size that would give the
-        standard error.
+        are on its own scale. The limits are the exact binomial ones, for the sample size that
+        would give the standard error.
         """
         return self._found.cutoffs(self._cutoffs(thresholds), alpha)
 

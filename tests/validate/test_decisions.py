@@ -15,7 +15,7 @@ DATA = sample(300)
 RANKS = {"outcome": OUTCOME, "measures": ["auc", "concordance"]}
 
 
-def test_without_censoring_the_limits_are_wilsons_even_at_0_and_1():
+def test_without_censoring_the_limits_are_the_exact_binomial_ones_even_at_0_and_1():
     data = DATA.assign(cause=DATA["cause"].replace(0, 2))
     case = (data["time"] <= 1) & (data["cause"] == 1)
     results = validate("risk", data, 1, **RANKS)
@@ -23,7 +23,7 @@ def test_without_censoring_the_limits_are_wilsons_even_at_0_and_1():
         positive = data["risk"] >= cut
         right = positive == case
         expected = [
-            stats.binomtest(right[among].sum(), among.sum()).proportion_ci(0.9, "wilson")
+            stats.binomtest(right[among].sum(), among.sum()).proportion_ci(0.9)
             for among in (case, ~case, positive, ~positive)
         ]
         assert_allclose(results.cutoffs(cut, alpha=0.1)[["lower", "upper"]], expected)
