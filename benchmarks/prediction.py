@@ -1,5 +1,9 @@
 """Validation of predicted risks: speed beside riskRegression, and how time and memory grow."""
 
+from io import BytesIO
+
+from matplotlib.figure import Figure
+
 from benchmarks import at_most, benchmark, faster, peak_memory, r_seconds, seconds, user_clock
 from competing import Crr, simulate, validate
 
@@ -50,3 +54,34 @@ def growth(small):
     yield at_most(
         f"Memory of {label}", peak_memory(lambda: score(more)), base, target=4.5, unit="B"
     )
+
+
+def steps(data):
+    """Cross-validating two models, and each method of the results."""
+    models = {"both": Crr(FORMULA), "one": Crr(f"{OUTCOME} ~ z1")}
+
+    def run():
+        return validate(models, data, HORIZON, folds=5, seed=0)
+
+    results = run()
+    return {
+        "Two models in 5 folds": run,
+        "net_benefit": results.net_benefit,
+        "contrasts with net benefit": lambda: results.contrasts(thresholds=[0.2, 0.3]),
+        "table with cut-offs": lambda: results.table(thresholds=[0.2, 0.3]),
+        **{
+            name: lambda name=name: getattr(results, name)(ax=Figure().subplots()).figure.savefig(
+                BytesIO()
+            )
+            for name in ("plot_calibration", "plot_roc", "plot_decision")
+        },
+    }
+
+
+@benchmark("validate-methods")
+def methods(small):
+    n = 500 if small else 20_000
+    some, more = (steps(simulate.fine_gray(size, seed=0)) for size in (n, 10 * n))
+    for name in some:
+        base, ours = (seconds(each[name], repeat=1, clock=user_clock) for each in (some, more))
+        yield at_most(f"{name}, {10 * n:,} rows over {n:,}", ours, max(base, 0.01), target=15)

@@ -19,7 +19,7 @@ from competing import Crr, datasets, validate
 data = datasets.load_rotterdam()
 early, late = data[data["year"] < 1990], data[data["year"] >= 1990]
 
-outcome = "Surv(time, cause, censored='censored')"
+outcome = "Surv(time, cause)"
 terms = "age + size + grade + np.log1p(nodes) + np.log1p(pgr)"
 model = Crr(f"{outcome} ~ {terms}", cause="recurrence")
 res = model.fit(early)
@@ -31,7 +31,7 @@ print(res.summary())
 # A model flatters itself on the rows that it was fitted to. Given the unfitted model, ``validate``
 # refits it to bootstrap samples and takes off that optimism. With six coefficients and hundreds of
 # events there is little: compare the estimates with the last column. For a report, leave
-# ``n_resamples`` at its 200.
+# ``n_resamples`` at its 200. This method gives no limits; cross-validation, which comes next, does.
 print(validate(model, early, [5], optimism=True, n_resamples=50, seed=1).summary())
 
 # %%
@@ -92,3 +92,37 @@ ax.set_ylabel("Sensitivity at 5 years")
 print(scores.net_benefit([0.3]).round(3))
 ax = scores.plot_decision()
 ax.set_xlabel("Threshold for the risk within 5 years")
+
+# %%
+# Suppose that the treatment is offered at 30%. The table says how many recurrences that would catch,
+# and how often a woman who is offered it, or is not, has a recurrence within five years.
+at_30 = scores.cutoffs([0.3]).query("model == 'Full model'").set_index("measure")
+print(at_30[["estimate", "lower", "upper"]].round(2))
+
+# %%
+# Save the model, and share it
+# ----------------------------
+# The later patients needed a new baseline, so we fit the final model to all the women, with a term
+# for the period. Patients' values can be worked out from a model's default file. With
+# ``shareable=True`` no figure in the file rests on fewer than 10 women, and ``save`` reports how
+# far that moved the risks. See :doc:`/saving`.
+import tempfile
+from pathlib import Path
+
+data["recent"] = data["year"] >= 1990
+final = Crr(f"{outcome} ~ {terms} + recent", data, cause="recurrence").fit()
+folder = tempfile.TemporaryDirectory()
+path = Path(folder.name, "recurrence.json")
+print(final.save(path, times=[3, 5], shareable=True).round(4))
+
+# %%
+# In the clinic
+# -------------
+# A colleague needs only that file, and none of the data. Here are the risks of a woman of 55 with a
+# grade 3 tumour of 20 to 50 mm and two positive nodes.
+from competing import load
+
+shared = load(path)
+woman = {"age": 55, "size": "20-50", "grade": 3, "nodes": 2, "pgr": 40, "recent": True}
+print(shared.predict(woman, [3, 5]).round(2))
+folder.cleanup()

@@ -168,7 +168,7 @@ class Performance:
         asked = [
             Statistics(k, partial(decisions.net_benefit_with_influence, at, thresholds[part]))
             for k, at in enumerate(self.horizons)
-            for part in batches(len(thresholds), 4 * shape[1])
+            for part in batches(len(thresholds), 2 * shape[1])
         ]
         scores = score(models, asked, self.horizons, self.units, paired=paired)
         estimate = scores.estimate.copy()

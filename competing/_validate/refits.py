@@ -1,6 +1,6 @@
 """Internal validation: the whole fit is repeated, on folds or on bootstrap samples.
 
-A refit's boundary knots span only its own rows, so its splines are extended to reach the others.
+A refit predicts rows outside its own range and boundary knots, and gives no warning of those.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 
 from competing._core.folds import assign_folds
 from competing._core.horizon import Horizon
-from competing._design.formula.library import extended_splines
+from competing._design import quiet_encoding
 from competing._design.messages import show
 from competing._resampling import resample, run_each
 from competing._typing import BoolArray, FloatArray, IntArray
@@ -107,7 +107,7 @@ def _predict_fold(
     models, sample, fold = job
     training, found = np.empty(len(fold), np.intp), []
     training[sample.order] = fold != index
-    with held_warnings() as held, extended_splines():
+    with held_warnings() as held, quiet_encoding():
         for model in models:
             try:
                 fit = model.fit(sample.frame, training, rng)
@@ -172,7 +172,7 @@ def _one_optimism(
     own = [Horizon(follow_up, at.time) for at in horizons]
     if any(not at.case.any() or at.risk > 1 - 1e-12 or follow_up.lost_by(at.time) for at in own):
         raise EstimationError("A resample had no cases, or nobody followed beyond the horizon.")
-    with held_warnings() as held, extended_splines():
+    with held_warnings() as held, quiet_encoding():
         fits = [model.fit(sample.frame, counts, rng) for model in models]
         risks = np.array([fit.risks(sample.frame, sample.question) for fit in fits])[
             :, :, sample.order

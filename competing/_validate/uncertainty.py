@@ -156,12 +156,14 @@ def _with_terms(
 
 
 def _deviations(refits: FloatArray) -> FloatArray:
-    """Terms whose squares add up to the variance between the fits that have a figure."""
-    defined = np.isfinite(refits).all(axis=1, keepdims=True)
+    """Terms whose squares add up to the variance between the fits that have a figure, in place."""
+    defined = np.isfinite(refits[:, :1])  # A figure that is undefined is so for every unit.
     count = defined.sum(axis=0)
     count = np.where(count > 1, count, np.nan)
-    mean = np.where(defined, refits, 0.0).sum(axis=0) / count
-    return np.asarray(np.where(defined, refits - mean, 0.0) / np.sqrt(count - 1))
+    refits = refits if defined.all() else np.nan_to_num(refits)
+    refits -= refits.sum(axis=0) / count
+    refits *= defined / np.sqrt(count - 1)
+    return refits
 
 
 def _root_sum_of_squares(terms: FloatArray) -> FloatArray:
