@@ -94,8 +94,9 @@ ax = scores.plot_decision()
 ax.set_xlabel("Threshold for the risk within 5 years")
 
 # %%
-# Suppose that the treatment is offered at 30%. The table says how many recurrences that would catch,
-# and how often a woman who is offered it, or is not, has a recurrence within five years.
+# Suppose that the treatment is offered at 30%. Sensitivity is the share of recurrences that this
+# catches. Of the women who are offered it, the share ``ppv`` would have a recurrence within five
+# years, and of the others the share ``npv`` would not.
 at_30 = scores.cutoffs([0.3]).query("model == 'Full model'").set_index("measure")
 print(at_30[["estimate", "lower", "upper"]].round(2))
 
@@ -113,16 +114,23 @@ data["recent"] = data["year"] >= 1990
 final = Crr(f"{outcome} ~ {terms} + recent", data, cause="recurrence").fit()
 folder = tempfile.TemporaryDirectory()
 path = Path(folder.name, "recurrence.json")
-print(final.save(path, times=[3, 5], shareable=True).round(4))
+print(final.save(path, times=[3, 5], shareable=True).round(6))
 
 # %%
 # In the clinic
 # -------------
 # A colleague needs only that file, and none of the data. Here are the risks of a woman of 55 with a
-# grade 3 tumour of 20 to 50 mm and two positive nodes.
+# grade 3 tumour of 21 to 50 mm and two positive nodes.
 from competing import load
 
 shared = load(path)
-woman = {"age": 55, "size": "20-50", "grade": 3, "nodes": 2, "pgr": 40, "recent": True}
+woman = {
+    "age": 55,
+    "size": "21 to 50 mm",
+    "grade": "Grade 3",
+    "nodes": 2,
+    "pgr": 40,
+    "recent": True,
+}
 print(shared.predict(woman, [3, 5]).round(2))
 folder.cleanup()
