@@ -1,4 +1,4 @@
-"""Nonparametric cumulative incidence: curves, bands and tests.
+"""Nonparametric cumulative incidence and survival: curves, bands and tests.
 
 The incidence of cause j is F_j(t) = ∫_0^t S(u-)·dΛ_j(u), for the all-cause survival S and the
 cause's own cumulative hazard Λ_j. From the papers to the code:
@@ -14,6 +14,8 @@ The K-sample score and its covariance (Gray)          ``gray.py``
 The log-rank score (Mantel)                           ``logrank.py``
 Both over strata, and their statistics                ``k_sample.py``
 Time lost, and the weighted area (Pepe and Mori)      ``area.py``
+Events per person-time (Garwood)                      ``rates.py``
+Pseudo-values on the data's rows                      ``pseudo_values.py``
 ===================================================== ========================================
 
 ``life_tables.py`` takes a design's rows to a life table for each group. ``curves.py`` offers their
@@ -26,6 +28,8 @@ models. Annals of Statistics 6, 534-545.
 
 Aalen OO, Johansen S (1978). An empirical transition matrix for non-homogeneous Markov chains based
 on censored observations. Scandinavian Journal of Statistics 5, 141-150.
+
+Garwood F (1936). Fiducial limits for the Poisson distribution. Biometrika 28, 437-442.
 
 Gray RJ (1988). A class of K-sample tests for comparing the cumulative incidence of a competing
 risk. Annals of Statistics 16, 1141-1154.

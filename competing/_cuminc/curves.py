@@ -31,6 +31,14 @@ EVENT_FREE = Words(
     area="Restricted mean event-free time",
     test="Log-rank test",
 )
+ONE_EVENT = Words(
+    kind=None,
+    quantity="Survival",
+    curve="Survival",
+    compared="survival",
+    area="Restricted mean survival time",
+    test="Log-rank test",
+)
 
 
 class IncidenceCurves(CurveSet):
@@ -76,6 +84,9 @@ class IncidenceCurves(CurveSet):
 
     def test(self, target: Target) -> HypothesisTest:
         return k_sample.gray_test(self.fit, target.code, self.groups.chosen(None))
+
+    def choices(self) -> dict[str, Any]:
+        return {**super().choices(), "variances": self.fit.method}
 
     def tests(self, targets: Sequence[Target]) -> tuple[dict[Target, HypothesisTest], list[Note]]:
         groups, name = self.groups.chosen(None), self.words.test

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from competing._core.covariance import Units
 from competing._cuminc.aalen_johansen import Incidence, LifeTable
@@ -20,12 +21,14 @@ from competing.errors import DataWarning, OptionError
 class LifeTables:
     """The groups' life tables. ``method`` names the variance.
 
-    ``sample`` has all the groups' rows, ``codes`` the group of each, and ``strata`` its stratum.
+    ``sample`` has all the groups' rows, ``index`` the label of each, ``codes`` its group, and
+    ``strata`` its stratum.
     """
 
     groups: Groups
     tables: tuple[LifeTable, ...]
     sample: FollowUp
+    index: pd.Index
     codes: IntArray
     strata: Grouping | None
     causes: tuple[Hashable, ...]
@@ -55,9 +58,10 @@ class LifeTables:
         tables = tuple(map(LifeTable, groups.follow_up))
         warn_of(problems := _entry_problems(groups, tables))
         strata = None if strata is None else fixed_grouping(design, strata, rows)
-        causes = design.outcomes[0].causes
-        said = (*notes, *problems)
-        return cls(groups, tables, sample, grouping.codes, strata, causes, method, units, said)
+        causes, index, said = design.outcomes[0].causes, design.index[rows], (*notes, *problems)
+        return cls(
+            groups, tables, sample, index, grouping.codes, strata, causes, method, units, said
+        )
 
     @property
     def robust(self) -> bool:

@@ -1,12 +1,14 @@
-"""The model that turns a formula and data into cumulative incidence curves."""
+"""The models that turn a formula and data into incidence or survival curves."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
+from competing._cuminc.curves import ONE_EVENT, KaplanMeierCurves
 from competing._cuminc.life_tables import LifeTables
-from competing._cuminc.results import CumIncResults
+from competing._cuminc.results import CumIncResults, SurvivalCurves
 from competing._curves.groups import grouping_of
 from competing._design import Grammar, build, choose_data, parse
 from competing._design.rows.subjects import id_columns, with_subjects
@@ -15,12 +17,55 @@ from competing._options import check_choice
 
 fit_design = LifeTables.of
 
-_GRAMMAR = Grammar(
-    model="CumInc", outcomes=(1, 1), entry=True, strata=True, cluster=True, groups=True
-)
+_GRAMMAR = Grammar(model="CumInc", entry=True, strata=True, cluster=True, groups=True)
 
 
-class CumInc(Model):
+class _LifeTableModel(Model):
+    """The options and the reading of data that the two models share."""
+
+    _grammar: ClassVar[Grammar]
+    _refusals: ClassVar[Mapping[str, str]] = {
+        f"fit({option}=)": "The curves' variance has a formula, and needs no resampling. For "
+        "correlated subjects, add cluster() to the formula."
+        for option in ("cov_type", "n_resamples", "seed", "n_jobs")
+    }
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        weights: Any = None,
+        missing: str = "drop",
+        id: str | None = None,
+        context: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._parsed = parse(formula, self._grammar, context)
+        self.formula = formula
+        self.data = data
+        self.weights = weights
+        self._id, self._id_columns = id, id_columns(id)
+        self.missing = check_choice("missing", missing, ("drop", "raise"))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.formula!r})"
+
+    def _life_tables(self, data: Any, variance: str | None) -> LifeTables:
+        (design,) = build(
+            [self._parsed],
+            choose_data(self.data, data),
+            weights=self.weights,
+            missing=self.missing,
+            extra_groups=self._id_columns,
+        )
+        design = with_subjects(design, self._id)
+        fit = LifeTables.of(design, grouping_of(design), variance, design.strata)
+        if design.strata is not None:
+            fit.groups.need_several("strata() applies to Gray's and the log-rank test only. Each")
+        return fit
+
+
+class CumInc(_LifeTableModel):
     """Aalen-Johansen curves of cumulative incidence, for every cause and group.
 
     Parameters
@@ -58,6 +103,8 @@ class CumInc(Model):
     1      1    TS     0.128
     """
 
+    _grammar = _GRAMMAR
+
     def __init__(
         self,
         formula: str,
@@ -69,18 +116,10 @@ class CumInc(Model):
         id: str | None = None,
         context: Mapping[str, Any] | None = None,
     ) -> None:
-        self._parsed = parse(formula, _GRAMMAR, context)
-        self.formula = formula
-        self.data = data
-        self.weights = weights
-        self._id, self._id_columns = id, id_columns(id)
+        super().__init__(formula, data, weights=weights, missing=missing, id=id, context=context)
         if variance is not None:
             check_choice("variance", variance, ("aalen", "lin", "influence"))
         self.variance = variance
-        self.missing = check_choice("missing", missing, ("drop", "raise"))
-
-    def __repr__(self) -> str:
-        return f"CumInc({self.formula!r})"
 
     def fit(self, data: Any = None) -> CumIncResults:
         """Estimate the curves.
@@ -94,16 +133,48 @@ class CumInc(Model):
         -------
         CumIncResults
         """
-        data = choose_data(self.data, data)
-        (design,) = build(
-            [self._parsed],
-            data,
-            weights=self.weights,
-            missing=self.missing,
-            extra_groups=self._id_columns,
-        )
-        design = with_subjects(design, self._id)
-        fit = LifeTables.of(design, grouping_of(design), self.variance, design.strata)
-        if design.strata is not None:
-            fit.groups.need_several("strata() applies to Gray's and the log-rank test only. Each")
-        return CumIncResults(fit)
+        return CumIncResults(self._life_tables(data, self.variance))
+
+
+class KaplanMeier(_LifeTableModel):
+    """Kaplan-Meier curves of survival from one kind of event, for every group.
+
+    The variance is Greenwood's, or under weights or clusters that of influence values.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv(time, died) ~ group"``, where ``died`` is 1 or True for an event and 0 for a
+        censored row. ``Surv(time, cause > 0)`` takes the first event of any cause. Groups, delayed
+        entry, ``cluster()`` and ``strata()`` are as in `CumInc`.
+    data, weights, missing, id, context
+        As in `CumInc`.
+
+    Examples
+    --------
+    >>> from competing import KaplanMeier, datasets
+    >>> res = KaplanMeier("Surv(time, cause > 0) ~ male", datasets.load_mgus2()).fit()
+    >>> res.quantile()["estimate"].tolist()
+    [107.0, 82.0]
+    """
+
+    _grammar = replace(_GRAMMAR, model="KaplanMeier", binary=True)
+    _refusals: ClassVar[Mapping[str, str]] = {
+        "(cause=)": "It takes one kind of event. For a cause that has competitors, use CumInc.",
+        "(variance=)": "The variance is Greenwood's, unless there are weights or clusters.",
+    }
+
+    def fit(self, data: Any = None) -> SurvivalCurves:
+        """Estimate the curves.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The data, if the model was not given them.
+
+        Returns
+        -------
+        SurvivalCurves
+        """
+        fit = self._life_tables(data, None).any_event("event")
+        return SurvivalCurves(KaplanMeierCurves(fit, ONE_EVENT))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -17,19 +17,27 @@ from competing._cuminc.curves import (
 )
 from competing._cuminc.estimands import Probability
 from competing._cuminc.life_tables import LifeTables
-from competing._curves.areas import TimeLost
+from competing._cuminc.pseudo_values import pseudo_frame
+from competing._cuminc.rates import rates
 from competing._curves.curve import SURVIVAL
 from competing._curves.curve_set import Words
 from competing._curves.quantiles import quantile_frame, quantiles
-from competing._curves.results import CumIncCurves, CurveResults, GroupCurves
-from competing._curves.tables import summarize
+from competing._curves.results import CumIncCurves, CurveResults, FallingCurves
+from competing._curves.tables import medians, summarize
 from competing._inference.results import HypothesisTest
 from competing._report.notes import Note
+from competing._report.numbers import format_level
 from competing._report.summary import Summary
+from competing._report.table import Table
 from competing._typing import FloatArray, Seed
 
 _ROBUST_LOGRANK = "results from the robust log-rank test"
-_VARIANCES = {"aalen": "Aalen", "lin": "Lin", "influence": "influence function"}
+_VARIANCES = {
+    "aalen": "Aalen",
+    "lin": "Lin",
+    "greenwood": "Greenwood",
+    "influence": "influence function",
+}
 
 
 class CumIncResults(CurveResults):
@@ -60,6 +68,9 @@ class CumIncResults(CurveResults):
     """
 
     _curves: IncidenceCurves
+    _refusals: ClassVar[Mapping[str, str]] = {
+        "restricted_mean": "Use time_lost(), or event_free().restricted_mean().",
+    }
 
     def __init__(self, fit: LifeTables) -> None:
         super().__init__(IncidenceCurves(fit))
@@ -79,10 +90,8 @@ class CumIncResults(CurveResults):
         alpha, scale
             As in `summary_frame`.
         """
-        fit, title = self._fit, "Cumulative incidence (Aalen-Johansen)"
-        strata = [("Strata", len(fit.strata.labels))] if fit.strata else []
-        facts = [*strata, ("Variance", _VARIANCES[fit.method])]
-        return summarize(self._curves, title, facts, times, alpha, scale)
+        title = "Cumulative incidence (Aalen-Johansen)"
+        return summarize(self._curves, title, _facts(self._fit), times, alpha, scale)
 
     def gray_test(
         self, cause: Hashable | None = None, rho: float = 0, *, groups: Sequence[Any] | None = None
@@ -251,6 +260,65 @@ class CumIncResults(CurveResults):
         """
         return quantile_frame(follow_up_curves(self._fit), SURVIVAL, p, alpha, scale)
 
+    def rates(self, cause: Any = None, *, per: float = 100, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each group's events of a cause per person-time at risk.
+
+        The limits are exact for a Poisson count. Under weights or clusters the count is not
+        Poisson, and they come from the sandwich variance of the log rate.
+
+        Parameters
+        ----------
+        cause : label or list of labels, optional
+            By default, all.
+        per : float
+            The rate is per this much person-time, in the data's unit. With time in months,
+            ``per=1200`` gives events per 100 person-years.
+        alpha : float
+            The limits have level ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns cause, group, events, person_time, per, estimate, std_err, lower and upper.
+            Weights apply to the rate, and not to events and person_time.
+
+        Examples
+        --------
+        >>> from competing import CumInc, datasets
+        >>> res = CumInc("Surv(time, cause) ~ arm", datasets.load_aids_pcp()).fit()
+        >>> res.rates(1, per=1200)["events"].tolist()
+        [36, 14]
+        """
+        return rates(self._curves, self._curves.several(cause), per, alpha)
+
+    def pseudo_values(self, cause: Hashable | None = None, times: Any = None) -> pd.DataFrame:
+        """Return each subject's pseudo-values of a cause's risk, for regression by other tools.
+
+        A pseudo-value is n·F - (n - 1)·F₋ᵢ, where F is the incidence in the subject's own group and
+        F₋ᵢ leaves the subject out. So censoring may depend on the group, but on nothing else. Under
+        weights it is F plus the subject's influence, and the regression needs the same weights.
+
+        Parameters
+        ----------
+        cause : label
+        times : array_like
+            Every group's follow-up must reach them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each time, on the data's index less the rows that were dropped. With
+            ``id=``, only each subject's last row is listed.
+
+        Examples
+        --------
+        >>> from competing import CumInc, datasets
+        >>> res = CumInc("Surv(time, cause) ~ arm", datasets.load_aids_pcp()).fit()
+        >>> res.pseudo_values(1, [12, 24]).shape
+        (310, 2)
+        """
+        return pseudo_frame(self._fit, self._curves.target(cause).code, times)
+
     def event_free(self) -> SurvivalCurves:
         """Return the probability of no event of any cause: the Kaplan-Meier curve.
 
@@ -284,10 +352,19 @@ class CumIncResults(CurveResults):
         return CumIncCurves(DerivedCurves(self._fit, target, derive, words, Note(note)))
 
 
-class SurvivalCurves(GroupCurves):
+class SurvivalCurves(FallingCurves):
     """Kaplan-Meier curves, with their tests, medians and restricted means.
 
-    ``event_free`` returns one.
+    `KaplanMeier.fit` and `CumIncResults.event_free` return one. Limits are symmetric in
+    log(-log S) by default.
+
+    Attributes
+    ----------
+    formula, name : str
+    nobs : int
+        The number of rows used.
+    groups : tuple
+        The labels, in the order of every table. The one group of ``~ 1`` is "all".
 
     Examples
     --------
@@ -300,6 +377,29 @@ class SurvivalCurves(GroupCurves):
     """
 
     _curves: KaplanMeierCurves
+    _refusals: ClassVar[Mapping[str, str]] = {
+        "gray_test": "With one kind of event, use logrank_test().",
+        "time_lost": "Use restricted_mean(horizon): the time lost is the horizon less that mean.",
+        **dict.fromkeys(
+            ("ks_test", "pepe_mori_test", "plot_stacked"),
+            "Fit CumInc with the same formula for it.",
+        ),
+        **{
+            f"{method}(cause=)": "These curves are of one kind of event. For causes, use CumInc."
+            for method in ("tidy", "table", "plot", "bands", "difference", "ratio", "rates")
+        },
+    }
+
+    def summary(self, times: Any = None, *, alpha: float = 0.05, scale: str = "log-log") -> Summary:
+        """Return a report of the counts, the estimates, the medians and the log-rank test.
+
+        The parameters are as in `CumIncResults.summary`.
+        """
+        curves = self._curves
+        rows = zip(map(str, self.groups), medians(curves, self._target, alpha, scale), strict=True)
+        middle = Table(["group", f"median ({format_level(alpha)} CI)"], list(rows))
+        title = f"{self.name} (Kaplan-Meier)"
+        return summarize(curves, title, _facts(curves.fit), times, alpha, scale, [middle])
 
     def logrank_test(self, *, groups: Sequence[Any] | None = None) -> HypothesisTest:
         """Test that the curves are the same in every group, or in the ``groups`` listed.
@@ -313,18 +413,21 @@ class SurvivalCurves(GroupCurves):
             self._curves.check(self._target, chosen, _ROBUST_LOGRANK)
         return test
 
-    def quantile(
+    def follow_up(
         self, p: float | Sequence[float] = 0.5, *, alpha: float = 0.05, scale: str = "log-log"
     ) -> pd.DataFrame:
-        """Return the time by which a share ``p`` of each group has had an event: the median.
+        """Return the median follow-up, as `CumIncResults.follow_up` does."""
+        return quantile_frame(follow_up_curves(self._curves.fit), SURVIVAL, p, alpha, scale)
 
-        The parameters and the frame are as in `CumIncResults.quantile`.
-        """
-        return quantiles(self._curves, self._target, p, alpha, scale)
+    def rates(self, *, per: float = 100, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each group's events per person-time, as `CumIncResults.rates` does."""
+        return rates(self._curves, [self._target], per, alpha)
 
-    def restricted_mean(self, horizon: float | None = None) -> TimeLost:
-        """Return each group's mean time without an event, up to the horizon.
+    def pseudo_values(self, times: Any) -> pd.DataFrame:
+        """Return each subject's pseudo-values of survival, as `CumIncResults.pseudo_values`."""
+        return 1 - pseudo_frame(self._curves.fit, 1, times)
 
-        It is the area under the curve. By default the horizon is the end of the shortest follow-up.
-        """
-        return TimeLost(self._curves, self._target, horizon)
+
+def _facts(fit: LifeTables) -> list[tuple[str, Any]]:
+    strata = [("Strata", len(fit.strata.labels))] if fit.strata else []
+    return [*strata, ("Variance", _VARIANCES[fit.method])]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from competing._curves.curve_set import CurveSet, Target
 from competing._curves.frames import key_columns
 from competing._inference.limits import hazard_limits, t_quantile
 from competing._inference.results import Estimate
-from competing._report.labels import Labels
-from competing._report.notes import for_analyst
+from competing._report.labels import Labels, check_digits
+from competing._report.notes import Note, for_analyst, for_reader
+from competing._report.numbers import format_interval, format_level, format_pvalue
 from competing._report.summary import Summary
 from competing._report.table import Table
 from competing.errors import OptionError
@@ -74,6 +75,7 @@ class TimeLost:
             raise OptionError(f"horizon must be after {curves.start:g}, when the curves start.")
         self._curves, self._target = curves, target
         self._areas = [area(target, k, self.horizon) for k in groups]
+        self._name = name
         self._title = f"{name.format(curves.name(target, Labels(None)))} by time {self.horizon:g}"
 
     def __getitem__(self, group: Any) -> Estimate:
@@ -94,14 +96,7 @@ class TimeLost:
 
         Its limits and p-value are on the log scale. ``groups`` is as in `difference`.
         """
-        first, second = pair = self._pair(groups, "A ratio")
-        labels = self._curves.labels
-        found = self._estimate(
-            self._areas[second].over(self._areas[first]), f"{labels[second]} / {labels[first]}"
-        )
-        known = 1.0 if self._curves.has_ratio(self._target, pair) else math.nan
-        values = found.estimate * known, found.std_err * known
-        return RatioEstimate(*values, found.name, null_value=1.0, df=found.df)
+        return self._ratio(*self._pair(groups, "A ratio"))
 
     def summary_frame(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row for each group: cause, group, time, estimate, std_err, lower and upper.
@@ -116,6 +111,54 @@ class TimeLost:
         frame[_COLUMNS] = [(e.estimate, e.std_err, *e.conf_int(alpha)) for e in estimates]
         return frame
 
+    def table(
+        self,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        digits: int = 2,
+        alpha: float = 0.05,
+        title: str | None = None,
+    ) -> Table:
+        """Return a table for a paper: each group's value, against the first group's.
+
+        The parameters are as in `CumIncResults.table`. With ``labels={"time": "Years"}``, the title
+        and the headings give the unit.
+        """
+        curves, target, places = self._curves, self._target, check_digits(digits)
+        groups, names = curves.groups, curves.user_labels(labels)
+        clock, limits = groups.clock(names), f"({format_level(alpha)} CI)"
+        unit = f", {clock.unit}" * bool(clock.unit and self._name == curves.words.area)
+        tallies = curves.tallies(target)
+
+        def cell(value: Estimate, places: int, kind: str = "number") -> str:
+            bounds = value.conf_int(alpha) if value.std_err > 0 else (math.nan, math.nan)
+            return format_interval(value.estimate, *bounds, places, kind=kind)
+
+        headers = [names(groups.variable), "N", *map(str.capitalize, tallies)]
+        headers.append(f"Estimate{unit} {limits}")
+        rows = []
+        for k, own in enumerate(groups.follow_up):
+            counts = [own.n_subjects, *(own.n_events(x, self.horizon) for x in tallies.values())]
+            row = [curves.curve_name(k, names) if groups.variable else "All"]
+            row += [*map("{:,}".format, counts), cell(self._estimate(self._areas[k], ""), places)]
+            if k:
+                gap = self._difference(0, k)
+                pvalue = format_pvalue(gap.pvalue if gap.std_err > 0 else math.nan, 3)
+                row += [cell(gap, places), pvalue, cell(self._ratio(0, k), 2, "ratio")]
+            rows.append(row)
+        notes = [*curves.notes, Note(f"Events are counted up to {clock.at(self.horizon)}.")]
+        if len(rows) > 1:
+            headers += [f"Difference {limits}", "p", f"Ratio {limits}"]
+            rows[0] += ["Reference", "", "Reference"]
+            notes += [Note("p tests the difference."), *self._cautions()]
+        if title is None:
+            title = f"{self._name.format(curves.name(target, names))} by {clock.at(self.horizon)}"
+        return Table(headers, rows, title, n_labels=1, notes=for_reader(notes, names))
+
+    def _cautions(self) -> list[Note]:
+        everyone = self._curves.groups.chosen(None)
+        return self._curves.caution(self._target, everyone, _COMPARED, self.horizon)
+
     def _pair(self, groups: Any, what: str) -> tuple[int, int]:
         pair = self._curves.groups.pair(groups, what)
         self._curves.check(self._target, pair, _COMPARED, self.horizon)
@@ -124,6 +167,13 @@ class TimeLost:
     def _difference(self, first: int, second: int) -> Estimate:
         gap, labels = self._areas[second].minus(self._areas[first]), self._curves.labels
         return self._estimate(gap, f"{labels[second]} - {labels[first]}")
+
+    def _ratio(self, first: int, second: int) -> Estimate:
+        ratio, labels = self._areas[second].over(self._areas[first]), self._curves.labels
+        found = self._estimate(ratio, f"{labels[second]} / {labels[first]}")
+        known = 1.0 if self._curves.has_ratio(self._target, (first, second)) else math.nan
+        values = found.estimate * known, found.std_err * known
+        return RatioEstimate(*values, found.name, null_value=1.0, df=found.df)
 
     def _estimate(self, area: Area, whose: str) -> Estimate:
         values, name = area.values(), f"{self._title}, {whose}"
@@ -135,8 +185,7 @@ class TimeLost:
         tables, notes = [Table.from_frame(frame, index=False, n_labels=1)], [*curves.notes]
         reference, *others = curves.labels
         if others:
-            groups = curves.groups.chosen(None)
-            notes += curves.caution(self._target, groups, _COMPARED, self.horizon)
+            notes += self._cautions()
             gaps = {f"{x} - {reference}": self._difference(0, k) for k, x in enumerate(others, 1)}
             rows = [
                 (name, e.estimate, e.std_err, *e.conf_int(), e.pvalue) for name, e in gaps.items()

@@ -66,7 +66,7 @@ class CurveSet(ABC):
     labels : list
         The name of each of a target's curves: the groups' labels, except in a `Comparison`.
     notes : tuple of Note
-        Every table and summary prints them.
+        Every table and summary prints them. The first says how the curves were estimated.
     start : float
         The time before which the curves are not defined, such as a landmark.
     remedy : str
@@ -112,6 +112,18 @@ class CurveSet(ABC):
         """False where a group's estimate differs from 0 only because a fit stopped short of it."""
         return True
 
+    def choices(self) -> dict[str, Any]:
+        """Return what fits must share to be pooled, each under a plural noun."""
+        return {
+            "kinds of curve": self.words.quantity,
+            "formulas": self.groups.formula,
+            "groups": self.labels,
+            f"{self.words.kind or 'event'}s": [target.label for target in self.targets],
+            "methods": [str(note) for note in self.notes[:1]],
+            "weights": "none" if self.groups.follow_up[0].weights is None else "sampling",
+            "starts": self.start,
+        }
+
     def _lacks(self, what: str) -> UnsupportedError:
         return UnsupportedError(f"These curves have no {what}. Use their summary_frame().")
 
@@ -128,10 +140,10 @@ class CurveSet(ABC):
         many = isinstance(labels, list | tuple | np.ndarray) and len(labels)
         return list(dict.fromkeys(map(self.target, labels if many else [labels])))
 
-    def name(self, target: Target, names: Labels) -> str:
-        """Return a target in the user's words, such as "relapse" or "cause 1"."""
-        kind = self.words.kind or "event"
-        return " + ".join(names.event(kind, self.outcomes[j - 1]) for j in target.codes)
+    def name(self, target: Target, names: Labels, *, alone: bool = False) -> str:
+        """Return a target in the user's words, for a sentence or to stand ``alone``."""
+        kind, keys = self.words.kind or "event", [self.outcomes[j - 1] for j in target.codes]
+        return " + ".join((names.heading if alone else names.event)(kind, key) for key in keys)
 
     def curve_name(self, k: int, names: Labels) -> str:
         """Return ``labels[k]`` in the user's words."""
@@ -181,7 +193,7 @@ class CurveSet(ABC):
         at = curve.own_times() if times is None else times
         counts: dict[str, IntArray] = {"at_risk": rows.count_at_risk(at)}
         counts |= {name: rows.count_events(x, at) for name, x in self.tallies(target).items()}
-        counts["censored"] = np.searchsorted(rows.time[rows.censored], at, "right")
+        counts["censored"] = rows.count_censored(at)
         return at, curve.at(at), counts
 
     # Tests and cautions.

@@ -12,8 +12,7 @@ import numpy as np
 from competing._curves.curve_set import CurveSet, Target
 from competing._curves.frames import band_frame, pointwise_frame, round_times
 from competing._curves.groups import Groups
-from competing._inference.bands import BandOptions
-from competing._model.facts import time_label
+from competing._inference.bands import KINDS, BandOptions
 from competing._options import check_choice, check_flag
 from competing._plots import incidence as plots
 from competing._plots.style import check_colors
@@ -60,7 +59,8 @@ class Look:
         if isinstance(self.limits, bool | np.bool_) or self.limits is None:
             return ["pointwise"] if self.limits else []
         asked = self.limits if isinstance(self.limits, list | tuple) else [self.limits]
-        return [check_choice("limits", x, ("pointwise", *curves.band_kinds)) for x in asked]
+        kinds = curves.band_kinds or KINDS  # with none, `band_frame` says so
+        return [check_choice("limits", x, ("pointwise", *kinds)) for x in asked]
 
 
 def draw(
@@ -109,10 +109,10 @@ def draw_stacked(curves: CurveSet, group: Any, look: Look) -> Axes:
     grid = np.unique(np.concatenate([ends, *(curve.own_times() for curve in stack.values())]))
     return plots.plot_stacked(
         grid,
-        [(curves.name(target, names), curve.estimate(grid)) for target, curve in stack.items()],
+        [(curves.name(x, names, alone=True), curve.estimate(grid)) for x, curve in stack.items()],
         words.remainder and names(words.remainder),
         f"{names(groups.variable)}: {curves.curve_name(k, names)}" if groups.variable else "",
-        time_label(groups.facts.time_unit),
+        groups.clock(names).axis,
         f"{words.quantity}, stacked",
         _time_axis(curves, [k], look, names),
         look.ax,
@@ -137,7 +137,7 @@ def _drawing(
         look.alpha,
         ylabel=curves.words.curve.format(curves.name(target, names)),
         legend_title=names(groups.variable),
-        xlabel=time_label(groups.facts.time_unit),
+        xlabel=groups.clock(names).axis,
         remark=_remark(curves, target) if tested else "",
         null_value=curves.range.null_value,
         names={curves.labels[k]: curves.curve_name(k, names) for k in chosen},
@@ -168,7 +168,7 @@ def _time_axis(
         ticks = groups.times(look.times)
     blocks: dict[str, Sequence[int] | None] = {"Number at risk": None} if look.at_risk else {}
     for target in targets if look.events else ():
-        of = f": {curves.name(target, names)}" * curves.names_targets
+        of = f": {curves.name(target, names, alone=True)}" * curves.names_targets
         blocks |= {x.capitalize() + of: codes for x, codes in curves.tallies(target).items()}
     rows = [
         plots.Counts(

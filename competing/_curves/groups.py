@@ -17,6 +17,7 @@ from competing._design.rows.subjects import require_constant
 from competing._design.types import Design, Grouping
 from competing._model.facts import SampleFacts
 from competing._options import check_positive, suggest
+from competing._report.labels import Clock, Labels
 from competing._report.notes import Level, Note, Variable
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import DataError, DataWarning, OptionError
@@ -123,6 +124,14 @@ class FollowUp:
         """Count those events up to and including each time."""
         return np.searchsorted(self.event_times(codes), times, "right")
 
+    def count_censored(self, times: FloatArray) -> IntArray:
+        """Count the subjects censored up to and including each time."""
+        return np.searchsorted(self.time[self.censored], times, "right")
+
+    def n_events(self, codes: Sequence[int], horizon: float = np.inf) -> int:
+        """Count those events up to and including one time."""
+        return int(self.count_events(codes, np.array([horizon]))[0])
+
     def settled(self, codes: Sequence[int], times: FloatArray) -> BoolArray:
         """Mark the times with enough events behind them, and rows at risk, for a variance."""
         enough = self.count_events(codes, times) >= SETTLED_EVENTS
@@ -138,13 +147,18 @@ class Groups:
     labels: list[Any]
     follow_up: tuple[FollowUp, ...]
     facts: SampleFacts
+    time_name: str = "time"
 
     @classmethod
     def of(cls, design: Design, rows: FollowUp, grouping: Grouping) -> Groups:
         """Split the rows. ``grouping`` has a code for each of them."""
         parts = tuple(part for _, part in rows.split(grouping.codes))
-        labels = grouping.labels.tolist()
-        return cls(design.formula, grouping.name, labels, parts, SampleFacts.of(design))
+        labels, time_name = grouping.labels.tolist(), design.outcomes[0].time_name
+        return cls(design.formula, grouping.name, labels, parts, SampleFacts.of(design), time_name)
+
+    def clock(self, names: Labels) -> Clock:
+        """Return the words for time."""
+        return names.clock(self.time_name, self.facts.time_unit)
 
     @property
     def notes(self) -> list[Note]:

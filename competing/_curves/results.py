@@ -11,6 +11,7 @@ from competing._curves import frames
 from competing._curves.areas import TimeLost
 from competing._curves.curve_set import Comparison, CurveSet, Target
 from competing._curves.figure import Look, draw, draw_stacked
+from competing._curves.quantiles import quantiles
 from competing._curves.tables import journal_table
 from competing._hints import Hinting
 from competing._inference.bands import BandOptions
@@ -98,6 +99,7 @@ class CurveResults(HeldCurves):
         times: Any = None,
         *,
         cause: Any = None,
+        contrasts: bool = False,
         labels: Mapping[Any, str] | None = None,
         digits: int = 1,
         alpha: float = 0.05,
@@ -112,10 +114,12 @@ class CurveResults(HeldCurves):
             By default, a few round times within the follow-up.
         cause : label or list of labels, optional
             By default, all.
+        contrasts : bool
+            Add each group's difference from the first group, with its p-value, and their ratio.
         labels : mapping, optional
             Text for the grouping variable, groups and causes. Numbers are keyed by pairs, as in
-            ``{("trt", 1): "Tamoxifen", ("cause", 2): "Death"}``. ``{("time", 5): "5 years"}``
-            heads a column.
+            ``{("trt", 1): "Tamoxifen", ("cause", 2): "Death"}``. ``{"time": "Years"}``
+            gives the times their unit, and ``{("time", 60): "5 years"}`` heads one column.
         digits : int
             The decimals of a percentage.
         alpha, scale
@@ -128,7 +132,9 @@ class CurveResults(HeldCurves):
             It prints, shows in a notebook, and has ``save`` and ``to_frame``.
         """
         targets = self._curves.several(cause)
-        return journal_table(self._curves, targets, times, labels, digits, alpha, scale, title)
+        return journal_table(
+            self._curves, targets, times, labels, digits, alpha, scale, title, contrasts=contrasts
+        )
 
     def bands(
         self,
@@ -258,7 +264,7 @@ class CurveResults(HeldCurves):
         times : array_like, optional
             The ticks of the time axis, which ends at the last of them.
         labels : dict, optional
-            Words for the grouping variable, the groups and the causes, as in `table`.
+            Words for the grouping variable, the groups, the causes and time, as in `table`.
         colors : list or dict, optional
             A matplotlib colour for each group, or with one group for each cause.
         percent : bool
@@ -356,6 +362,12 @@ class CumIncCurves(HeldCurves):
         """
         return frames.summary_frame(self._curves, times, alpha, scale)
 
+    def tidy(
+        self, times: Any = None, *, alpha: float = 0.05, scale: str | None = None
+    ) -> pd.DataFrame:
+        """Return `summary_frame`, under the name that the regressions use."""
+        return self.summary_frame(times, alpha=alpha, scale=scale)
+
     def table(
         self,
         times: Any = None,
@@ -430,6 +442,32 @@ class CumIncCurves(HeldCurves):
 class GroupCurves(CumIncCurves):
     """A curve of one quantity for each group, which can be compared."""
 
+    def __init__(self, curves: CurveSet) -> None:
+        super().__init__(curves)
+        self.formula, self.nobs = curves.groups.formula, curves.groups.facts.n_rows
+        self.groups: tuple[Any, ...] = tuple(curves.labels)
+
+    def table(
+        self,
+        times: Any = None,
+        *,
+        contrasts: bool = False,
+        labels: Mapping[Any, str] | None = None,
+        digits: int | None = None,
+        alpha: float = 0.05,
+        scale: str | None = None,
+        title: str | None = None,
+    ) -> Table:
+        """Return a table for a paper. The parameters are as in `CumIncResults.table`.
+
+        A table of survival also has each group's median.
+        """
+        curves = self._curves
+        more = {"contrasts": contrasts, "median": curves.range.falling}
+        return journal_table(
+            curves, curves.targets, times, labels, digits, alpha, scale, title, **more
+        )
+
     def difference(self, *, groups: Sequence[Any] | None = None) -> CumIncCurves:
         """Return the second group's curve minus the first's, with limits, p-values and bands.
 
@@ -462,3 +500,23 @@ class GroupCurves(CumIncCurves):
     ) -> Axes:
         """Draw the curves with the numbers at risk, as `CumIncResults.plot` does."""
         return draw(self._curves, [self._target], Look.of(locals()))
+
+
+class FallingCurves(GroupCurves):
+    """Survival curves, with their medians and restricted means."""
+
+    def quantile(
+        self, p: float | Sequence[float] = 0.5, *, alpha: float = 0.05, scale: str = "log-log"
+    ) -> pd.DataFrame:
+        """Return the time by which a share ``p`` of each group has had an event: the median.
+
+        The parameters and the frame are as in `CumIncResults.quantile`.
+        """
+        return quantiles(self._curves, self._target, p, alpha, scale)
+
+    def restricted_mean(self, horizon: float | None = None) -> TimeLost:
+        """Return each group's mean time without an event, up to the horizon.
+
+        It is the area under the curve. By default the horizon is the end of the shortest follow-up.
+        """
+        return TimeLost(self._curves, self._target, horizon)

@@ -44,7 +44,7 @@ def few_events(
 ) -> Note | None:
     """Word the caution, if one of the chosen groups has too few events by the horizon."""
     compared = [groups.follow_up[k] for k in chosen]
-    observed = [int(np.sum(rows.event_times(codes) <= horizon)) for rows in compared]
+    observed = [rows.n_events(codes, horizon) for rows in compared]
     if ample(observed):
         return None
     expected = expected_events(compared, codes, horizon).round(9)  # or 5 could fall short of 5

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from competing._curves.curve_set import CurveSet, Target
+from competing._curves.curve_set import Comparison, CurveSet, Target
 from competing._curves.frames import frame_cautions, pointwise_frame, reported_times
+from competing._curves.quantiles import quantiles
+from competing._options import check_flag
 from competing._report.labels import Labels, check_digits
 from competing._report.notes import Note, for_analyst, for_reader
 from competing._report.numbers import format_interval, format_level, format_number, format_pvalue
@@ -27,48 +30,107 @@ def journal_table(
     alpha: float,
     scale: str | None,
     title: str | None,
+    *,
+    contrasts: bool = False,
+    median: bool = False,
 ) -> Table:
     """Return a row for each target and group, and a column for each time.
 
     A named target heads its groups, and carries its test. A single group needs no row of its own.
+    ``contrasts`` adds rows that compare each group with the first, and ``median`` a column.
     """
     groups, at, names = curves.groups, reported_times(curves, times), curves.user_labels(labels)
     frame = pointwise_frame(curves, targets, at, alpha, scale)
     cells = _cells(curves, frame, digits).reshape(len(targets), len(curves.labels), len(at))
     tests, remarks = curves.tests(targets)
-    tallies = [list(curves.tallies(target)) for target in targets] or [["events"]]
-    counts = ["N", *map(str.capitalize, tallies[0])] if tallies[0] else []
+    tallies = list(curves.tallies(targets[0])) if targets else ["events"]
+    counts = ["N", *map(str.capitalize, tallies)] if tallies else []
+    clock, limits = groups.clock(names), f"({format_level(alpha)} CI)"
+    middle = [f"Median{f', {clock.unit}' * bool(clock.unit)} {limits}"] * median
+    lead = [names(groups.variable), *counts, *middle]
+    headers = [*lead, *(clock.heading(time) for time in at), *["p"] * bool(tests)]
+    if check_flag("contrasts", contrasts):
+        groups.need_several("contrasts=True")
+
     rows: list[list[str]] = []
     heads = []
     for target, by_group in zip(targets, cells, strict=True):
         first, name = len(rows), _heading(curves, target, names) if curves.names_targets else "All"
         if groups.variable and curves.names_targets:
             heads.append(first)
-            rows.append([name, *[""] * (len(counts) + len(at) + bool(tests))])
+            rows.append([name])
+        middles = medians(curves, target, alpha, scale) if median else []
         for k, by_time in enumerate(by_group):
             label = curves.curve_name(k, names) if groups.variable else name
-            rows.append([label, *_totals(curves, target, k), *by_time, *[""] * bool(tests)])
+            rows.append([label, *_totals(curves, target, k), *middles[k : k + 1], *by_time])
+        if contrasts:
+            compared, cautions = _contrasts(curves, target, at, names, digits, alpha)
+            rows += [[label, *[""] * (len(lead) - 1), *by_time] for label, *by_time in compared]
+            remarks += cautions
+        rows[first:] = [row + [""] * (len(headers) - len(row)) for row in rows[first:]]
         if tests:
             rows[first][-1] = format_pvalue(tests[target].pvalue, 3) if target in tests else "-"
+    if "pvalue" in frame:
+        rows.append(["p", *_pvalues(frame)])
 
     notes = [Note(f"Limits are pointwise, on the {curves.range.scale(scale)} scale.")]
     if counts:
         notes.append(Note("Events are counted over the whole follow-up."))
     if tests:
         notes.append(Note(f"p: {next(iter(tests.values())).name}, over the whole follow-up."))
+    if contrasts or "pvalue" in frame:
+        notes.append(
+            Note("The p-value of a difference or ratio holds for a time chosen in advance.")
+        )
+    if median and any("NR" in row[len(lead) - 1] for row in rows):
+        notes.append(Note("NR: not reached."))
     notes += [*_dashes(curves, frame), *remarks, *frame_cautions(curves, frame)]
-    spanner = f"{curves.words.quantity} ({format_level(alpha)} CI)"
-    when = [_time_heading(time, groups.facts.time_unit, names) for time in at]
+    spanners = [*[""] * len(lead), *[f"{curves.words.quantity} {limits}"] * len(at)]
     return Table(
-        [names(groups.variable), *counts, *when, *["p"] * bool(tests)],
+        headers,
         rows,
         title or "",
         n_labels=1,
-        spanners=[*[""] * (1 + len(counts)), *[spanner] * len(at), *[""] * bool(tests)],
+        spanners=spanners + [""] * bool(tests),
         notes=for_reader([*curves.notes, *notes], names),
         indented=[i for i in range(len(rows)) if heads and i not in heads],
         bold=heads,
     )
+
+
+def _contrasts(
+    curves: CurveSet,
+    target: Target,
+    at: FloatArray,
+    names: Labels,
+    digits: int | None,
+    alpha: float,
+) -> tuple[list[list[str]], list[Note]]:
+    """Rows for each group's difference from the first and its ratio to it, and their cautions."""
+    rows, cautions = [], []
+    for other, sign in product(curves.labels[1:], "-/"):
+        compared = Comparison(curves, target, [curves.labels[0], other], sign)
+        frame = pointwise_frame(compared, [target], at, alpha)
+        label = f"{compared.words.quantity}, {compared.curve_name(0, names)}"
+        rows.append([label, *_cells(compared, frame, digits if sign == "-" else None)])
+        if sign == "-":
+            rows.append(["p for the difference", *_pvalues(frame)])
+        cautions += [*_dashes(compared, frame), *frame_cautions(compared, frame)]
+    return rows, cautions
+
+
+def _pvalues(frame: pd.DataFrame) -> list[str]:
+    return [format_pvalue(pvalue, 3) for pvalue in frame["pvalue"]]
+
+
+def medians(curves: CurveSet, target: Target, alpha: float, scale: str | None) -> list[str]:
+    """Write each group's median with its limits. NR stands for "not reached"."""
+    frame = quantiles(curves, target, 0.5, alpha, curves.range.scale(scale))
+    values = frame[["estimate", "lower", "upper"]].to_numpy()
+    largest = np.nanmax([0, *values.ravel()])
+    places = int(np.clip(2 - np.floor(np.log10(largest or 1)), 0, 10))  # three figures
+    written = (["NR" if np.isnan(x) else f"{x:.{places}f}" for x in row] for row in values)
+    return ["NR" if x == ["NR"] * 3 else "{} ({} to {})".format(*x) for x in written]
 
 
 def _cells(curves: CurveSet, frame: pd.DataFrame, digits: int | None) -> np.ndarray:
@@ -86,20 +148,14 @@ def _cells(curves: CurveSet, frame: pd.DataFrame, digits: int | None) -> np.ndar
 def _totals(curves: CurveSet, target: Target, k: int) -> list[str]:
     """A group's subjects, and each of its counts of events."""
     rows = curves.groups.follow_up[k]
-    events = [len(rows.event_times(codes)) for codes in curves.tallies(target).values()]
+    events = [rows.n_events(codes) for codes in curves.tallies(target).values()]
     return [f"{count:,}" for count in (rows.n_subjects, *events)] if events else []
 
 
 def _heading(curves: CurveSet, target: Target, names: Labels) -> str:
     """A target's label as it is, or such as "Cause 1"."""
-    name = curves.name(target, names)
+    name = curves.name(target, names, alone=True)
     return name.capitalize() if name == f"{curves.words.kind} {target.label}" else name
-
-
-def _time_heading(time: float, unit: str | None, names: Labels) -> str:
-    if ("time", time) in names:
-        return names.level("time", time)
-    return f"{time:g} {unit}" if unit else f"Time {time:g}"
 
 
 def _dashes(curves: CurveSet, frame: pd.DataFrame) -> list[Note]:
@@ -117,8 +173,9 @@ def summarize(
     times: Any,
     alpha: float,
     scale: str | None,
+    more: Sequence[Table] = (),
 ) -> Summary:
-    """Report the counts, the estimates and each target's test. ``facts`` are the model's own."""
+    """Report the counts, the estimates and the tests. ``facts`` and ``more`` are a model's own."""
     groups, scale = curves.groups, curves.range.scale(scale)
     frame = pointwise_frame(curves, curves.targets, reported_times(curves, times), alpha, scale)
     tests, remarks = curves.tests(curves.targets)
@@ -126,7 +183,8 @@ def summarize(
     header = [("Formula", groups.formula), *groups.facts.lines(), *facts, ("Limits", limits)]
     counted = [Note("Events are counted up to and including each time.")] * bool(curves.targets)
     notes = for_analyst([*counted, *_dashes(curves, frame), *remarks, *curves.notes])
-    return Summary(title, header, summary_tables(curves, frame, alpha), tests.values(), notes)
+    tables = [*summary_tables(curves, frame, alpha), *more]
+    return Summary(title, header, tables, tests.values(), notes)
 
 
 def summary_tables(curves: CurveSet, frame: pd.DataFrame, alpha: float) -> list[Table]:
@@ -144,8 +202,9 @@ def summary_tables(curves: CurveSet, frame: pd.DataFrame, alpha: float) -> list[
 def _counts(curves: CurveSet) -> Table:
     tallies, lines = curves.all_tallies(), []
     for label, rows in zip(curves.labels, curves.groups.follow_up, strict=True):
-        events = [len(rows.event_times(codes)) for codes in tallies.values()]
-        counts = (f"{count:,}" for count in (rows.n_subjects, *events, rows.censored.sum()))
+        events = [rows.n_events(codes) for codes in tallies.values()]
+        censored = rows.count_censored(np.array([np.inf]))
+        counts = (f"{count:,}" for count in (rows.n_subjects, *events, *censored))
         lines.append([str(label), *counts, f"{rows.last_time:g}"])
     return Table(["group", "subjects", *tallies, "censored", "last time"], lines)
 

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from competing._options import check_count, suggest
 from competing._warn import warn
 from competing.errors import DataWarning, OptionError
+
+_UNIT = re.compile(r"(?<!\d )\b(?:hours|days|weeks|months|years)\b")  # not "since age 18 years"
+_CAPITALISED = re.compile(r"[A-Z][a-z]+\b")
+_KEEPS_CAPITAL = re.compile(
+    r"\w+['\N{RIGHT SINGLE QUOTATION MARK}]s\b|\w+[- ][A-Z][a-z]|"
+    r"(Alzheimer|Burkitt|Crohn|Ewing|Hodgkin|Kaposi|Parkinson|Richter|Waldenstr.m|Wilms)\b"
+)
 
 
 class Labels:
@@ -57,10 +66,51 @@ class Labels:
             return f"{level:.15g}"
         return self(level) if isinstance(level, str) else str(level)
 
-    def event(self, kind: str, key: Hashable) -> str:
-        """A cause or endpoint in a sentence: its label, or such as "cause 1"."""
+    def heading(self, kind: str, key: Hashable) -> str:
+        """A cause or endpoint on its own: its label, or such as "cause 1"."""
         named = isinstance(key, str) or (kind, key) in self
         return self.level(kind, key) if named else f"{kind} {key}"
+
+    def event(self, kind: str, key: Hashable) -> str:
+        """The `heading` in a sentence, where "Relapse" becomes "relapse".
+
+        An abbreviation such as "GVHD" keeps its capitals, and so does a person's name.
+        """
+        label = self.heading(kind, key)
+        if not _CAPITALISED.match(label) or _KEEPS_CAPITAL.match(label):
+            return label
+        return label[0].lower() + label[1:]
+
+    def clock(self, name: str = "time", unit: str | None = None) -> Clock:
+        """The words for time, from the label of its column ``name`` or else of "time".
+
+        ``unit`` is the data's own, if they hold durations.
+        """
+        label = self._labels.get(name, self._labels.get("time"))
+        found = _UNIT.findall(label.lower()) if label else [name] * bool(_UNIT.fullmatch(name))
+        unit = unit or (found[0] if len(found) == 1 else None)
+        return Clock(label or (f"Time ({unit})" if unit else "Time"), unit, self)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The label of a time axis, and the unit that it names, such as "years"."""
+
+    axis: str
+    unit: str | None
+    labels: Labels
+
+    def at(self, time: float) -> str:
+        """A time in a sentence: its own label, "5 years" or "time 5"."""
+        if ("time", time) in self.labels:
+            return self.labels.level("time", time)
+        if self.unit is None:
+            return f"time {time:g}"
+        return f"{time:g} {self.unit.removesuffix('s') if time == 1 else self.unit}"
+
+    def heading(self, time: float) -> str:
+        """A time at the head of a column."""
+        return self.at(time) if self.unit or ("time", time) in self.labels else f"Time {time:g}"
 
 
 def check_digits(digits: int) -> int:
