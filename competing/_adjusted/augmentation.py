@@ -124,6 +124,7 @@ class PseudoOutcomes:
         reached = censoring.survival(time, self._model, left=True)
         weight = ratio(((self._status > 0) & (weights > 0)).astype(float), reached)
         self._exits = _Exits(time, weight, censoring.rate(self._model))
+        self._fineness = 4 ** (-np.log2(reached.clip(1e-8, 1)) // 4).astype(np.intp)
         self._groups = _codes(self._model.groups, len(time))
         self._strata = Stratum.each(hazards, np.arange(len(time)))
         self._affordable = MAX_CELLS // len(time)
@@ -176,7 +177,7 @@ class PseudoOutcomes:
                 paths = Paths(cells, reach)
                 modelled[cells.rows] = paths.level
                 slopes.add(paths, factor[cells.rows, None])
-            for block in self._blocks(runs):
+            for block in self._blocks(runs, stratum.rows[self.weights[stratum.rows] > 0]):
                 blocks.append(block)
                 by_baseline.append(np.zeros((len(runs.time), len(times))))
                 for cells in runs.cells(cause, block.rows, reach.count):
@@ -223,10 +224,9 @@ class PseudoOutcomes:
         The jumps of Σ weights²·(Y* - F)², the bulk of the variance, are added to ``variance``.
         """
         jumps, seen = np.zeros(len(time)), self._exits.weight * (self._status == cause)
-        for stratum in self._strata:
-            runs = Runs(stratum, most)
+        for runs, rows in self._graded_runs(most):
             totals, squares = np.zeros((2, len(runs.time)))
-            for block in self._blocks(runs):
+            for block in self._blocks(runs, rows):
                 for cells in runs.cells(cause, block.rows):
                     own = _Integrand(cells, self._exits, block.log_baseline)
                     weights, terms = self.weights[cells.rows], own.carried * cells.jumps
@@ -240,8 +240,19 @@ class PseudoOutcomes:
                 runs.merged[cause - 1].share_out(np.diff(squares, prepend=0.0), time, variance)
         return jumps
 
-    def _blocks(self, runs: Runs) -> Iterator[_Block]:
-        rows = runs.stratum.rows[self.weights[runs.stratum.rows] > 0]
+    def _graded_runs(self, most: int) -> Iterator[tuple[Runs, IntArray]]:
+        """Yield runs with the rows that use them.
+
+        A row has four times as many for each factor of 16 in its last W. Such rows are few, but
+        their errors are too large to average out.
+        """
+        for stratum in self._strata:
+            rows = stratum.rows[self.weights[stratum.rows] > 0]
+            counts = np.minimum(most * self._fineness[rows], len(stratum.time))
+            for count in np.unique(counts):
+                yield Runs(stratum, count), rows[counts == count]
+
+    def _blocks(self, runs: Runs, rows: IntArray) -> Iterator[_Block]:
         for alike in equal_rows(self._groups[rows, None].astype(float)):
             group = np.full(len(runs.time), self._groups[rows[alike[0]]])
             yield _Block(rows[alike], runs, self.censoring.log_baseline.before(runs.time, group))
