@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from competing._adjusted.description import population
 from competing._adjusted.propensity import Propensity
-from competing._adjusted.summary import population
+from competing._baseline.differences import Moments, format_difference, pairs, shares_within
 from competing._design import Design, Grouping
+from competing._model.names import CoefficientName, TermName
 from competing._options import check_choice
+from competing._report.labels import Labels, check_digits
+from competing._report.notes import Level, Name, Note, Variable, for_analyst, for_reader
 from competing._report.summary import Summary
 from competing._report.table import Table
 from competing._typing import FloatArray
@@ -25,32 +28,41 @@ BALANCED = 0.1  # the usual bound on a standardised difference
 
 
 @dataclass(frozen=True)
-class Covariates:
-    """Named columns whose balance is checked."""
+class Covariate:
+    """A column whose balance is checked. With a ``level``, it is that level's indicator."""
 
-    columns: dict[str, FloatArray]
+    values: FloatArray
+    name: Name
+    level: Level | None = None
 
-    @classmethod
-    def of(cls, designs: Sequence[Design], max_strata: int) -> Covariates:
-        """The designs' columns and strata. A factor of three or more levels shows them all."""
-        columns: dict[str, FloatArray] = {}
+    def words(self, labels: Labels) -> str:
+        name = self.name.words(labels)
+        return name if self.level is None else f"{name}: {self.level.words(labels)}"
 
-        def add(name: str, levels: Sequence[Any], indicators: Sequence[FloatArray]) -> None:
-            pairs = list(zip(levels, indicators, strict=True))[len(levels) == 2 :]
-            columns.update({f"{name} = {level}": column for level, column in pairs})
 
-        for design in designs:
-            for term in design.term_info.values():
-                if term.levels is None or term.reference is None:
-                    columns.update({design.names[j]: design.matrix[:, j] for j in term.columns})
-                    continue
-                own = {level: design.matrix[:, j] for level, j in term.level_columns.items()}
-                own[term.reference] = 1 - np.sum(list(own.values()), axis=0)
-                add(term.column or term.name, term.levels, [own[level] for level in term.levels])
-            if (strata := design.strata) is not None and len(strata.labels) <= max_strata:
-                indicators = [strata.codes == code for code in range(len(strata.labels))]
-                add(strata.name, strata.labels.tolist(), indicators)
-        return cls(columns)
+def covariates_of(designs: Sequence[Design], max_strata: int) -> dict[str, Covariate]:
+    """The designs' columns and strata, by name. A factor of three or more levels shows them all."""
+    found: dict[str, Covariate] = {}
+
+    def add(key: str, name: Name, indicators: Mapping[Any, FloatArray]) -> None:
+        for level, values in list(indicators.items())[len(indicators) == 2 :]:
+            found[f"{key} = {level}"] = Covariate(values, name, Level(key, level))
+
+    for design in designs:
+        for term in design.term_info.values():
+            if term.levels is None or term.reference is None:
+                for j in term.columns:
+                    name = CoefficientName(design.names[j], design)
+                    found[design.names[j]] = Covariate(design.matrix[:, j], name)
+                continue
+            own = {level: design.matrix[:, j] for level, j in term.level_columns.items()}
+            own[term.reference] = 1 - np.sum(list(own.values()), axis=0)
+            ordered = {level: own[level] for level in term.levels}
+            add(term.column or term.name, TermName(term.name, design), ordered)
+        if (strata := design.strata) is not None and len(strata.labels) <= max_strata:
+            ordered = {x: strata.codes == code for code, x in enumerate(strata.labels.tolist())}
+            add(strata.name, Variable(strata.name), ordered)
+    return found
 
 
 class Balance:
@@ -79,32 +91,32 @@ class Balance:
 
     def __init__(
         self,
-        covariates: Covariates,
+        covariates: Mapping[str, Covariate],
         arms: Grouping,
         index: pd.Index,
         sampling: FloatArray,
         propensity: Propensity,
-        notes: Sequence[str],
+        notes: Sequence[Note],
     ) -> None:
-        self._arms, self._sampling, self._notes = arms, sampling, tuple(notes)
-        self._population = population(propensity.estimand, arms)
-        levels = arms.labels.rename(arms.name)
+        self._covariates, self._arms, self._sampling = covariates, arms, sampling
+        people = population(propensity.estimand, arms)
+        self._notes = Note("The weights make each arm resemble ", *people, "."), *notes
+        levels, weighted = arms.labels.rename(arms.name), sampling * propensity.balancing
         self.propensities = pd.DataFrame(propensity.chances, index, levels, copy=True)
         self.weights = pd.Series(propensity.balancing, index, name="weight", copy=True)
-        before, after = (self._shares(w) for w in (sampling, sampling * propensity.balancing))
-        sizes = 1 / np.bincount(arms.codes, after**2)
-        self.effective_sample_size = pd.Series(sizes, levels, name="effective_sample_size")
-        rows = []
-        for name, column in covariates.columns.items():
-            x = column - np.mean(column)
-            crude, weighted = (np.bincount(arms.codes, share * x) for share in (before, after))
-            variance = np.bincount(arms.codes, before * (x - crude[arms.codes]) ** 2)
-            for a, b in combinations(range(len(levels)), 2):
-                spread = np.sqrt((variance[a] + variance[b]) / 2)
-                spread = spread if spread > 1e-12 * np.abs(column).max() else np.nan
-                gaps = ((means[b] - means[a]) / spread for means in (crude, weighted))
-                rows.append((name, f"{levels[b]} - {levels[a]}", *gaps))
-        self._frame = pd.DataFrame(rows, columns=["term", "group", "before", "after"])
+        self._sizes = 1 / np.bincount(arms.codes, shares_within(arms.codes, weighted) ** 2)
+        self.effective_sample_size = pd.Series(
+            self._sizes, levels, name="effective_sample_size", copy=True
+        )
+        self._pairs = pairs(len(levels))
+        self._gaps = np.empty((len(covariates), len(self._pairs), 2))  # before and after
+        for gaps, covariate in zip(self._gaps, covariates.values(), strict=True):
+            before, after = (
+                Moments.of(covariate.values, arms.codes, weights, len(levels))
+                for weights in (sampling, weighted)
+            )
+            gaps[:, 0] = before.differences()
+            gaps[:, 1] = replace(before, mean=after.mean).differences()
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -114,13 +126,19 @@ class Balance:
 
     def tidy(self) -> pd.DataFrame:
         """Return the standardised differences: term, group (a pair of arms), before and after."""
-        return self._frame.copy()
+        levels = self._arms.labels
+        rows = [
+            (name, f"{levels[b]} - {levels[a]}", *gaps)
+            for name, by_pair in zip(self._covariates, self._gaps, strict=True)
+            for (a, b), gaps in zip(self._pairs, by_pair, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["term", "group", "before", "after"])
 
     def summary(self) -> Summary:
         """Return a report of the differences, and of each arm's size and weights."""
-        arms, frame = self._arms, self._frame
+        arms, frame = self._arms, self.tidy()
         rows = [
-            [term, group, *("-" if np.isnan(gap) else f"{gap:z.3f}" for gap in gaps)]
+            [term, group, *(format_difference(gap, 3) for gap in gaps)]
             for term, group, *gaps in frame.itertuples(index=False)
         ]
         tables = [Table(list(frame.columns), rows, "Standardised differences", n_labels=2)]
@@ -131,41 +149,89 @@ class Balance:
             sizes.append([str(label), f"{len(own):,}", f"{size:,.1f}", *spread])
         headers = ["group", "subjects", "effective size", "least", "median", "largest"]
         tables.append(Table(headers, sizes, "Propensity weights"))
-        notes = [f"The weights make each arm resemble {self._population}."]
+        notes = for_analyst(self._notes)
         if unbalanced := frame.loc[frame["after"].abs() > BALANCED, "term"].unique().tolist():
-            notes.append(
+            notes.insert(
+                1,
                 f"After weighting, a difference above {BALANCED} remains in "
-                f"{', '.join(unbalanced)}. Consider more terms in propensity=."
+                f"{', '.join(unbalanced)}. Consider more terms in propensity=.",
             )
         facts = {"Treatment": arms.name}
-        return Summary(
-            "Balance of the covariates", facts, tables[not rows :], notes=[*notes, *self._notes]
+        return Summary("Balance of the covariates", facts, tables[not rows :], notes=notes)
+
+    def table(
+        self, *, labels: Mapping[Any, str] | None = None, digits: int = 2, title: str | None = None
+    ) -> Table:
+        """Return a table for a paper: the standardised differences before and after weighting.
+
+        Parameters
+        ----------
+        labels : mapping, optional
+            Text for the treatment, the covariates and their levels, as in `baseline_table`.
+        digits : int
+            The decimals of a difference.
+        title : str, optional
+        """
+        names, arms, digits = self._labels(labels), self._arms, check_digits(digits)
+        levels = [names.level(arms.name, label) for label in arms.labels.tolist()]
+        rows = [
+            [covariate.words(names), *(format_difference(gap, digits) for gap in gaps.ravel())]
+            for covariate, gaps in zip(self._covariates.values(), self._gaps, strict=True)
+        ]
+        spanners = [f"{levels[b]} - {levels[a]}" for a, b in self._pairs for _ in range(2)]
+        sizes = zip(levels, self._sizes, np.bincount(arms.codes), strict=True)
+        notes = [
+            Note(
+                "Figures are standardised differences between the levels of ",
+                Variable(arms.name),
+                ": the difference of two means, over their pooled standard deviation before "
+                "weighting. Effective sample sizes after weighting: ",
+                "; ".join(f"{level}, {size:,.0f} of {n:,}" for level, size, n in sizes),
+                ".",
+            ),
+            *self._notes,
+        ]
+        headers = ["Covariate", *["Before weighting", "After weighting"] * len(self._pairs)]
+        return Table(
+            headers, rows, title or "", spanners=["", *spanners], notes=for_reader(notes, names)
         )
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
+    def plot(self, *, labels: Mapping[Any, str] | None = None, ax: Axes | None = None) -> Axes:
         """Draw each covariate's absolute standardised difference, before and after weighting.
 
-        With more than two levels, it is the largest over the pairs.
+        With more than two levels, it is the largest over the pairs. ``labels`` is as in `table`.
         """
         from competing._plots.balance import plot_differences
 
-        gaps = self._frame.set_index("term")[["before", "after"]].abs()
-        largest = gaps.groupby(level=0, sort=False).max()
-        return plot_differences(largest, BALANCED, ax, several=len(self._arms.labels) > 2)
+        names = self._labels(labels)
+        terms = [covariate.words(names) for covariate in self._covariates.values()]
+        largest = np.fmax.reduce(np.abs(self._gaps), axis=1)
+        gaps = pd.DataFrame(largest, terms, ["before", "after"])
+        return plot_differences(gaps, BALANCED, ax, several=len(self._pairs) > 1)
 
-    def plot_overlap(self, group: Any = None, *, ax: Axes | None = None) -> Axes:
-        """Draw each arm's distribution of the chance of one level: by default, the last."""
+    def plot_overlap(
+        self,
+        group: Any = None,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw each arm's distribution of the chance of one level: by default, the last.
+
+        ``labels`` is as in `table`.
+        """
         from competing._plots.balance import plot_overlap
 
-        arms, labels = self._arms, self._arms.labels.tolist()
-        level = labels[-1] if group is None else check_choice("group", group, labels)
-        chances = self.propensities.to_numpy()[:, labels.index(level)]
-        shares = self._shares(self._sampling)
+        arms, levels, names = self._arms, self._arms.labels.tolist(), self._labels(labels)
+        level = levels[-1] if group is None else check_choice("group", group, levels)
+        chances = self.propensities.to_numpy()[:, levels.index(level)]
+        shares = shares_within(arms.codes, self._sampling)
         samples = [
-            (x, chances[arms.codes == k], shares[arms.codes == k]) for k, x in enumerate(labels)
+            (names.level(arms.name, x), chances[arms.codes == k], shares[arms.codes == k])
+            for k, x in enumerate(levels)
         ]
-        return plot_overlap(samples, f"Chance of {arms.name} = {level}", arms.name, ax)
+        xlabel = f"Chance of {names(arms.name)} = {names.level(arms.name, level)}"
+        return plot_overlap(samples, xlabel, names(arms.name), ax)
 
-    def _shares(self, weights: FloatArray) -> FloatArray:
-        """Scale the weights to add up to 1 in each arm."""
-        return weights / np.bincount(self._arms.codes, weights)[self._arms.codes]
+    def _labels(self, labels: Mapping[Any, str] | None) -> Labels:
+        return Labels(labels, [self._arms.name, *self._arms.labels.tolist(), *self._covariates])

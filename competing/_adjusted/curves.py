@@ -2,24 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from competing._adjusted.uncertainty import Estimates
+import numpy as np
+
+from competing._adjusted import cautions
+from competing._adjusted.estimators import Standardized
+from competing._adjusted.refits import Refits
+from competing._core.arrays import BLOCK_CELLS
+from competing._core.covariance import Units
+from competing._core.steps import StepFunction
 from competing._curves.curve import PROBABILITY
 from competing._curves.curve_set import Target, Words
 from competing._curves.groups import Groups
 from competing._curves.influence import InfluenceCurves, Uncertain
 from competing._design import resolve_cause
+from competing._hazards.predict.fast.bulk_curves import Target as Measure
 from competing._inference.bands import KINDS
 from competing._report.notes import Note
 from competing._typing import FloatArray
 from competing.errors import OptionError
 
+_REMEMBERED = 2**21  # the most values of a curve that are kept, for its contrasts and bands
+_MIN_BATCH = 12  # times in one pass over the rows, since much of a pass serves them all
+
 
 class AdjustedCurves(InfluenceCurves):
-    """A Fine-Gray outcome model gives curves for its own cause alone."""
+    """The errors come from ``refits`` if there are any, and otherwise from influence values.
+
+    An arm's curves end with its own follow-up, even where a model could carry them further. A
+    Fine-Gray outcome model gives curves for its own cause alone.
+    """
 
     words = Words(
         kind="cause",
@@ -33,38 +48,90 @@ class AdjustedCurves(InfluenceCurves):
     band_kinds = KINDS
 
     def __init__(
-        self, groups: Groups, causes: Sequence[Hashable], source: Estimates, notes: Sequence[Note]
+        self,
+        groups: Groups,
+        estimator: Standardized,
+        units: Units,
+        refits: Refits | None,
+        notes: Sequence[Note],
     ) -> None:
-        super().__init__(groups, causes, notes)
-        self.source = source
-        self.targets = tuple(self.targets[code - 1] for code in source.study.causes)
+        self.estimator, self.study, self.units = estimator, estimator.study, units
+        followed = [estimator.followed(arm) for arm in range(len(groups.labels))]
+        self._ends = [min(end, estimator.last_time(arm)) for arm, end in enumerate(followed)]
+        self._few_units = cautions.about_clusters(groups, units)
+        short = cautions.about_short_curves(groups, self._ends, followed)
+        super().__init__(groups, self.study.outcome.causes, [*notes, *short, *self._few_units])
+        self.targets = tuple(self.targets[code - 1] for code in self.study.causes)
+        self._refits = refits
+        self._latest: dict[tuple[int, int], tuple[FloatArray, Uncertain]] = {}
 
     def estimates(self, outcome: int, group: int, times: FloatArray) -> Uncertain:
-        risks = self.source.risks(outcome, group, times)
-        return Uncertain(risks.estimate, risks.totals, self.source.units.t_df)
+        events = self.study.event_times[outcome]
+        steps = StepFunction.of(events, events).at(times)  # a curve is flat between events
+        known, values = self._latest.get((outcome, group), (np.empty(0), None))
+        if values is None or not np.isin(steps, known).all():
+            known = np.unique(steps)
+            values = self._at_steps(outcome, group, known)
+            if values.totals.size <= _REMEMBERED:
+                self._latest[outcome, group] = known, values
+            elif len(known) == len(steps):
+                return values
+        return values.take(np.searchsorted(known, steps))
+
+    def _at_steps(self, cause: int, arm: int, times: FloatArray) -> Uncertain:
+        if self._refits is not None:
+            estimate = self.estimator.curve(cause, arm, times)
+            totals = self._refits.at(cause, arm, times)
+        else:
+            estimate, totals = np.empty(len(times)), np.empty((self.units.count, len(times)))
+            width = max(BLOCK_CELLS // len(self.study.arms), _MIN_BATCH)
+            for first in range(0, len(times), width):
+                batch = slice(first, first + width)
+                part = self._linearise(cause, arm, Measure(times[batch]))
+                estimate[batch], totals[:, batch] = part.estimate, part.totals
+        begun = self.estimator.begun(cause, arm, times, estimate)
+        totals[:, ~begun] = 0.0
+        return Uncertain(np.clip(estimate, 0, 1) * begun, totals, self.units.t_df)
+
+    def _linearise(self, cause: int, arm: int, measure: Measure) -> Uncertain:
+        part = self.estimator.linearise(cause, arm, measure)
+        return Uncertain.of(part.estimate, part.influence, self.units)
 
     def area_under(self, outcome: int, group: int, horizon: float) -> Uncertain:
-        area = self.source.area(outcome, group, horizon)
-        return Uncertain(area.estimate, area.totals, self.source.units.t_df)
+        end, start = np.array([horizon]), min(self.estimator.start(outcome, group), horizon)
+        area = self._linearise(outcome, group, Measure(end, start))
+        if self._refits is not None:
+            area = replace(area, totals=self._refits.of_area(outcome, group, horizon))
+        begun = self.estimator.begun(outcome, group, end, area.estimate / (horizon or 1))
+        return Uncertain(area.estimate * begun, area.totals * begun, area.df)
 
     def estimates_alone(self, outcome: int, group: int, times: FloatArray) -> FloatArray:
-        return self.source.curve(outcome, group, times)
+        return self.estimator.risks(outcome, group, times)
 
     def step_times(self, target: Target) -> FloatArray:
-        return self.source.event_times[target.code]
+        return self.study.event_times[target.code]
 
     def last_time(self, k: int) -> float:
-        return self.source.last_times[k]
+        return self._ends[k]
 
     def reported_until(self) -> float:
-        return min(self.source.last_times)
+        return min(self._ends)
 
     def has_ratio(self, target: Target, pair: Sequence[int]) -> bool:
-        """An arm without events has an infinite coefficient, and a risk that only tends to 0."""
-        return all(len(self.groups.follow_up[k].event_times(target.codes)) for k in pair)
+        """An arm without events has an infinite coefficient, unless a trend in a dose spans it."""
+        events = [len(self.groups.follow_up[k].event_times(target.codes)) for k in pair]
+        return all(events) or self.estimator.hazard(target.code).converged
+
+    def caution(
+        self, target: Target, groups: Sequence[int], what: str, horizon: float = np.inf
+    ) -> list[Note]:
+        return [*super().caution(target, groups, what, horizon), *self._few_units]
+
+    def cautions_at(self, times: FloatArray) -> list[Note]:
+        return list(self._few_units)
 
     def target(self, label: Any) -> Target:
-        if label is None and self.source.study.subdistribution:
+        if label is None and self.study.subdistribution:
             return self.targets[0]
         code = resolve_cause(self.outcomes, label)
         for target in self.targets:

@@ -8,31 +8,47 @@ Row i has the sampling weight w_i, the treatment A_i and the balancing weight b_
     weighted        the Aalen-Johansen estimate in arm a, with the weights w·b
     doubly robust   Σ w·(m·F_a + 1(A = a)·b·(Y* - F_a)) / Σ w·m
 
-The last is that of Ozenne et al. (2020), and ``augmentation`` has its Y*. An influence value is
+The last is that of Ozenne et al. (2020), and ``pseudo_outcomes`` has its Y*. An influence value is
 the exact derivative by log w_i: directly, and through every model that row i helped to fit.
+
+A ``measure`` is what is read off a curve: its values at some times, or its area.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from competing._adjusted.augmentation import PseudoOutcomes
-from competing._adjusted.measures import Measure
+from competing._adjusted.merged_times import (
+    HazardSlopes,
+    Reach,
+    Runs,
+    Stratum,
+    settled,
+    weighted_jumps,
+)
 from competing._adjusted.propensity import Propensity
+from competing._adjusted.pseudo_outcomes import PseudoOutcomes
 from competing._adjusted.study import Study
 from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._core.arrays import scale_rows
-from competing._core.steps import StepFunction
 from competing._hazards.fitted import FittedHazard
+from competing._hazards.predict.fast.bulk_curves import Target
 from competing._hazards.predict.incidence import Incidence
 from competing._hazards.predict.new_rows import RowHazards
 from competing._hazards.predict.single_hazard import SingleHazardIncidence
-from competing._typing import FloatArray
+from competing._typing import BoolArray, FloatArray
 
 _WEIGHTLESS = 1e-6  # of the arm's mean weight: what is left where a covariate rules out a level
+_VANISHING = 1e-7  # a risk that an infinite coefficient would have taken to 0
+# With a continuous tt(), beyond so many rows times event times, the times are merged.
+MAX_EXACT_CELLS = 20_000_000
+_FEW_VALUES = 16
+_RUNS = 100
+_TOLERANCE = 0.01  # in binomial standard errors
 
 
 @dataclass(frozen=True)
@@ -57,6 +73,7 @@ class Standardized:
         self._propensity = propensity
         self.rows = [[RowHazards.of(each, rows) for each in hazards] for rows in study.assigned]
         self._incidences: dict[tuple[int, int], Incidence] = {}
+        self._known_jumps: dict[tuple[int, int], tuple[FloatArray, FloatArray]] = {}
         members = study.members(weights, propensity)
         self.size = members.sum()
         self.shares: FloatArray = members / self.size
@@ -65,6 +82,9 @@ class Standardized:
     def propensity(self) -> Propensity:
         assert self._propensity is not None
         return self._propensity
+
+    def hazard(self, cause: int) -> FittedHazard:
+        return self.hazards[self.study.causes.index(cause)]
 
     def incidence(self, cause: int, arm: int) -> Incidence:
         if (cause, arm) not in self._incidences:
@@ -92,19 +112,39 @@ class Standardized:
         """The time before which the estimate is taken to be 0."""
         return 0.0
 
+    def begun(self, cause: int, arm: int, times: FloatArray, curve: FloatArray) -> BoolArray:
+        """Mark the values of a `curve` that are not to be taken as 0."""
+        vanishing = bool(self.hazard(cause).fit.solution.separated) & (np.abs(curve) < _VANISHING)
+        return (times >= self.start(cause, arm)) & ~vanishing
+
+    def risks(self, cause: int, arm: int, times: FloatArray) -> FloatArray:
+        """The `curve` as it is reported: cut to [0, 1], and 0 until it has `begun`."""
+        curve = self.curve(cause, arm, times)
+        return np.asarray(np.clip(curve, 0, 1) * self.begun(cause, arm, times, curve))
+
     def curve(self, cause: int, arm: int, times: FloatArray) -> FloatArray:
         """The estimate alone, at any number of times."""
         return self.incidence(cause, arm).mean(self.shares, times)
 
-    def linearise(self, cause: int, arm: int, measure: Measure) -> Linearised:
-        incidence = self.incidence(cause, arm)
-        values = measure.of_rows(incidence)
+    def linearise(self, cause: int, arm: int, measure: Target) -> Linearised:
+        values, through_hazards = self._of_rows(cause, arm, measure, self.shares)
         estimate = self.shares @ values
         influence = scale_rows(values - estimate, self.shares)
         if self.study.estimand == "overlap":
             influence += self.propensity.influence_through_tilt(influence)
-        influence += measure.influence_on_sum(incidence, self.shares)
+        influence += through_hazards
         return Linearised(estimate, influence)
+
+    def _of_rows(
+        self, cause: int, arm: int, measure: Target, weights: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Each row's measure, and the influence through the hazards on their weighted sum."""
+        incidence, times = self.incidence(cause, arm), measure.times
+        if measure.start is None:
+            return incidence.estimate(times), incidence.influence_on_mean(weights, times)
+        limits = float(times[0]), measure.start
+        influence = incidence.influence_on_time_lost(weights, *limits)
+        return incidence.time_lost(*limits)[:, None], influence[:, None]
 
 
 class Weighted(Standardized):
@@ -116,14 +156,53 @@ class Weighted(Standardized):
     def curve(self, cause: int, arm: int, times: FloatArray) -> FloatArray:
         return self.incidence(cause, arm).mean(np.ones(1), times)
 
-    def linearise(self, cause: int, arm: int, measure: Measure) -> Linearised:
-        incidence = self.incidence(cause, arm)
-        influence = measure.influence_on_sum(incidence, np.ones(1))
+    def linearise(self, cause: int, arm: int, measure: Target) -> Linearised:
+        values, influence = self._of_rows(cause, arm, measure, np.ones(1))
         influence += self.propensity.influence_through_weights(influence)
-        return Linearised(measure.of_rows(incidence)[0], influence)
+        return Linearised(values[0], influence)
 
 
-class DoublyRobust(Standardized):
+class Merged(Standardized):
+    """The standardized estimate as a sum over runs of event times: see ``merged_times``.
+
+    It serves a large sample with a continuous tt(), in which no two rows' hazards are proportional.
+    """
+
+    def curve(self, cause: int, arm: int, times: FloatArray) -> FloatArray:
+        return self._read(cause, arm, Target(times))
+
+    def linearise(self, cause: int, arm: int, measure: Target) -> Linearised:
+        influence = super().linearise(cause, arm, measure).influence
+        return Linearised(self._read(cause, arm, measure), influence)
+
+    def _read(self, cause: int, arm: int, measure: Target) -> FloatArray:
+        if (cause, arm) not in self._known_jumps:
+            self._known_jumps[cause, arm] = self._jumps(cause, arm)
+        time, jumps = self._known_jumps[cause, arm]
+        return measure.read(time, jumps[None])[0]
+
+    def _jumps(self, cause: int, arm: int) -> tuple[FloatArray, FloatArray]:
+        """The cause's event times, and the estimate's jumps at them."""
+        time = np.unique(self.hazard(cause).grid.time)
+        strata = Stratum.each(self.rows[arm], np.arange(len(self.shares)))
+        jumps = partial(weighted_jumps, strata, cause, time, self.shares)
+        first = jumps(_RUNS // 2)
+        risk = np.cumsum(first)
+        allowed = _TOLERANCE * np.sqrt(np.abs(risk * (1 - risk)) * (self.shares @ self.shares))
+        return time, settled(jumps, _RUNS // 2, allowed, first)
+
+    def _of_rows(
+        self, cause: int, arm: int, measure: Target, weights: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        values = np.zeros((len(weights), len(measure.times)))
+        slopes = HazardSlopes(self.rows[arm], measure.times)
+        for stratum in Stratum.each(self.rows[arm], np.flatnonzero(weights)):
+            runs = Runs(stratum, _RUNS)
+            slopes.add_rows(runs, Reach(runs, cause, measure), stratum.rows, weights, values)
+        return values, slopes.influence()
+
+
+class DoublyRobust(Merged):
     """The standardized estimate, plus the weighted mean of the arm's residuals Y* - F."""
 
     def __init__(
@@ -140,7 +219,6 @@ class DoublyRobust(Standardized):
             PseudoOutcomes(study, rows, self.censoring, balancing * (study.arms == arm))
             for arm, rows in enumerate(self.rows)
         ]
-        self._known: dict[tuple[int, int], tuple[FloatArray, FloatArray]] = {}
 
     def last_time(self, arm: int) -> float:
         return min(super().last_time(arm), self._pseudo[arm].last_time)
@@ -151,25 +229,29 @@ class DoublyRobust(Standardized):
         failed = (outcome.status == cause) & (self._pseudo[arm].weights > 0)
         return float(outcome.time[failed].min(initial=np.inf))
 
-    def curve(self, cause: int, arm: int, times: FloatArray) -> FloatArray:
-        time, jumps = self._jumps(cause, arm)
-        return StepFunction.of(time, np.cumsum(jumps)).at(times)
-
-    def linearise(self, cause: int, arm: int, measure: Measure) -> Linearised:
-        pseudo, (time, jumps) = self._pseudo[arm], self._jumps(cause, arm)
-        estimate = StepFunction.of(time, np.cumsum(jumps * measure.gain(time))).at(measure.times)
-        values, outcomes, influence = pseudo.linearise(cause, measure, self.shares)
-        residuals = scale_rows(outcomes - values, pseudo.weights)
+    def linearise(self, cause: int, arm: int, measure: Target) -> Linearised:
+        pseudo = self._pseudo[arm]
+        values, residuals, influence = pseudo.linearise(cause, measure, self.shares)
+        residuals -= values
+        scale_rows(residuals, pseudo.weights, out=residuals)
         values -= self.shares @ values + residuals.sum(axis=0)
-        influence += scale_rows(values, self.shares) + residuals
+        influence += scale_rows(values, self.shares, out=values)
+        influence += residuals
         influence += self.propensity.influence_through_weights(residuals)
-        return Linearised(estimate, influence)
+        return Linearised(self._read(cause, arm, measure), influence)
 
     def _jumps(self, cause: int, arm: int) -> tuple[FloatArray, FloatArray]:
-        """The cause's event times, and the estimate's jumps at them."""
-        if (cause, arm) not in self._known:
-            self._known[cause, arm] = self._pseudo[arm].jumps(cause, self.shares)
-        return self._known[cause, arm]
+        return self._pseudo[arm].jumps(cause, self.shares)
 
 
-ESTIMATORS = {"standardized": Standardized, "weighted": Weighted, "doubly-robust": DoublyRobust}
+METHODS = {"standardized": Standardized, "weighted": Weighted, "doubly-robust": DoublyRobust}
+
+
+def estimator_for(study: Study, hazards: Sequence[FittedHazard]) -> type[Standardized]:
+    """The class of the study's method, given its fitted hazards."""
+    if study.method != "standardized" or study.subdistribution:
+        return METHODS[study.method]
+    varying = study.assigned[0].matrix[:, hazards[0].variation.constant == 0]
+    continuous = any(len(np.unique(column)) > _FEW_VALUES for column in varying.T)
+    cells = len(study.arms) * sum(len(hazard.grid) for hazard in hazards)
+    return Merged if continuous and cells > MAX_EXACT_CELLS else Standardized

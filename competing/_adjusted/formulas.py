@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from competing._design import Design, Grammar, Grouping, NewRows, ParsedFormula, parse
+from competing._design import Design, Grammar, Grouping, NewRows, ParsedFormula, TermInfo, parse
 from competing._design.formula.parser import Strata, Term
-from competing._design.formula.syntax import Expression
+from competing._design.formula.syntax import Expression, as_expression, read
 from competing._design.messages import show
 from competing._design.terms.encoder import Spec
 from competing.errors import DataError, FormulaError, OptionError
@@ -40,16 +41,43 @@ def side_formula(option: str, text: Any, context: Context) -> ParsedFormula:
     return parse(text, _PROPENSITY if option == "propensity" else _CENSORING, context)
 
 
+def _holds(treatment: str, key: Expression | Strata) -> bool:
+    if isinstance(key, Strata):
+        return any(_holds(treatment, variable) for variable in key.variables)
+    paths = [reference.path for reference in key.references]
+    names = [".".join(path[: k + 1]) for path in paths for k in range(len(path))]
+    return treatment in ([key.text] if key.is_column else names)
+
+
+def dose_terms(design: Design, treatment: str) -> list[TermInfo]:
+    """The terms that are a function of the treatment alone, as log(dose) is, and no factor."""
+    alone = [term for term in design.term_info.values() if term.variables == (treatment,)]
+    return [x for x in alone if not x.varies and x.levels is None and x.column is None]
+
+
+def with_arms_as_factor(design: Design, treatment: str) -> ParsedFormula:
+    """The design's formula with C(arm) for each bare arm, if the arms are coded by numbers.
+
+    A formula that has `dose_terms` means the numbers, and is left as it is.
+    """
+    parsed, column = design.parsed, design.encode.columns.get(treatment)
+    if column is None or column.kind not in ("number", "duration") or dose_terms(design, treatment):
+        return parsed
+    bare = Expression(treatment, True)
+    written = (x for x in design.term_info.values() if x.column == treatment and x.levels)
+    factor = next((Expression(x.parts[0], False) for x in written), None)
+    factor = factor or as_expression(read(f"C(`{treatment}`)"))
+    terms: dict[Hashable, Term] = {}
+    for term in parsed.terms:
+        if term.time is None or term.time.fn is None:
+            term = replace(term, factors=tuple(factor if x == bare else x for x in term.factors))
+        terms.setdefault((frozenset(term.factors), term.time), term)
+    return replace(parsed, terms=tuple(terms.values()))
+
+
 def confounders(outcome: ParsedFormula, treatment: str) -> ParsedFormula:
     """The outcome's terms and strata without the treatment. tt(x) and trt:x count as x."""
-
-    def holds(key: Expression | Strata) -> bool:
-        if isinstance(key, Strata):
-            return any(map(holds, key.variables))
-        paths = [reference.path for reference in key.references]
-        names = [".".join(path[: k + 1]) for path in paths for k in range(len(path))]
-        return treatment in ([key.text] if key.is_column else names)
-
+    holds = partial(_holds, treatment)
     terms: dict[frozenset[Expression | Strata], Term] = {}
     for factors in [*(term.factors for term in outcome.terms), *zip(outcome.offsets)]:
         rest = tuple(factor for factor in factors if not holds(factor))

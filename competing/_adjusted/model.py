@@ -5,33 +5,37 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from competing._adjusted import cautions, formulas
-from competing._adjusted.balance import Balance, Covariates
-from competing._adjusted.estimators import ESTIMATORS, DoublyRobust
+from competing._adjusted.balance import Balance, covariates_of
+from competing._adjusted.curves import AdjustedCurves
+from competing._adjusted.description import Description
+from competing._adjusted.estimators import METHODS, DoublyRobust, estimator_for
 from competing._adjusted.propensity import Propensity, regressors
+from competing._adjusted.refits import Refits
 from competing._adjusted.results import AdjustedCumIncResults
 from competing._adjusted.study import Study
-from competing._adjusted.summary import Description
-from competing._adjusted.uncertainty import Analytic, Bootstrap, Estimates
 from competing._cause_specific import setup as cause_specific
 from competing._core import newton
 from competing._core.covariance import Units
 from competing._crr import setup as fine_gray
-from competing._cuminc.model import fit_design
+from competing._cuminc.life_tables import LifeTables
 from competing._design import Design, Grouping, NewRows, build, choose_data
+from competing._design.data.labels import match_levels
 from competing._design.messages import listing, show
+from competing._hazards.covariance import reweighted
 from competing._hazards.fit import fit_hazards
 from competing._hazards.problem import HazardSetup, censoring_model
 from competing._hints import Model
 from competing._model.options import FitOptions
-from competing._options import check_choice, check_positive
+from competing._options import check_choice, check_positive, suggest
+from competing._report.notes import Note, warn_of
 from competing._typing import FloatArray, Seed
-from competing._warn import held_warnings, warn
+from competing._warn import held_warnings
 from competing.errors import DataError, DataWarning, EstimationError, FormulaError, OptionError
 
 MAX_LEVELS = 20
@@ -51,7 +55,8 @@ class AdjustedCumInc(Model):
         A pandas or Polars frame, or a dict of arrays. It may be given to `fit` instead.
     treatment : str
         The column with each row's treatment, which has two or more levels. They are sorted,
-        unless the column is categorical, and the first is the reference.
+        unless the column is categorical, and the first is the reference. Numbers are codes, and
+        each gets an effect of its own. For a trend in a dose, write ``I(dose)`` or ``log(dose)``.
     method : {"standardized", "weighted", "doubly-robust"}
         Average an outcome model's predictions; weight each arm by the propensities; or do both,
         so that only one of the two models need be right.
@@ -67,8 +72,11 @@ class AdjustedCumInc(Model):
     censoring : str, optional
         What censoring depends on, as in :class:`Crr`, for "doubly-robust" or "fine-gray".
     estimand : {"ate", "att", "overlap"}
-        Whose risks: everyone's; those of the treated, who have the second of two levels; or
-        those of the people who could well have had any level.
+        Whose risks: everyone's; those of the treated; or those of the people who could well have
+        had any level.
+    treated : label, optional
+        The treated level, which is put last. By default it is the second of two, with a warning
+        from "att" unless the coding leaves no doubt, as 0 and 1 do.
     max_weight : float, optional
         Truncate the propensity weights at this value, which is at least 1.
     weights : str or array_like, optional
@@ -93,6 +101,15 @@ class AdjustedCumInc(Model):
     0  1 - 0     0.113    0.019
     """
 
+    _refusals: ClassVar[Mapping[str, str]] = {
+        "(id=)": "It takes one row for each subject, with the treatment as chosen at time 0. For "
+        "a treatment that starts later, use landmark() first.",
+        "(variance=)": 'Its errors come from influence values, or fit(cov_type="bootstrap").',
+        "fit(method=)": 'Give method= to the model, as in AdjustedCumInc(..., method="weighted").',
+        "fit(start_params=)": "It fits several models, each from its own start. Leave it out.",
+        "subgroups": "Each subgroup needs its own models. Fit its rows alone, as in fit(rows).",
+    }
+
     def __init__(
         self,
         formula: str,
@@ -106,6 +123,7 @@ class AdjustedCumInc(Model):
         propensity: str | None = None,
         censoring: str | None = None,
         estimand: str = "ate",
+        treated: Hashable | None = None,
         max_weight: float | None = None,
         weights: Any = None,
         missing: str = "drop",
@@ -117,7 +135,7 @@ class AdjustedCumInc(Model):
                 f"{type(treatment).__name__}."
             )
         outcome = formulas.outcome_formula(formula, context)
-        self._method = check_choice("method", method, tuple(ESTIMATORS))
+        self._method = check_choice("method", method, tuple(METHODS))
         check_choice("outcome_model", outcome_model, ("cause-specific", "fine-gray"))
         self._fine_gray = outcome_model == "fine-gray"
         self._ties = None if ties is None else check_choice("ties", ties, ("efron", "breslow"))
@@ -125,6 +143,7 @@ class AdjustedCumInc(Model):
         self._max_weight = None if max_weight is None else check_positive("max_weight", max_weight)
         self._missing = check_choice("missing", missing, ("drop", "raise"))
         self._data, self._weights, self._treatment, self._cause = data, weights, treatment, cause
+        self._treated = treated
         self._formulas = {
             "outcome": formulas.without_covariates(outcome) if method == "weighted" else outcome,
             "confounders": formulas.confounders(outcome, treatment),
@@ -142,6 +161,8 @@ class AdjustedCumInc(Model):
         data: Any = None,
         *,
         cov_type: str | None = None,
+        use_t: bool | None = None,
+        use_correction: bool = False,
         n_resamples: int | None = None,
         seed: Seed = None,
         n_jobs: int | None = None,
@@ -154,10 +175,11 @@ class AdjustedCumInc(Model):
         ----------
         data : DataFrame, optional
             Used in place of the model's own.
-        cov_type : {"sandwich", "bootstrap"}, optional
-            The default, "sandwich", takes standard errors from influence values. Both count
+        cov_type : {"sandwich", "jackknife", "bootstrap"}, optional
+            The default, "sandwich", takes standard errors from influence values. Use "jackknife"
+            with under 30 clusters: it leaves out each in turn, and has t limits. All three count
             every fitted model and the sampling of the covariates.
-        n_resamples, seed, n_jobs, maxiter, tol
+        use_t, use_correction, n_resamples, seed, n_jobs, maxiter, tol
             As in :meth:`Crr.fit`. The last two are for the outcome model.
 
         Warns
@@ -168,40 +190,54 @@ class AdjustedCumInc(Model):
             If one row has much of an arm's weight.
         """
         options = FitOptions.checked(
-            cov_type, n_resamples, seed, n_jobs, None, maxiter, tol, ("sandwich", "bootstrap")
+            cov_type,
+            n_resamples,
+            seed,
+            n_jobs,
+            None,
+            maxiter,
+            tol,
+            ("sandwich", "jackknife", "bootstrap"),
+            use_t=use_t,
+            use_correction=use_correction,
         )
         designs = self._designs(choose_data(self._data, data))
         design = designs["outcome"]
         arms = self._arms(designs)
-        unadjusted = fit_design(design, arms)
+        unadjusted = LifeTables.of(design, arms)
         study = self._study(designs, arms)
         propensity, notes = self._propensity(study, arms, design.index)
-        notes += _warned(cautions.about_treated(self._estimand, arms))
+        if self._estimand == "att" and self._treated is None:
+            notes += cautions.about_treated(arms, design.columns[self._treatment])
+        warn_of(notes)
         setups = study.setups
         if self._method == "weighted":
             assert propensity is not None
-            setups = tuple(study.reweighted(propensity.balancing))
+            setups = tuple(reweighted(setup, propensity.balancing) for setup in setups)
         with held_warnings():  # they speak of coefficients, and of options that are not offered
             hazards = fit_hazards(setups, options, "cause")
-        notes += _warned(cautions.about_outcome(hazards))
-        estimator = ESTIMATORS[self._method](study, study.weights, hazards, propensity)
+        estimator = estimator_for(study, hazards)(study, study.weights, hazards, propensity)
+        faults = cautions.about_outcome(hazards)
         if isinstance(estimator, DoublyRobust):
-            notes += _warned(cautions.about_censoring(estimator, arms, design.index))
-        units = Units.of(len(arms.codes), design.cluster)
-        estimates: Estimates = Analytic(estimator, units)
-        if options.cov_type == "bootstrap":
-            estimates = Bootstrap(estimator, units, options)
-        description = Description.of(
-            study, designs, arms, (self._ties or "efron").capitalize(), notes
-        )
+            faults += cautions.about_censoring(estimator, arms, design.index)
+        warn_of(faults)
+        units, refits = options.on(Units.of(len(arms.codes), design.cluster)), None
+        if options.cov_type in ("jackknife", "bootstrap"):
+            refits = Refits(estimator, units, options, design)
+        variance = units.describe("influence function" if refits is None else refits.description)
+        ties = (self._ties or "efron").capitalize()
+        words = Description.of(study, designs, arms, ties, variance)
+        said = [words.method, *notes, *faults, *words.notes]
+        curves = AdjustedCurves(unadjusted.groups, estimator, units, refits, said)
         compared = [designs[key] for key in ("confounders", "propensity") if key in designs]
-        covariates = Covariates.of(compared, MAX_STRATA)
+        covariates = covariates_of(compared, MAX_STRATA)
         balance = None
         if propensity is not None:
+            said = [*notes, *unadjusted.groups.notes]
             balance = partial(
-                Balance, covariates, arms, design.index, study.weights, propensity, notes
+                Balance, covariates, arms, design.index, study.weights, propensity, said
             )
-        return AdjustedCumIncResults(unadjusted, estimates, description, balance)
+        return AdjustedCumIncResults(curves, unadjusted, words, balance)
 
     def _check_combination(self) -> None:
         """Refuse options that have no valid estimator, or that would be ignored."""
@@ -259,15 +295,21 @@ class AdjustedCumInc(Model):
     def _designs(self, data: Any) -> dict[str, Design]:
         """Evaluate all the formulas on the same rows."""
         cause = (1 if self._cause is None else self._cause) if self._fine_gray else None
-        designs = build(
-            list(self._formulas.values()),
-            data,
+        evaluate = partial(
+            build,
+            data=data,
             weights=self._weights,
             extra_groups=[self._treatment],
             has_id=False,
             missing=self._missing,
             cause=[cause] * len(self._formulas),
         )
+        designs = evaluate(list(self._formulas.values()))
+        if 2 < len(designs[0].extra_groups[self._treatment].labels) <= MAX_LEVELS:
+            coded = [formulas.with_arms_as_factor(each, self._treatment) for each in designs]
+            if coded != [each.parsed for each in designs]:
+                with held_warnings():  # they have been given
+                    designs = evaluate(coded)
         cause_specific.check_causes(designs[0])
         return dict(zip(self._formulas, designs, strict=True))
 
@@ -285,10 +327,12 @@ class AdjustedCumInc(Model):
                 f"The treatment {show(name)} has {count:,} values, and the limit is {MAX_LEVELS}. "
                 "Cut a dose into classes, in a new column."
             )
-        if self._estimand == "att" and count > 2:
+        if self._treated is not None:
+            arms = _treated_last(arms, self._treated)
+        elif self._estimand == "att" and count > 2:
             raise OptionError(
-                f'estimand="att" needs one treated and one untreated level, but {show(name)} has '
-                f'{listing(arms.labels)}. Keep the rows of two levels, or use "ate" or "overlap".'
+                f'estimand="att" needs one treated level, and {show(name)} has '
+                f"{listing(arms.labels)}. Name it, as in treated={show(arms.labels[-1])}."
             )
         if self._method != "weighted" and name not in design.encode.columns:
             raise FormulaError(
@@ -341,24 +385,29 @@ class AdjustedCumInc(Model):
 
     def _propensity(
         self, study: Study, arms: Grouping, index: pd.Index
-    ) -> tuple[Propensity | None, list[str]]:
-        """Fit the model, and warn of what it shows. Returns those warnings as notes."""
+    ) -> tuple[Propensity | None, list[Note]]:
+        """Fit the model, and note what it shows."""
         try:
             propensity = study.fit_propensity(study.weights)
         except EstimationError as error:
             if study.needs_propensity:
                 raise
-            note = f"The curves may rest on extrapolation by the outcome model. {error}"
-            warn(note, DataWarning)
-            return None, [note]
-        notes = _warned(cautions.about_propensity(study, propensity, arms, index))
+            sentence = "The curves may rest on extrapolation by the outcome model."
+            return None, [Note(sentence, advice=str(error), warning=DataWarning)]
+        notes = cautions.about_propensity(study, propensity, arms, index)
         return propensity, notes + cautions.truncation(self._max_weight, propensity)
 
 
-def _warned(found: list[cautions.Caution]) -> list[str]:
-    for caution in found:
-        warn(*caution)
-    return [message for message, _ in found]
+def _treated_last(arms: Grouping, treated: Any) -> Grouping:
+    labels = arms.labels.tolist()
+    place = match_levels(labels, [treated])[0] if isinstance(treated, Hashable) else -1
+    if place < 0:
+        raise OptionError(
+            f"treated={show(treated)} is not a level of {show(arms.name)} in the rows that are "
+            f"used. Name one of {listing(labels)}.{suggest(treated, labels)}"
+        )
+    order = np.argsort(np.arange(len(labels)) == place, kind="stable")
+    return Grouping(arms.name, np.argsort(order)[arms.codes], arms.labels[order])
 
 
 def _regressors(design: Design) -> FloatArray | None:

@@ -91,7 +91,7 @@ class Propensity:
         if self.estimand == "ate":
             return np.zeros(chances.shape)
         if self.estimand == "att":
-            return 1 - chances
+            return np.eye(chances.shape[1])[-1] - chances
         return self.tilt[:, None] / np.maximum(chances, np.finfo(float).tiny) - chances
 
     @cached_property

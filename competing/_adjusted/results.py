@@ -9,23 +9,21 @@ import pandas as pd
 
 from competing._adjusted.balance import Balance
 from competing._adjusted.curves import AdjustedCurves
-from competing._adjusted.summary import Description
-from competing._adjusted.uncertainty import Estimates
+from competing._adjusted.description import Description
 from competing._cuminc.life_tables import LifeTables
 from competing._cuminc.results import CumIncResults
 from competing._curves.curve_set import Comparison, Target
 from competing._curves.figure import Look, draw
 from competing._curves.frames import frame_cautions, pointwise_frame, reported_times
-from competing._curves.groups import Groups
 from competing._curves.results import CurveResults
 from competing._curves.tables import summary_tables
 from competing._options import check_flag
-from competing._report.notes import Level, Note, for_analyst
+from competing._report.notes import Note, for_analyst
 from competing._report.numbers import format_interval, format_level, format_pvalue
 from competing._report.summary import Summary
 from competing._report.table import Table
 from competing._typing import FloatArray, Seed
-from competing.errors import DataWarning, EstimationError
+from competing.errors import EstimationError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,18 +57,14 @@ class AdjustedCumIncResults(CurveResults):
 
     def __init__(
         self,
+        curves: AdjustedCurves,
         unadjusted: LifeTables,
-        estimates: Estimates,
         description: Description,
         balance: Callable[[], Balance] | None,
     ) -> None:
-        groups = unadjusted.groups
-        notes = [description.method, *_short_curves(groups, estimates), *description.notes]
-        if caution := estimates.units.caution:
-            notes.append(Note(str(caution), warning=DataWarning))
-        super().__init__(AdjustedCurves(groups, unadjusted.causes, estimates, notes))
-        self._estimates, self._description, self._balance = estimates, description, balance
-        self.method, self.estimand = estimates.study.method, estimates.study.estimand
+        super().__init__(curves)
+        self._description, self._balance = description, balance
+        self.method, self.estimand = curves.study.method, curves.study.estimand
         self.unadjusted = CumIncResults(unadjusted)
 
     def __repr__(self) -> str:
@@ -98,16 +92,15 @@ class AdjustedCumIncResults(CurveResults):
             effects, found = self._effects(target, at, alpha)
             tables += [risk, effects]
             cautions += found
-        facts = [*words.facts, *words.sample.lines(), ("Variance", self._estimates.description)]
         notes = [*words.statements, "Limits are pointwise, and counts are of rows as treated."]
         if any("-" in row for table in tables for row in table.rows):
             notes.append("A dash marks a time past a level's follow-up, or a ratio with a 0 in it.")
         # The statements have said what the method's note says.
         notes += for_analyst(x for x in (*curves.notes, *cautions) if x != words.method)
-        return Summary(words.title, facts, tables, notes=notes)
+        return Summary(words.title, words.facts, tables, notes=notes)
 
     def balance(self) -> Balance:
-        """Return the covariates' balance under the propensity weights, with two plots.
+        """Return the covariates' balance under the propensity weights, with a table and plots.
 
         After ``method="standardized"``, which uses no such weights, it shows how unlike the arms
         are, and so how much the outcome model is relied on.
@@ -190,19 +183,3 @@ class AdjustedCumIncResults(CurveResults):
         headers = ["group", "time", f"difference {limits}", "p", f"ratio {limits}", "p"]
         title = f"Cause {target.label}, against {curves.groups.variable} = {reference}"
         return Table(headers, rows, title), cautions
-
-
-def _short_curves(groups: Groups, estimates: Estimates) -> list[Note]:
-    """Note the levels whose curves end before their own follow-up does."""
-    ends = zip(groups.labels, estimates.last_times, estimates.followed, strict=True)
-    return [
-        Note(
-            "The curves of ",
-            Level(groups.variable, label),
-            f" end at {end:g}, with the follow-up of one of the strata or censoring groups that "
-            "they rest on.",
-            advice="Merge small ones to go further.",
-        )
-        for label, end, own in ends
-        if end < own
-    ]

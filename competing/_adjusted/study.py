@@ -1,18 +1,16 @@
-"""The arrays of one analysis, and its models fitted to the sample or to a resample."""
+"""The arrays of one analysis, and its propensity and censoring models under any weights."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from competing._adjusted.propensity import Propensity
 from competing._core.censoring import CensoringFit, CensoringModel
 from competing._core.cohort import Cohort
-from competing._core.fit import Fit
 from competing._design.types import NewRows, Outcome
-from competing._hazards.fitted import FittedHazard
 from competing._hazards.problem import HazardSetup
 from competing._typing import FloatArray, IntArray
 from competing.errors import EstimationError
@@ -25,6 +23,7 @@ class Study:
     ``setups`` are the hazards to fit: one for each cause, or with ``subdistribution`` Fine and
     Gray's. ``assigned[a]`` is the rows as they would be under treatment a. The weighted method
     has hazards with a stratum for each arm and no covariates, and one assigned row for each arm.
+    The last of the ``arms`` is the treated one.
     """
 
     method: str
@@ -49,12 +48,18 @@ class Study:
         """The codes of the causes that get curves."""
         return [setup.problem.cause for setup in self.setups]
 
+    @cached_property
+    def event_times(self) -> dict[int, FloatArray]:
+        """The distinct times of each of those causes."""
+        return {j: np.unique(self.outcome.time[self.outcome.status == j]) for j in self.causes}
+
     def members(self, weights: FloatArray, propensity: Propensity | None) -> FloatArray:
         """The weight of each row in the target population."""
         if self.estimand == "overlap":
             assert propensity is not None
             return weights * propensity.tilt
-        return weights * (self.arms == 1) if self.estimand == "att" else weights
+        treated = len(self.assigned) - 1
+        return weights * (self.arms == treated) if self.estimand == "att" else weights
 
     def fit_propensity(self, weights: FloatArray) -> Propensity:
         if self.regressors is None:
@@ -71,26 +76,3 @@ class Study:
         model, time, status = self.censoring.take(rows), self.outcome.time, self.outcome.status
         cohort = Cohort(time[rows], status[rows], None, weights[rows], None, 1, model.covariates)
         return model.fit(cohort, events_first=True)
-
-    def reweighted(self, factors: FloatArray) -> list[HazardSetup]:
-        """The hazards with each row's weight multiplied, and without the rows that get 0."""
-        setups = []
-        for setup in self.setups:
-            rows = np.flatnonzero(factors[setup.order])
-            order = setup.order[rows]
-            problem = setup.problem.resample(rows, factors[order])
-            setups.append(replace(setup, problem=problem, order=order))
-        return setups
-
-    def refit(self, fitted: Sequence[FittedHazard], factors: FloatArray) -> list[FittedHazard]:
-        """Fit the hazards to a resample. They then give estimates, but no influence values."""
-        hazards = []
-        for setup, old in zip(self.reweighted(factors), fitted, strict=True):
-            if not np.any(setup.problem.cohort.status == setup.problem.cause):
-                raise EstimationError("A resample had no events of a cause.")
-            likelihood, weights = setup.problem.likelihood()
-            fit = Fit.of(likelihood, old.names, weights, start=old.params, solver=old.fit.solver)
-            if not fit.solution.converged:
-                raise EstimationError("The outcome model did not converge.")
-            hazards.append(FittedHazard.of(setup, fit))
-        return hazards

@@ -6,21 +6,22 @@ Refits of a model's hazards on resamples of the independent units.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from competing._core.covariance import Units, covariance_of_totals
+from competing._core.fit import Fit
 from competing._core.likelihood import Likelihood
 from competing._core.objective import Solver
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.problem import Problem
+from competing._hazards.problem import HazardSetup, Problem
 from competing._model.facts import name_unit
 from competing._model.options import FitOptions
 from competing._resampling import Resamples, jackknife, resample
-from competing._typing import FloatArray
+from competing._typing import FloatArray, IntArray
 from competing.errors import EstimationError
 
 REFIT_TOL = 1e-5
@@ -46,12 +47,31 @@ class Refit:
 
         Counts stand in for repeated rows, so nothing is sorted again.
         """
-        per_row = self.units.to_rows(counts)
-        rows = np.flatnonzero(per_row)
-        problem = self.problem.resample(rows, per_row[rows])
-        if not np.any(problem.cohort.status == problem.cause):
-            raise EstimationError("A resample had no events.")
-        return problem.likelihood()[0]
+        return _resampled(self.problem, self.units.to_rows(counts))[0].likelihood()[0]
+
+
+def _resampled(problem: Problem, factors: FloatArray) -> tuple[Problem, IntArray]:
+    """Multiply the rows' weights. Returns the problem, and the rows that are left in it."""
+    rows = np.flatnonzero(factors)
+    problem = problem.resample(rows, factors[rows])
+    if not np.any(problem.cohort.status == problem.cause):
+        raise EstimationError("A resample had no events of a cause.")
+    return problem, rows
+
+
+def reweighted(setup: HazardSetup, factors: FloatArray) -> HazardSetup:
+    """The hazard with its weights multiplied by ``factors``, which are in the design's order."""
+    problem, rows = _resampled(setup.problem, factors[setup.order])
+    return replace(setup, problem=problem, order=setup.order[rows])
+
+
+def refitted(hazard: FittedHazard, setup: HazardSetup) -> FittedHazard:
+    """Fit a `reweighted` setup from the hazard's solution. It gives curves, but no influence."""
+    likelihood, weights = setup.problem.likelihood()
+    fit = Fit.of(likelihood, hazard.names, weights, start=hazard.params, solver=hazard.fit.solver)
+    if not fit.solution.converged:
+        raise EstimationError("The outcome model did not converge.")
+    return FittedHazard.of(setup, fit)
 
 
 def refit(jobs: Sequence[Refit], counts: FloatArray) -> FloatArray | None:

@@ -25,13 +25,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BINS = 25
+_STRIP = 22.0  # points
 
 
 def plot_differences(gaps: pd.DataFrame, bound: float, ax: Axes | None, *, several: bool) -> Axes:
     """Draw the columns before and after, with a line for each term and a guide at ``bound``."""
     if gaps.empty:
         raise OptionError("The model has no covariates, so there is no balance to plot.")
-    ax = get_axes(ax, (FIGURE_SIZE[0] + 1, min(1.3 + 0.3 * len(gaps), 60)))
+    ax = get_axes(ax, (FIGURE_SIZE[0] + 1, min(1.5 + 0.3 * len(gaps), 60)))
     from matplotlib import rcParams
 
     labels = [
@@ -40,7 +41,7 @@ def plot_differences(gaps: pd.DataFrame, bound: float, ax: Axes | None, *, sever
     ]
     heights = np.array([1 + 0.6 * label.count("\n") for label in labels])
     y = np.cumsum(heights) - heights / 2
-    ax.axvline(bound, linestyle=(0, (4, 2)), **GUIDE)
+    ax.plot([bound, bound], [0, heights.sum()], linestyle=(0, (4, 2)), **GUIDE)
     ax.hlines(y, gaps["before"], gaps["after"], color="0.8", linewidth=1, zorder=1)
     look: dict[str, Any] = {"marker": "o", "linestyle": "", "clip_on": False}
     handles = ax.plot(gaps["before"], y, color=COLORS[1], markerfacecolor="white", **look)
@@ -49,7 +50,13 @@ def plot_differences(gaps: pd.DataFrame, bound: float, ax: Axes | None, *, sever
     ax.tick_params(axis="y", length=0, pad=6)
     ax.set(xlim=(0, 1.05 * np.nanmax([bound, *gaps.to_numpy().ravel()])), ylim=(heights.sum(), 0))
     label_axes(ax, ("Largest absolute" if several else "Absolute") + " standardised difference", "")
-    add_legend(ax, handles, ["Before weighting", "After weighting"], handlelength=1)
+    # The legend has a strip of its own above the rows, and leaves the place of a title free.
+    height = room(ax)[1]
+    ax.set_ylim(top=-heights.sum() * _STRIP / max(height - _STRIP, _STRIP))
+    ax.spines["left"].set_bounds(0, heights.sum())
+    look = {"frameon": False, "handlelength": 1, "handletextpad": 0.4, "columnspacing": 1}
+    names = ["Before weighting", "After weighting"]
+    ax.legend(handles, names, loc="upper right", ncols=2, fontsize=8, borderaxespad=0, **look)
     return ax
 
 

@@ -57,10 +57,12 @@ def test_matches_the_definition(method, seed, design, ties):
     at = max(own["time"].quantile(0.8, interpolation="lower"), own["time"][own["cause"] == 1].min())
     params = CauseSpecificCox("Surv(time, cause) ~ arm + x", data, weights="w").fit().params
     expected = slow.risk(data, w, params.to_numpy().reshape(2, 2), method, estimand, level, at)
-    res = fit(data, method=method, estimand=estimand, weights="w")
+    res = fit(data, "I(arm) + x", method=method, estimand=estimand, weights="w")
     expected = np.clip(expected, 0, 1)
     assert res.summary_frame([at])["estimate"][level] == pytest.approx(expected, rel=1e-7)
-    assert res._curve(1, level).estimate(np.array([at])) == pytest.approx(expected, rel=1e-7)
+    assert res.__curves__().estimates_alone(1, level, np.array([at])) == pytest.approx(
+        expected, rel=1e-7
+    )
 
 
 CASES = {
@@ -72,6 +74,7 @@ CASES = {
     "fine-gray": ({}, "arm + x + tt(arm)", {"outcome_model": "fine-gray", "censoring": "~ x"}),
     "weighted": ({"levels": 3, "ties": True}, "arm + x + strata(g)", {"method": "weighted"}),
     "weighted att": ({}, "arm + x", {"method": "weighted", "estimand": "att"}),
+    "att of three": ({"levels": 3}, "arm + x", {**ROBUST, "estimand": "att", "treated": 1}),
     "weighted overlap": ({"levels": 3}, "arm + x", {"method": "weighted", "estimand": "overlap"}),
     "weighted, capped": ({}, "arm + x", {"method": "weighted", "max_weight": 2.5}),
     "robust": ({"levels": 3, "causes": 3}, "C(arm) + x", ROBUST),
@@ -84,10 +87,10 @@ CASES = {
 
 def linearised(data, right, options):
     """Some risks and areas of both causes, with each row's influence on them."""
-    estimates = fit(data, right, {"tol": 1e-12}, weights="w", **options)._estimates
-    causes = estimates.study.causes
-    parts = [estimates.risks(causes[0], 0, TIMES), estimates.risks(causes[-1], 1, TIMES)]
-    parts.append(estimates.area(1, 1, 1.5))
+    curves = fit(data, right, {"tol": 1e-12}, weights="w", **options).__curves__()
+    causes = curves.study.causes
+    parts = [curves.estimates(causes[0], 0, TIMES), curves.estimates(causes[-1], 1, TIMES)]
+    parts.append(curves.area_under(1, 1, 1.5))
     return np.concatenate([p.estimate for p in parts]), np.hstack([p.totals for p in parts])
 
 

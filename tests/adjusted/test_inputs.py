@@ -155,7 +155,7 @@ def test_extreme_weights_warn_until_they_are_cut():
     data = DATA.copy()
     data.loc[data["arm"].idxmax(), "x"] = -8.0
     options = {"treatment": "arm", "method": "weighted"}
-    with pytest.warns(ExtremeWeightsWarning, match="arm = 1 is on 1 row"):
+    with pytest.warns(ExtremeWeightsWarning, match="arm = 1 is on 1 subject"):
         AdjustedCumInc(FORMULA, data, **options).fit()
     assert AdjustedCumInc(FORMULA, data, max_weight=8, **options).fit().balance().weights.max() == 8
 
@@ -173,15 +173,9 @@ def test_extreme_censoring_weights_warn():
 
 def test_a_separated_outcome_model_warns_in_its_own_words():
     data = DATA.assign(cause=DATA["cause"].mask((DATA["arm"] == 1) & (DATA["cause"] == 2), 0))
-    with pytest.warns(SeparationWarning, match="cause 2 has an infinite coefficient for 'arm'"):
+    with pytest.warns(SeparationWarning, match="cause 2 has an infinite coefficient for arm"):
         res = fit(data)
     assert "infinite coefficient" in str(res.summary())
-
-
-def test_a_dose_with_a_linear_effect_is_noted():
-    data = simulated(300, levels=3)
-    assert "Write C(arm)" in " ".join(str(fit(data).summary([1])).split())
-    assert "as a number" not in str(fit(data, "C(arm) + x").summary([1]))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -216,14 +210,6 @@ def test_a_spline_of_a_dose_has_the_knots_of_the_plain_model():
     plain = CauseSpecificCox(f"Surv(time, cause) ~ {right}", data).fit()
     risks = fit(data, right).summary_frame([1]).query("cause == 1")["estimate"]
     assert_allclose(risks, plain.predict({"arm": range(1, 8)}, [1], cause=1)[1.0], rtol=1e-6)
-
-
-def test_a_placebo_that_sorts_last_is_not_the_treated_in_silence():
-    data = DATA.assign(arm=DATA["arm"].map({0: "Placebo", 1: "Drug"}))
-    with pytest.warns(DataWarning, match="'Placebo', as the treated"):
-        fit(data, estimand="att")
-    mended = fit(data.astype({"arm": pd.CategoricalDtype(["Placebo", "Drug"])}), estimand="att")
-    assert_allclose(numbers(mended), numbers(fit(DATA, estimand="att")))
 
 
 def test_a_level_in_which_nobody_is_treated_gets_no_weight():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from competing._adjusted import augmentation
+from competing._adjusted import pseudo_outcomes
 from tests.adjusted.common import fit, simulated
 from tests.marks import FEW_EVENTS
 from validation.adjusted import exact_robust_risks, heavily_censored
@@ -46,11 +46,11 @@ def test_runs_that_start_far_too_long_are_halved_until_they_serve(monkeypatch, r
         return np.vstack([frame[["estimate", "std_err"]] for frame in frames]).T
 
     exact, std_err = read()
-    monkeypatch.setattr(augmentation, "MAX_CELLS", 0)
-    monkeypatch.setattr(augmentation, "MIN_RUNS", 4)
+    monkeypatch.setattr(pseudo_outcomes, "MAX_CELLS", 0)
+    monkeypatch.setattr(pseudo_outcomes, "MIN_RUNS", 4)
     merged, merged_std_err = read()
     error = np.max(np.abs(merged - exact) / std_err)
     assert 0 < error < 0.1
     assert_allclose(merged_std_err, std_err, rtol=0.02)
-    monkeypatch.setattr(augmentation, "TOLERANCE", 1e6)
+    monkeypatch.setattr(pseudo_outcomes, "TOLERANCE", 1e6)
     assert np.max(np.abs(read()[0] - exact) / std_err) > 2 * error

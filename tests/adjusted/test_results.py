@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from competing import CumInc
-from competing._adjusted import curves, uncertainty
+from competing._adjusted import refits
+from competing._curves import groups, influence
 from competing.errors import EstimationError, OptionError
 from tests.adjusted.common import METHODS, fit, simulated
 from tests.figures import ONE_COLUMN, TWO_COLUMNS, assert_legible, new_axes
@@ -57,9 +58,10 @@ def test_contrasts_print_how_they_were_adjusted(res):
         assert "adjusted for x, g by standardisation" in " ".join(str(shown).split())
 
 
-def test_long_curves_are_thinned_and_stay_exact(res, monkeypatch):
+def test_long_curves_are_thinned_and_stay_exact(data, res, monkeypatch):
     whole = res.summary_frame().set_index(["cause", "group", "time"])
-    monkeypatch.setattr(curves, "MAX_TIMES", 20)
+    monkeypatch.setattr(influence, "MAX_TIMES", 20)
+    res = fit(data, "arm + x + g")
     thin = res.summary_frame().set_index(["cause", "group", "time"])
     assert 60 < len(thin) <= 4 * 22
     assert_allclose(thin, whole.loc[thin.index])
@@ -72,7 +74,7 @@ def test_a_band_is_the_quantile_of_multiplier_draws(data, kind):
     res = fit(data, "arm + x + cluster(id)", method="weighted")
     band = res.difference(1).bands(kind, n_resamples=4000, seed=0)
     times = band["time"].to_numpy()
-    totals = res._estimates.risks(1, 1, times).totals - res._estimates.risks(1, 0, times).totals
+    totals = np.subtract(*(res.__curves__().estimates(1, arm, times).totals for arm in (1, 0)))
     errors = np.random.default_rng(1).normal(size=(4000, len(totals))) @ totals
     margin = (band["upper"] - band["estimate"]).to_numpy()
     if kind == "equal-precision":
@@ -85,8 +87,8 @@ def test_a_band_is_the_quantile_of_multiplier_draws(data, kind):
     inside = np.abs(errors) <= margin
     assert inside.all(axis=1).mean() == pytest.approx(0.95, abs=0.015)
     counts = res.summary_frame(times).query("cause == 1")
-    assert counts["events"].min() == curves.BAND_EVENTS
-    assert counts["at_risk"].min() >= curves.BAND_AT_RISK
+    assert counts["events"].min() == groups.SETTLED_EVENTS
+    assert counts["at_risk"].min() >= groups.SETTLED_AT_RISK
 
 
 def test_bands_of_risks_and_ratios_hold_the_pointwise_limits(res):
@@ -114,12 +116,12 @@ RESAMPLED = [
 @pytest.mark.parametrize("options", RESAMPLED)
 def test_a_resample_is_a_whole_new_fit(data, options):
     right, times = "arm + x + strata(g)", np.array(TIMES)
-    estimates = fit(data, right, weights="w", **options)._estimates
+    curves = fit(data, right, weights="w", **options).__curves__()
     counts = np.random.default_rng(0).poisson(size=len(data)).astype(float)
-    hazards = tuple(estimates.estimator.hazards)
-    job = uncertainty._Job(estimates.study, hazards, estimates.units, {1: times})
+    kind, hazards = type(curves.estimator), tuple(curves.estimator.hazards)
+    job = refits._Job(kind, curves.study, hazards, curves.units, {1: times})
     again = fit(data, right, weights=counts * data["w"], **options).summary_frame(times)
-    assert_allclose(uncertainty._resampled_curves(job, counts), again["estimate"][:6], rtol=1e-6)
+    assert_allclose(refits._refit(job, counts), again["estimate"][:6], rtol=1e-6)
 
 
 def test_the_bootstrap_agrees_with_the_influence_values(data):
@@ -204,7 +206,7 @@ def test_plots_are_legible_with_long_labels(data, size):
 
 
 def test_a_risk_that_is_cut_to_one_keeps_its_limits(res):
-    lower, upper = res._curve(1, 0).limits(np.array([1.0, 0.0]), np.array([0.1, 0.0]), 2)
+    lower, upper = res.__curves__().range.limits(np.array([1.0, 0.0]), np.array([0.1, 0.0]), 2)
     assert_allclose([lower, upper], [[0.8, 0], [1, 0]])
 
 
@@ -259,3 +261,27 @@ def test_nor_past_that_of_a_stratum_or_a_censoring_group(data, right, options):
     assert res.time_lost(1).horizon == 1
     with pytest.raises(OptionError, match="past the last follow-up"):
         res.time_lost(1, 1.01)
+
+
+LABELS = {"arm": "Therapy", ("arm", 1): "Drug", "x": "Age", "stage": "Stage", "II": "Second"}
+
+
+def test_the_balance_table_and_plots_have_the_users_labels(data):
+    labelled = data.assign(stage=pd.cut(data["v"], 3, labels=["I", "II", "III"]))
+    balance = fit(labelled, "arm + x + stage", method="weighted").balance()
+    table, names = balance.table(labels=LABELS, digits=3), ["Age", "Stage: I", "Stage: Second"]
+    assert [row[0] for row in table.rows[:3]] == names
+    shown = np.array([row[1:] for row in table.rows], float)
+    assert_allclose(shown, balance.tidy()[["before", "after"]], atol=5e-4)
+    assert table.spanners[1] == "Drug - 0"
+    assert f"Drug, {balance.effective_sample_size[1]:.0f} of {data['arm'].sum()}" in table.notes[0]
+    assert [x.get_text() for x in balance.plot(labels=LABELS).get_yticklabels()][:3] == names
+    assert balance.plot_overlap(labels=LABELS).get_xlabel() == "Chance of Therapy = Drug"
+
+
+@pytest.mark.parametrize("right", ["arm + x", "arm + x + v + g + bs(w, df=9)"])
+@pytest.mark.parametrize("size", [None, ONE_COLUMN])
+def test_the_balance_legend_is_above_every_row(data, right, size):
+    ax = fit(data, right, method="weighted").balance().plot(ax=size and new_axes(size))
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().y0 > ax.transData.transform((0, 0))[1]

@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from competing._adjusted.measures import Measure
 from competing._core.arrays import bin_sums, equal_rows, ratio, relative_risk, renumber, scale_rows
 from competing._core.steps import StepFunction
+from competing._hazards.predict.fast.bulk_curves import Target
 from competing._hazards.predict.new_rows import RowHazards
 from competing._typing import FloatArray, IntArray
 
@@ -215,8 +215,8 @@ class Reach:
     is 1 where there is any. ``gain`` is the mean gain of that share.
     """
 
-    def __init__(self, runs: Runs, cause: int, measure: Measure) -> None:
-        own, self.times = runs.merged[cause - 1], measure.times
+    def __init__(self, runs: Runs, cause: int, measure: Target) -> None:
+        own, self.cause, self.times = runs.merged[cause - 1], cause, measure.times
         cumulative = StepFunction.of(own.time, np.cumsum(own.shares))
         before = cumulative.at(np.append(-np.inf, runs.ends[:-1]))
         passed = np.maximum(cumulative.at(self.times) - before[:, None], 0.0)
@@ -225,7 +225,7 @@ class Reach:
         self.passed = passed[: self.count]
         self.begun = (self.passed > 0).astype(float)
         shares = own.shares * (own.time <= self.times.max())
-        gained = bin_sums(own.run, shares * measure.gain(own.time), len(passed))
+        gained = bin_sums(own.run, shares * measure.worth(own.time), len(passed))
         self.gain = ratio(gained, bin_sums(own.run, shares, len(passed)))[: self.count]
 
 
@@ -285,6 +285,15 @@ class HazardSlopes:
                 z = cells.varying[j][:, :, k]
                 by_params[column] = paths.over_runs(a * z, b * z, sizes).sum(axis=0)
             self._by_params[j] += by_params
+
+    def add_rows(
+        self, runs: Runs, reach: Reach, rows: IntArray, factor: FloatArray, levels: FloatArray
+    ) -> None:
+        """Add rows whose c is a constant ``factor``, and write their P(t) into ``levels``."""
+        for cells in runs.cells(reach.cause, rows, reach.count):
+            paths = Paths(cells, reach)
+            levels[cells.rows] = paths.level
+            self.add(paths, factor[cells.rows, None])
 
     def influence(self) -> FloatArray:
         """Each fitted row's influence on the sum through the hazards, (rows, times)."""

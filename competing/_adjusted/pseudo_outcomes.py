@@ -11,9 +11,10 @@ times u_1 < u_2 < ..., the integral is
 
     Σ_{u_b ≤ t} C_b·dF(u_b),    C_b = Σ_{a ≤ b} (W(u_{a-1}-) - W(u_a-))/S(u_a-).
 
-In a large sample the event times are merged into ``runs``, and W is read at the middle of each.
-That is the midpoint rule, so halving the runs leaves a quarter of its bias. They are halved until
-the whole curve moves by under a tenth of its standard error, or until the sum is exact.
+In a large sample the event times are merged into runs (``merged_times``), and W is read at the
+middle of each. That is the midpoint rule, so halving the runs leaves a quarter of its bias. They
+are halved until the whole curve moves by under a tenth of its standard error, or until the sum is
+exact.
 """
 
 from __future__ import annotations
@@ -24,8 +25,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from competing._adjusted.measures import Measure
-from competing._adjusted.runs import (
+from competing._adjusted.merged_times import (
     Cells,
     HazardSlopes,
     Paths,
@@ -40,6 +40,7 @@ from competing._adjusted.study import Study
 from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._core.arrays import bin_sums, equal_rows, ratio, relative_risk, scale_rows
 from competing._core.censoring import CensoringFit, CensoringModel
+from competing._hazards.predict.fast.bulk_curves import Target
 from competing._hazards.predict.new_rows import RowHazards
 from competing._typing import FloatArray, IntArray
 
@@ -157,14 +158,14 @@ class PseudoOutcomes:
         return time, jumps + settled(modelled_sum, most // 4, allowed / 2)
 
     def linearise(
-        self, cause: int, measure: Measure, shares: FloatArray
+        self, cause: int, measure: Target, shares: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return the measure of each row's F and of its Y*, and the influence through the fits.
 
         That influence is on Σ shares·F + weights·(Y* - F).
         """
         times, exits = measure.times, self._exits
-        seen = exits.weight * (self._status == cause) * measure.gain(exits.time)
+        seen = exits.weight * (self._status == cause) * measure.worth(exits.time)
         outcomes = seen[:, None] * (exits.time[:, None] <= times)
         modelled, by_rate = np.zeros((2, *outcomes.shape))
         by_exit, by_baseline = -scale_rows(outcomes, self.weights), []
@@ -172,12 +173,10 @@ class PseudoOutcomes:
         for stratum in self._strata:
             runs = Runs(stratum, max(self._affordable, MIN_RUNS_FOR_INFLUENCE))
             reach = Reach(runs, cause, measure)
-            others = stratum.rows[(self.weights[stratum.rows] == 0) & (shares[stratum.rows] > 0)]
-            for cells in runs.cells(cause, others, reach.count):
-                paths = Paths(cells, reach)
-                modelled[cells.rows] = paths.level
-                slopes.add(paths, factor[cells.rows, None])
-            for block in self._blocks(runs, stratum.rows[self.weights[stratum.rows] > 0]):
+            own_arm = self.weights[stratum.rows] > 0
+            others = stratum.rows[~own_arm & (shares[stratum.rows] > 0)]
+            slopes.add_rows(runs, reach, others, factor, modelled)
+            for block in self._blocks(runs, stratum.rows[own_arm]):
                 blocks.append(block)
                 by_baseline.append(np.zeros((len(runs.time), len(times))))
                 for cells in runs.cells(cause, block.rows, reach.count):

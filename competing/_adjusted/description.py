@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from competing._adjusted.cautions import arm_words
+from competing._adjusted.formulas import dose_terms
 from competing._adjusted.study import Study
 from competing._design import Design, Grouping
 from competing._model.facts import SampleFacts
-from competing._report.notes import Level, Name, Note, Variable
-from competing.errors import DataWarning
+from competing._model.names import listed
+from competing._report.notes import Name, Note, Variable
 
 _METHODS = {
     "standardized": "standardisation",
@@ -28,7 +30,6 @@ class Description:
     facts: tuple[tuple[str, Any], ...]
     statements: tuple[str, ...]
     notes: tuple[Note, ...]
-    sample: SampleFacts
 
     @classmethod
     def of(
@@ -37,10 +38,10 @@ class Description:
         designs: Mapping[str, Design],
         arms: Grouping,
         ties: str,
-        cautions: Sequence[Note | str],
+        variance: str,
     ) -> Description:
         design, propensity = designs["outcome"], designs.get("propensity", designs["confounders"])
-        how, people = _METHODS[study.method], _people(study.estimand, arms)
+        how, people = _METHODS[study.method], population(study.estimand, arms)
         whom = str(Note(*people))
         facts = [("Formula", design.formula), ("Treatment", arms.name)]
         facts.append(
@@ -57,45 +58,35 @@ class Description:
             facts.append(("Censoring", _censoring(study, designs)))
         used = [design] * (study.method != "weighted") + [propensity] * study.needs_propensity
         variables = dict.fromkeys(x for d in used for x in d.encode.columns if x != arms.name)
-        listed = ", ".join(variables) or "nothing"
+        adjusted = ", ".join(variables) or "nothing"
         statements = [
             f"Each curve is the risk that {whom} would have had, if all of them had been given "
             f"that level of {arms.name}.",
-            f"Adjusted for {listed}. The contrasts are effects of the treatment only if nothing "
+            f"Adjusted for {adjusted}. The contrasts are effects of the treatment only if nothing "
             "else affects both treatment and outcome, if the covariates come before the "
             "treatment, and if any level was possible for everyone in that population.",
             _models(study),
         ]
-        notes = [
-            *(x if isinstance(x, Note) else Note(x, warning=DataWarning) for x in cautions),
-            *_notes(study, designs, arms),
-            *(n for d in designs.values() for n in d.notes),
-        ]
+        notes = [*_notes(study, designs, arms), *(n for d in designs.values() for n in d.notes)]
         return cls(
             f"Adjusted cumulative incidence, by {how}",
             Note("Risks for ", *people, ", adjusted for ", *_listed(variables), f" by {how}."),
-            tuple(facts),
+            (*facts, *SampleFacts.of(design).lines(), ("Variance", variance)),
             tuple(statements),
             tuple(dict.fromkeys(notes)),
-            SampleFacts.of(design),
         )
 
 
-def population(estimand: str, arms: Grouping) -> str:
+def population(estimand: str, arms: Grouping) -> tuple[str | Name, ...]:
     """Name the people whom an estimand is about."""
-    return str(Note(*_people(estimand, arms)))
-
-
-def _people(estimand: str, arms: Grouping) -> tuple[str | Name, ...]:
     if estimand == "att":
-        return "those who had ", Variable(arms.name), " = ", Level(arms.name, arms.labels[-1])
+        return "those who had ", *arm_words(arms, -1)
     everyone = estimand == "ate"
     return ("the whole population" if everyone else "those who could well have had any treatment",)
 
 
-def _listed(variables: Iterable[str]) -> list[str | Name]:
-    parts: list[str | Name] = [part for x in variables for part in (", ", Variable(x))]
-    return parts[1:] or ["nothing"]
+def _listed(variables: Collection[str]) -> tuple[str | Name, ...]:
+    return listed([*map(Variable, variables)], len(variables)) or ("nothing",)
 
 
 def _censoring(study: Study, designs: Mapping[str, Design]) -> str:
@@ -127,15 +118,15 @@ def _models(study: Study) -> str:
 
 def _notes(study: Study, designs: Mapping[str, Design], arms: Grouping) -> list[Note]:
     notes, design = [], designs["outcome"]
-    plain = [term for term in design.term_info.values() if term.column == arms.name]
-    if len(arms.labels) > 2 and any(term.levels is None and not term.varies for term in plain):
-        notes.append(
-            Note(
-                Variable(arms.name),
-                " enters the outcome model as a number, with a linear effect.",
-                advice=f"Write C({arms.name}) to give each level its own.",
-            )
+    doses = sum(len(term.columns) for term in dose_terms(design, arms.name))
+    if doses and len(arms.labels) > doses + 1:
+        note = Note(
+            "The outcome model takes ",
+            Variable(arms.name),
+            " as a number, so a trend links the risks at its levels.",
+            advice=f"Write C({arms.name}) to give each level its own effect.",
         )
+        notes.append(note)
     if study.method == "weighted" and "propensity" in designs:
         given = designs["propensity"].encode.columns
         if absent := [x for x in designs["confounders"].encode.columns if x not in given]:
