@@ -1,0 +1,213 @@
+"""Occupation probabilities for given covariates, from the transitions' fitted hazards.
+
+The hazards are Breslow's steps, dA_jk(u) = exp(β'z(u))·dΛ0(u), and p(t) = p(s)·Π(I + dA). The
+derivative of p(t) by one step is p_j(u-)·(Φ_k(u, t) - Φ_j(u, t)), and the Cox engine turns those
+into each subject's influence. Where the steps out of a state add up to more than 1, as they can
+while few have reached it, they are scaled to add up to 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from competing._cause_specific.series import CERTAIN
+from competing._core.arrays import batches, bin_sums, equal_rows, scale_rows
+from competing._core.covariance import std_err_of_totals
+from competing._curves.predicted import PredictedCurves
+from competing._hazards.predict.curve_errors import std_err_factor
+from competing._hazards.predict.new_rows import RowHazards
+from competing._inference.limits import incidence_limits, widened
+from competing._model.facts import time_label
+from competing._multistate.chain import Chain
+from competing._report.labels import Labels
+from competing._resampling import run_each
+from competing._typing import FloatArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Question:
+    """From ``state`` at time ``start``: the probabilities at the sorted ``times``.
+
+    With ``area`` there is one time, and the answer is the mean probability up to it. ``sums`` has a
+    column for each curve, which marks its states. ``moves`` has each hazard's source and target.
+    """
+
+    hazards: Sequence[RowHazards]
+    moves: Sequence[tuple[int, int]]
+    state: int
+    start: float
+    times: FloatArray
+    sums: FloatArray
+    area: bool = False
+
+
+class _Path:
+    """The answer for one of the new rows."""
+
+    def __init__(self, question: Question, row: int) -> None:
+        self.question, self.row, hazards = question, row, question.hazards
+        span, k = (question.start, question.times[-1]), len(question.sums)
+        # For each hazard, the part of its stratum's times that is in the span.
+        self._parts = [slice(*np.searchsorted(x.times(row), span, "right")) for x in hazards]
+        times = [x.times(row)[part] for x, part in zip(hazards, self._parts, strict=True)]
+        one = np.array([row])
+        steps = [x.increments(one)[0, part] for x, part in zip(hazards, self._parts, strict=True)]
+        self._order = np.argsort(np.concatenate(times), kind="stable")
+        time, point = np.unique(np.concatenate(times)[self._order], return_inverse=True)
+        moves = np.repeat(question.moves, list(map(len, times)), axis=0)[self._order]
+        size, self._cell = np.concatenate(steps)[self._order], point * k + moves[:, 0]
+        total = bin_sums(self._cell, size, len(time) * k)
+        self._total = total[self._cell]
+        stay = np.where(total > CERTAIN, 0.0, 1 - total).reshape(-1, k)
+        size = size / np.maximum(self._total, 1)
+        self.chain = Chain(time, stay, point, moves[:, 0], moves[:, 1], size)
+        self.path = self.chain.forward(np.eye(k)[question.state])
+
+    def estimate(self) -> FloatArray:
+        """Return (times, curves)."""
+        question = self.question
+        if question.area:
+            path = (self._shares() @ self.path)[None]
+        else:
+            path = self.path[self.chain.passed(question.times)]
+        inside, outside = path @ question.sums, path @ (1 - question.sums)
+        return np.asarray(inside / (inside + outside))
+
+    def std_err(self) -> FloatArray:
+        """Return (times, curves)."""
+        chain, sums = self.chain, self.question.sums
+        if self.question.area:
+            slopes = chain.backward(0, self._shares()[:, None, None] * sums)
+            return self._std_err(self._by_steps(chain.gains(0, slopes)))[None]
+        # The derivatives at the end of each step's own interval, and the product over each interval.
+        spans = list(pairwise([0, *chain.passed(self.question.times)]))
+        gains, products = np.empty((len(chain.size), len(sums))), []
+        for span in spans:
+            slopes = chain.products(*span)
+            gains[chain.entries(*span)] = chain.gains(span[0], slopes)
+            products.append(slopes[0].copy())
+        gains, found = self._by_steps(gains), []
+        n_rows = max(hazard.fitted.sorted_units.count for hazard in self.question.hazards)
+        for batch in batches(len(spans), sums.shape[1] * n_rows):
+            carried = np.zeros((len(sums), batch.stop - batch.start, sums.shape[1]))
+            flat = carried.reshape(len(sums), -1)
+            gradient = np.zeros((len(gains), flat.shape[1]))
+            for i in reversed(range(batch.stop)):
+                if i >= batch.start:
+                    carried[:, i - batch.start] = sums
+                own = chain.entries(*spans[i])
+                gradient[own] = gains[own] @ flat
+                flat[:] = products[i] @ flat
+            found.append(self._std_err(gradient))
+        return np.concatenate(found).reshape(len(spans), -1)
+
+    def _shares(self) -> FloatArray:
+        widths = self.chain.widths(self.question.start, self.question.times[0])
+        return np.asarray(widths / widths.sum())
+
+    def _by_steps(self, gains: FloatArray) -> FloatArray:
+        """Turn the gain from each move into the derivative by its step, before any scaling."""
+        chain = self.chain
+        if len(scaled := np.flatnonzero(self._total > CERTAIN)):
+            cells = np.unique(self._cell[scaled], return_inverse=True)[1]
+            gains[scaled] -= bin_sums(cells, gains[scaled], len(cells), chain.size[scaled])[cells]
+        return scale_rows(gains, self.path[chain.point, chain.source] / np.maximum(self._total, 1))
+
+    def _std_err(self, gradient: FloatArray) -> FloatArray:
+        """Take derivatives by the chain's entries to standard errors."""
+        hazards, one = self.question.hazards, np.array([self.row])
+        ends = np.cumsum([part.stop - part.start for part in self._parts])
+        places = np.split(np.argsort(self._order), ends[:-1])
+        totals = np.zeros((hazards[0].fitted.sorted_units.count, gradient.shape[1]))
+        for hazard, part, own in zip(hazards, self._parts, places, strict=True):
+            slope = np.zeros((len(hazard.times(self.row)), gradient.shape[1]))
+            slope[part] = gradient.take(own, axis=0)
+            slope *= hazard.risks(one).T
+            gradients = hazard.gradients(self.row, slope)
+            totals += hazard.fitted.influence_on_steps(*gradients, by_unit=True)
+        return std_err_of_totals(totals)
+
+
+def _for_each_row(question: Question, answer: Callable[[_Path], FloatArray]) -> FloatArray:
+    """Return (rows times curves, times). Rows with the same covariates share the work."""
+    parts = [(x.strata, x.covariates.matrix, x.covariates.offset) for x in question.hazards]
+    alike = equal_rows(np.column_stack([a for part in parts for a in part if a is not None]))
+
+    def task(question: Question, _: Any, index: int) -> FloatArray:
+        return answer(_Path(question, alike[index][0]))
+
+    answers = run_each(task, question, len(alike), n_jobs=1, label="Predictions")
+    found = np.empty((len(parts[0][0]), question.sums.shape[1], len(question.times)))
+    for rows, own in zip(alike, answers, strict=True):
+        found[rows] = own.T
+    return found.reshape(-1, len(question.times))
+
+
+class StatePrediction(PredictedCurves):
+    """Predicted probabilities of states, or mean times in them, with standard errors and limits.
+
+    `MultiStateCoxResults.get_prediction` and `MultiStateCoxResults.time_in_state` return one. Its
+    ``summary_frame()`` has the columns row, state, time, estimate, std_err, lower and upper.
+    """
+
+    def __init__(
+        self, question: Question, index: pd.Index, labels: Sequence[Hashable], times: FloatArray
+    ) -> None:
+        self._question, self._labels = question, labels
+        self._place = np.searchsorted(question.times, times)
+        self._span = float(times[0] - question.start) if question.area else 1.0
+        last = np.max([hazard.last_times for hazard in question.hazards], axis=0)
+        known = (times >= question.start) & (times <= last.repeat(len(labels))[:, None])
+        estimate = _for_each_row(question, _Path.estimate)[:, self._place] * self._span
+        super().__init__(index.repeat(len(labels)), times, estimate, known)
+
+    def plot(
+        self,
+        *,
+        limits: bool = True,
+        labels: Any = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw a curve for each row of ``newdata`` and each state, with pointwise limits."""
+        from competing._plots.regression import plot_curves
+
+        frame, limits = self._frame_to_draw(limits, alpha)
+        names = Labels(labels, self._labels)
+        frame["state"] = [names.event("state", state) for state in frame["state"]]
+        what = "Mean time" if self._question.area else "Probability of being"
+        where = frame["state"].iloc[0] if len(self._labels) == 1 else "the state"
+        unit = self._question.hazards[0].fitted.design.outcomes[0].time_unit
+        return plot_curves(
+            frame,
+            keys=["row", "state"],
+            ax=ax,
+            ylabel=f"{what} in {where}",
+            xlabel=time_label(unit),
+            limits=limits is not None,
+        )
+
+    def _keys(self) -> dict[str, Any]:
+        states = list(self._labels) * (len(self._index) // len(self._labels))
+        return {"row": self._index.to_flat_index(), "state": states}
+
+    def _find_std_err(self) -> FloatArray:
+        factor = std_err_factor(self._question.hazards).repeat(len(self._labels), axis=0)
+        found = _for_each_row(self._question, _Path.std_err)[:, self._place]
+        uncertain = (self._estimate > 0) & (self._estimate < self._span)
+        return np.asarray(found * uncertain * factor * self._span)
+
+    def _limits(self, critical: float) -> tuple[FloatArray, FloatArray]:
+        critical = widened(critical, self._question.hazards[0].fitted.sorted_units.t_df)
+        shares = self._estimate / self._span, self._std_err / self._span
+        lower, upper = incidence_limits(*shares, critical)
+        return lower * self._span, upper * self._span
