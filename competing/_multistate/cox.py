@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from competing._cause_specific.model import parse_each
 from competing._core import newton
 from competing._curves.frames import thin
 from competing._design import Grammar, choose_data
@@ -25,7 +24,7 @@ from competing._hazards.predict.prediction import new_hazards
 from competing._hazards.predict.predictor import report_times
 from competing._hazards.results import HazardResults
 from competing._inference.results import HypothesisTest
-from competing._model.model import Regression, refittable
+from competing._model.model import Regression, parse_each, refittable
 from competing._model.options import FitOptions
 from competing._model.predictor import RiskPredictor
 from competing._multistate.history import check_arguments

@@ -159,6 +159,9 @@ class StateCurves(InfluenceCurves):
         entries, exits = (np.flatnonzero(inside[:, 1 - j] & ~inside[:, j]) + 1 for j in (0, 1))
         return tuple((entries if len(entries) else exits).tolist())
 
+    def all_tallies(self) -> dict[str, tuple[int, ...]]:
+        return {name: (code,) for code, name in enumerate(self.states.names, 1)}
+
     def counts(self, groups: Sequence[int]) -> IntArray:
         """Count the moves from each state to each, and in a last column the censored."""
         k = len(self.states)

@@ -9,12 +9,12 @@ import pandas as pd
 
 from competing._curves import frames
 from competing._curves.areas import TimeLost
-from competing._curves.curve_set import Comparison, CurveSet
+from competing._curves.curve_set import Comparison
 from competing._curves.figure import Look, draw, draw_stacked
-from competing._curves.results import CumIncCurves
+from competing._curves.results import CumIncCurves, HeldCurves
 from competing._curves.tables import journal_table, summarize
 from competing._design import Grammar, choose_data, parse
-from competing._hints import Hinting, Model
+from competing._hints import Model
 from competing._inference.bands import BandOptions
 from competing._multistate.curves import StateCurves
 from competing._multistate.history import History, check_arguments
@@ -111,7 +111,7 @@ class MultiState(Model):
         return MultiStateResults(StateCurves.of(history))
 
 
-class MultiStateResults(Hinting):
+class MultiStateResults(HeldCurves):
     """Occupation probabilities, as :meth:`MultiState.fit` returns them.
 
     Wherever a method takes a ``state``, a list of states stands for their sum.
@@ -127,7 +127,7 @@ class MultiStateResults(Hinting):
 
     _refusals: ClassVar[Mapping[str, str]] = {
         "time_lost": "The area under a state's curve is time_in_state(state, horizon).",
-        "predict": "For the curves of given covariates, use MultiStateCox.",
+        **dict.fromkeys(("predict", "get_prediction"), "For given covariates, use MultiStateCox."),
         **dict.fromkeys(
             ("gray_test", "logrank_test"),
             "Compare groups by time_in_state(state, horizon).difference(), or by MultiStateCox.",
@@ -138,15 +138,14 @@ class MultiStateResults(Hinting):
         ),
     }
 
+    _curves: StateCurves
+
     def __init__(self, curves: StateCurves) -> None:
-        self._curves = curves
+        super().__init__(curves)
         self.formula = curves.groups.formula
         self.nobs = sum(rows.n_subjects for rows in curves.groups.follow_up)
         self.states: tuple[Hashable, ...] = curves.outcomes
         self.groups: tuple[Any, ...] = tuple(curves.labels)
-
-    def __curves__(self) -> CurveSet:
-        return self._curves
 
     def __repr__(self) -> str:
         size = f"{len(self.states)} states, {self.nobs:,} subjects"

@@ -168,7 +168,7 @@ class StatePrediction(PredictedCurves):
         last = np.max([hazard.last_times for hazard in question.hazards], axis=0)
         known = (times >= question.start) & (times <= last.repeat(len(labels))[:, None])
         estimate = _for_each_row(question, _Path.estimate)[:, self._place] * self._span
-        super().__init__(index.repeat(len(labels)), times, estimate, known)
+        super().__init__(index, times, estimate, known)
 
     def plot(
         self,
@@ -196,9 +196,8 @@ class StatePrediction(PredictedCurves):
             limits=limits is not None,
         )
 
-    def _keys(self) -> dict[str, Any]:
-        states = list(self._labels) * (len(self._index) // len(self._labels))
-        return {"row": self._index.to_flat_index(), "state": states}
+    def _keys(self, rows: pd.Index) -> dict[str, Any]:
+        return {"row": rows.repeat(len(self._labels)), "state": list(self._labels) * len(rows)}
 
     def _find_std_err(self) -> FloatArray:
         factor = std_err_factor(self._question.hazards).repeat(len(self._labels), axis=0)
