@@ -122,7 +122,7 @@ class Transitions:
         """
         setups, notes = [], []
         for k, formula in enumerate(self.formulas):
-            events = np.count_nonzero(self.used & (self.history.move == k + 1))
+            events = int(np.sum(self.used & (self.history.move == k + 1)))
             terms, name = list(formula.terms), Event("transition", self.history.states.names[k])
             if not events:
                 raise DataError(

@@ -10,7 +10,7 @@ d$from <- factor(d$state, states)
 d$event <- factor(d$to, c("censored", states))
 d$w <- 1 + d$id %% 3
 d$site <- d$id %% 40
-d$half <- d$id %% 2
+d$half <- d$id %/% 2 %% 2
 times <- c(1, 2, 4)
 found <- list()
 
@@ -22,7 +22,7 @@ curves <- function(name, fit) {
 curves("plain", survfit(Surv(start, stop, event) ~ 1, d, id = id, istate = from))
 curves("weights", survfit(Surv(start, stop, event) ~ 1, d, id = id, istate = from, weights = w))
 curves("cluster", survfit(Surv(start, stop, event) ~ 1, d, id = id, istate = from, cluster = site))
-fit <- survfit(Surv(start, stop, event) ~ 1, d, id = id, istate = from)
+fit <- survfit(Surv(start, stop, event) ~ 1, d, id = id, istate = from, start.time = 0)
 found$time <- summary(fit, rmean = 4)$table[, "rmean"]
 
 # A copy of each row for every transition that it is at risk of.

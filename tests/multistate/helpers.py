@@ -17,7 +17,7 @@ MOVES = ["well -> ill", "well -> dead", "ill -> well", "ill -> dead"]
 def simulated():
     """249 simulated subjects who fall ill, recover and die. 49 of them enter at time 0.5."""
     rows = pd.read_csv(HERE / "simulated_states.csv")
-    return rows.assign(w=1.0 + rows["id"] % 3, site=rows["id"] % 40, half=rows["id"] % 2)
+    return rows.assign(w=1.0 + rows["id"] % 3, site=rows["id"] % 40, half=rows["id"] // 2 % 2)
 
 
 def curves(rows, terms="1", **options):

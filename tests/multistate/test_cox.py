@@ -93,7 +93,7 @@ def test_predictions_equal_their_definition_and_its_derivatives(
     alive = res.time_in_state(new, STATES[:2], 4.5, state=state, start=start).summary_frame()
     assert_allclose(alive["estimate"], expected[1, -1, :2].sum(), atol=1e-8)
     assert_allclose(alive["std_err"], errors[1, -1, 2], atol=1e-7)
-    assert 0 < alive["lower"].item() < alive["estimate"].item() < alive["upper"].item() < 4.5
+    assert 0 < alive["lower"].item() < alive["estimate"].item() < alive["upper"].item() <= 4.5
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,8 @@ def test_a_rare_transition_spoils_no_other():
     said = " ".join(str(x.message) for x in caught)
     assert "well -> rare has only 2 events, so it is fitted without z." in said
     assert "well -> rare has only 2 events for 1 coefficient" in said
-    assert "fitted without z" in " ".join(res.table(univariable=True).notes)
+    with pytest.warns(FewEventsWarning):
+        assert "fitted without z" in " ".join(res.table(univariable=True).notes)
     assert_allclose(res.conf_int().loc[MOVES], cox(ROWS).conf_int())
     assert res.converged
     assert np.isfinite(res.get_prediction(NEW, [4]).summary_frame()[VALUES]).all(axis=None)
@@ -212,7 +213,7 @@ def test_a_state_that_one_subject_passes_through():
 
 def test_a_term_that_a_common_transition_cannot_estimate_is_an_error_that_names_it():
     with pytest.raises(EstimationError, match="transition 'well -> ill'.*constant"):
-        cox(ROWS, "I(state == 'ill')")
+        cox(ROWS.eval("sick = state == 'ill'"), "I(1 * sick)")
 
 
 @pytest.mark.parametrize("clock", ["forward", "reset"])

@@ -67,7 +67,7 @@ def test_a_landmark_on_several_states_counts_their_shares_as_estimated():
 
 
 def test_sums_differences_and_ratios_allow_for_clusters_that_span_groups():
-    rows, alive = ROWS.query("id < 130"), ["well", "ill"]
+    rows, alive = ROWS.query("id < 170").eval("site = id % 31"), ["well", "ill"]
     res, weights = curves(rows, "z + cluster(site)", weights="w"), rows["w"].to_numpy()
 
     def estimate(weights):

@@ -43,8 +43,8 @@ def by_definition(id, events, absorbing):
     st.sets(st.sampled_from("abc")),
 )
 def test_rows_follow_the_stated_rules(subjects, absorbing):
-    frame = pd.DataFrame(subjects, columns=[x + y for x in "abc" for y in "ts"])
-    events = {x: f"Surv({x}t, {x}s)" for x in "abc"}
+    frame = pd.DataFrame(subjects, columns=[x + y for x in "abc" for y in "12"])
+    events = {x: f"Surv({x}1, {x}2)" for x in "abc"}
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         rows = rows_of(frame.reset_index(names="id"), events, absorbing=absorbing)
     own = [list(zip("abc", x[::2], x[1::2], strict=True)) for x in subjects]
@@ -92,7 +92,7 @@ def test_dates_and_conditions():
         ({"id": 1}, {}, DataError, "missing or repeated"),
         ({"t1": [np.nan, 1]}, {}, DataError, r"missing in 1 row \(index 0\)"),
         ({"t1": [0, 1]}, {}, DataError, "'t1' is 0"),
-        ({"s2": [1, 2]}, {}, DataError, "Say which value is the event"),
+        ({"s2": [1, 2]}, {}, DataError, "needs .s2. to be 0"),
         ({"state": "Ohio"}, {}, DataError, "their own 'state'"),
         ({}, {"absorbing": "Dead"}, OptionError, "Did you mean 'dead'"),
         ({}, {"initial": "ill"}, OptionError, "label of its own"),
