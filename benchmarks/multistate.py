@@ -85,7 +85,11 @@ def large(small):
     subjects, tenth = patients(n), rows_of(patients(n // 10))
     rows, first = rows_of(subjects), subjects.eval("cause = s1 + 2 * s2 * (1 - s1)")
     base = seconds(lambda: Crr("Surv(t1, cause) ~ x + z", first).fit().bse)
-    for name, job, target in (("MultiState", curves, 20), ("MultiStateCox", cox, 40), ("Plots", plots, None)):
+    for name, job, target in (
+        ("MultiState", curves, 20),
+        ("MultiStateCox", cox, 40),
+        ("Plots", plots, None),
+    ):
         more, fewer = partial(job, rows), partial(job, tenth)
         ours = seconds(more)
         if target:

@@ -128,7 +128,10 @@ def predictions(run):
     often the Markov test rejects at 5%.
     """
     for n, x in [(200, 0.0), (400, 1.0)]:
-        draws, setting = run.replicate(prediction, samples=1500, small=3, n=n, x=x), f"n = {n}, x = {x:g}"
+        draws, setting = (
+            run.replicate(prediction, samples=1500, small=3, n=n, x=x),
+            f"n = {n}, x = {x:g}",
+        )
         yield Row(setting, "Bias", mean(draws.pop("Bias")), Target(-0.005, 0.005))
         for column in draws:
             target = Target(0.03, 0.07) if column == "Markov test" else COVERAGE

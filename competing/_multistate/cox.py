@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -33,8 +33,7 @@ from competing._multistate.transitions import ENTERED, Transitions
 from competing._options import check_choice
 from competing._report.notes import Note, warn_of
 from competing._typing import Seed
-from competing._warn import held_warnings
-from competing.errors import DataError, EstimationError, OptionError, UnsupportedError
+from competing.errors import EstimationError, OptionError, UnsupportedError
 
 _GRAMMAR = Grammar("MultiStateCox", entry=True, tt=True, strata=True, cluster=True, offset=True)
 _CLOCKS = {"forward": "the origin", "reset": "entry into the current state"}
@@ -242,7 +241,9 @@ class MultiStateCoxResults(HazardResults):
         wider.warn_of_few_events(np.isin(np.arange(len(wider)), added))
         return replace(
             wider.joint_test(added),
-            name="Test of the semi-Markov property" if rows.reset else "Test of the Markov property",
+            name="Test of the semi-Markov property"
+            if rows.reset
+            else "Test of the Markov property",
             null="no hazard depends on the time of entry into the current state",
             table=wider.tidy(False, 0.05).iloc[added].drop(columns="term"),
         )
@@ -367,4 +368,10 @@ class MultiStateCoxResults(HazardResults):
         """The columns of a transition's model that are the time of entry, in any unit."""
         data = hazard.design.data
         entered = data[ENTERED].rank()
-        return [x for x in hazard.design.encode.columns if entered.nunique() > 2 and data[x].dtype.kind in "fium" and data[x].rank().equals(entered)]
+        return [
+            x
+            for x in hazard.design.encode.columns
+            if entered.nunique() > 2
+            and data[x].dtype.kind in "fium"
+            and data[x].rank().equals(entered)
+        ]

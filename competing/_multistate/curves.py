@@ -84,7 +84,9 @@ class StateCurves(InfluenceCurves):
             raise OptionError(f"A landmark is one time, of at least {self.start:g}; got {time!r}.")
         assert rows.entry is not None and rows.subject is not None
         at, codes = float(times[0]), self.states.codes(state)
-        there = (rows.entry <= at) & (at < rows.time) & np.isin(self.history.source[rows.row], codes)
+        there = (
+            (rows.entry <= at) & (at < rows.time) & np.isin(self.history.source[rows.row], codes)
+        )
         if not there.any():
             raise OptionError(
                 f"Nobody is in {show(self.states.name(codes))} and still followed at time {at:g}. "
@@ -149,8 +151,10 @@ class StateCurves(InfluenceCurves):
         return list(self.targets) if labels is None else [self.target(labels)]
 
     def name(self, target: Target, names: Labels) -> str:
-        return names(target.label) if len(target.codes) > 1 and target.label in names else (
-            super().name(target, names)
+        return (
+            names(target.label)
+            if len(target.codes) > 1 and target.label in names
+            else (super().name(target, names))
         )
 
     def event_codes(self, target: Target) -> tuple[int, ...]:
@@ -188,8 +192,12 @@ class StateCurves(InfluenceCurves):
         times = rows.time[rows.time < rows.last_time]
         path, source = self.fits[group].at(times), self.history.source[rows.row]
         for j in {j for j, _ in self.states.transitions}:
-            present = rows.take(np.flatnonzero(source == j)).count_at_risk(np.nextafter(times, np.inf))
-            found += [(float(time), j) for time in times[(present == 0) & (path[:, j] >= _MUCH)][:1]]
+            present = rows.take(np.flatnonzero(source == j)).count_at_risk(
+                np.nextafter(times, np.inf)
+            )
+            found += [
+                (float(time), j) for time in times[(present == 0) & (path[:, j] >= _MUCH)][:1]
+            ]
         return sorted(found)
 
     def _unseen_note(self, group: int, time: float, state: int, **caution: Any) -> Note:

@@ -164,7 +164,9 @@ class MultiStateResults(HeldCurves):
 
     def summary(self, times: Any = None, *, alpha: float = 0.05, scale: str = "cloglog") -> Summary:
         """Return the printed report: the counts of moves, and the curves at a few times."""
-        return summarize(self._curves, "Multi-state model (Aalen-Johansen)", [], times, alpha, scale)
+        return summarize(
+            self._curves, "Multi-state model (Aalen-Johansen)", [], times, alpha, scale
+        )
 
     def summary_frame(
         self, times: Any = None, *, state: Any = None, alpha: float = 0.05, scale: str = "cloglog"

@@ -101,7 +101,9 @@ class Occupation:
         stay = np.divide(staying, staying + leaving, np.ones(shape), where=leaving > 0)
         at_risk = staying[point, source] + leaving[point, source]
         target = np.array(states.transitions)[move[moved] - 1, 1]
-        return Chain(grid.time, stay, point, source, target, self._weights[moved] / at_risk), at_risk
+        return Chain(
+            grid.time, stay, point, source, target, self._weights[moved] / at_risk
+        ), at_risk
 
     def _initial_influence(self) -> FloatArray:
         rows = self.founders

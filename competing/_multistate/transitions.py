@@ -225,7 +225,10 @@ class Transitions:
 
 
 def _by_transition(
-    formulas: Sequence[ParsedFormula], keys: Sequence[Hashable] | None, names: list[str], spare: bool
+    formulas: Sequence[ParsedFormula],
+    keys: Sequence[Hashable] | None,
+    names: list[str],
+    spare: bool,
 ) -> tuple[ParsedFormula, ...]:
     """Return each transition's formula. With ``spare``, some keys may have no rows."""
     if keys is None:
@@ -234,7 +237,11 @@ def _by_transition(
     given: Mapping[str, ParsedFormula] = dict(zip(tight, formulas, strict=True))
     wanted = ["".join(name.split()) for name in names]
     unknown = [key for key, text in zip(keys, tight, strict=True) if text not in wanted]
-    fault = f"Nobody makes the transition {show(unknown[0])}.{suggest(unknown[0], names)} " if unknown else ""
+    fault = (
+        f"Nobody makes the transition {show(unknown[0])}.{suggest(unknown[0], names)} "
+        if unknown
+        else ""
+    )
     if (unknown and not spare) or set(wanted) - set(given) or len(given) < len(keys):
         raise OptionError(
             f"{fault}Give one formula for each of the transitions {listing(names, 30)}. "

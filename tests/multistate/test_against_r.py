@@ -9,7 +9,9 @@ from competing.errors import DataWarning
 
 from .helpers import HERE, MOVES, STATES, by_state, cox, cox_model, curves, simulated
 
-R = {name: own.to_numpy() for name, own in pd.read_csv(HERE / "from_r.csv").groupby("name")["value"]}
+R = {
+    name: own.to_numpy() for name, own in pd.read_csv(HERE / "from_r.csv").groupby("name")["value"]
+}
 ROWS = simulated()
 
 

@@ -117,7 +117,9 @@ def test_competing_risks_are_a_special_case(more, options):
     new, times = data[:3], [120, 12, 999]
     one, other = ours.get_prediction(new, times, to=1), theirs.get_prediction(new, times, cause=1)
     assert_allclose(one.summary_frame()[VALUES], other.summary_frame()[VALUES], rtol=1e-6)
-    pd.testing.assert_frame_equal(ours.predict(new, times, to=2), theirs.predict(new, times, cause=2))
+    pd.testing.assert_frame_equal(
+        ours.predict(new, times, to=2), theirs.predict(new, times, cause=2)
+    )
 
 
 def test_the_layout_of_a_prediction():
@@ -278,7 +280,12 @@ def test_bad_arguments():
         (lambda: res.get_prediction(NEW, state="dead"), "Nobody leaves 'dead'"),
         (lambda: res.get_prediction(NEW, start=-1), "start must be"),
         (lambda: res.time_in_state(NEW, "ill", 1, start=1), "after start"),
-        (lambda: cox(ROWS.query("stop > 1").eval("start = start.clip(1)")).predict(NEW, to="ill"), "Say where"),
+        (
+            lambda: cox(ROWS.query("stop > 1").eval("start = start.clip(1)")).predict(
+                NEW, to="ill"
+            ),
+            "Say where",
+        ),
         (lambda: cox(ROWS, clock="back"), "clock"),
     ]:
         with pytest.raises(OptionError, match=words):

@@ -35,7 +35,10 @@ def assert_as_defined(res, rows, times, start=0):
         return aalen_johansen(rows, weights, times, start)
 
     weights = rows["w"].to_numpy()
-    expected, errors = estimate(weights), np.hypot.reduce(derivatives(estimate, weights, rows["id"]))
+    expected, errors = (
+        estimate(weights),
+        np.hypot.reduce(derivatives(estimate, weights, rows["id"])),
+    )
     frame = res.summary_frame(times)
     assert_allclose(by_state(frame, "estimate"), expected[0], atol=1e-12)
     assert_allclose(by_state(frame, "std_err"), np.abs(errors[0]), atol=1e-7)
@@ -106,7 +109,9 @@ def test_nothing_depends_on_how_the_rows_are_cut_ordered_or_batched(monkeypatch)
     monkeypatch.setattr(arrays, "BLOCK_CELLS", 200)
     monkeypatch.setattr(occupation, "BLOCK_CELLS", 300)
     res = curves(split(split(ROWS, 1), 2.345).sample(frac=1, random_state=1), "z")
-    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(res)).summary_frame([3, 1, 3, 5]), expected)
+    pd.testing.assert_frame_equal(
+        pickle.loads(pickle.dumps(res)).summary_frame([3, 1, 3, 5]), expected
+    )
     assert res.transitions().equals(curves(ROWS).transitions())
 
 

@@ -80,7 +80,10 @@ def test_the_colon_trial_keeps_every_death_and_covariate():
 def test_dates_and_conditions():
     day = pd.Timestamp("2020-01-01") + pd.to_timedelta([0, 4, 9], unit="D")
     frame = {"id": ["a"], "origin": day[:1], "seen": day[1:2], "end": day[2:], "fate": ["died"]}
-    events = {"ill": "Surv(seen - origin, seen < end)", "dead": "Surv(end - origin, fate == 'died')"}
+    events = {
+        "ill": "Surv(seen - origin, seen < end)",
+        "dead": "Surv(end - origin, fate == 'died')",
+    }
     rows = rows_of(pd.DataFrame(frame), events)
     assert list(rows["stop"].dt.days) == [4, 9]
     assert curves(rows).time_in_state("ill", pd.Timedelta(days=7))["all"].estimate == 3

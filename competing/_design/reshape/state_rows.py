@@ -165,4 +165,6 @@ def _warn_of_rules(
         if rows.any()
     ]
     if said:
-        warn(" ".join([*said, "For another rule, change those subjects' times first."]), DataWarning)
+        warn(
+            " ".join([*said, "For another rule, change those subjects' times first."]), DataWarning
+        )
