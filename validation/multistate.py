@@ -85,8 +85,9 @@ def curves(run):
     covariate are sampled by half, and weighted; or clusters of six share the covariate.
 
     The columns are the bias and the coverage for the probability of being ill at time 3, and the
-    coverage for: the time spent ill by then; being ill at 2.5 if ill at 1; the difference between two
-    equal arms; and the whole curve, by its band. The truth is from a million uncensored histories.
+    coverage for: the time spent ill by then; being ill at 2.5 if ill at 1; the difference between
+    two equal arms; and the whole curve, by its band. The truth is from a million uncensored
+    histories.
     """
     size, rng = run.pick(full=1_000_000, small=20_000), np.random.default_rng(run.seed())
     markov, other = {"shape": 1.0, "spread": 0.0}, {"shape": 2.0, "spread": 1.0}
@@ -124,8 +125,8 @@ def prediction(rng, n, x):
 def predictions(run):
     """The simulated Markov process above, with a standard normal covariate x that acts on all four
     transitions. The columns are the bias for being ill at time 3, and the coverage for: being ill
-    then; being dead then; being well then if ill at 1; and the time spent ill. The last column is how
-    often the Markov test rejects at 5%.
+    then; being dead then; being well then if ill at 1; and the time spent ill. The last column is
+    how often the Markov test rejects at 5%.
     """
     for n, x in [(200, 0.0), (400, 1.0)]:
         draws, setting = (

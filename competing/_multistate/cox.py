@@ -35,7 +35,9 @@ from competing._report.notes import Note, warn_of
 from competing._typing import Seed
 from competing.errors import EstimationError, OptionError, UnsupportedError
 
-_GRAMMAR = Grammar("MultiStateCox", entry=True, tt=True, strata=True, cluster=True, offset=True)
+_GRAMMAR = Grammar(
+    "MultiStateCox", entry=True, tt=True, strata=True, cluster=True, offset=True, each_cause=True
+)
 _CLOCKS = {"forward": "the origin", "reset": "entry into the current state"}
 
 
@@ -171,11 +173,6 @@ class MultiStateCox(Regression):
         )
         return MultiStateCoxResults(coefficients, transitions, options)
 
-    def __repr__(self) -> str:
-        texts = [formula.text for formula in self._formulas]
-        shown = texts[0] if self._keys is None else dict(zip(self._keys, texts, strict=True))
-        return f"MultiStateCox({shown!r})"
-
 
 class MultiStateCoxResults(HazardResults):
     """Fitted Cox models of the transitions, as :meth:`MultiStateCox.fit` returns them.
@@ -287,7 +284,7 @@ class MultiStateCoxResults(HazardResults):
         state: Hashable | None = None,
         start: float = 0,
     ) -> pd.DataFrame:
-        """Return the probability of being in ``to``: a row per row of ``newdata``, a column per time.
+        """Return the chance of being in ``to``: a row per row of ``newdata``, a column per time.
 
         The parameters are those of `get_prediction`, but ``to`` must be given.
         """
@@ -327,7 +324,9 @@ class MultiStateCoxResults(HazardResults):
         if area and (len(times) != 1 or times[0] <= begins[0]):
             raise OptionError("horizon must be one time, after start.")
         chosen = [[j] for j in range(len(states))] if to is None else [states.codes(to)]
-        sums = np.column_stack([np.isin(range(len(states)), codes) for codes in chosen]) * 1.0
+        sums = np.column_stack([np.isin(range(len(states)), codes) for codes in chosen]).astype(
+            float
+        )
         warn_if_id_repeats(self._transitions.id, newdata)
         rows, index = new_hazards(hazards, newdata)
         moves, asked = [states.transitions[k] for k in used], np.unique(np.maximum(times, begins))

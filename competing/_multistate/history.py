@@ -42,7 +42,7 @@ class States:
             return int(found)
         fault = "Name a state." if label is None else f"There is no state {show(label)}."
         raise OptionError(
-            f"{fault}{suggest(label, self.labels)} The states are {listing(self.labels, MAX_STATES)}."
+            f"{fault}{suggest(label, self.labels)} The states are {listing(self.labels, 20)}."
         )
 
     def codes(self, labels: Any) -> list[int]:
@@ -123,12 +123,12 @@ def check_arguments(formula: ParsedFormula, id: Any, state: Any) -> None:
     """Check what both models need to read a history."""
     if not (isinstance(id, str) and isinstance(state, str)) or id == state:
         raise OptionError(
-            'Name the columns of the subject and of the state that each row is spent in, as in id="id" '
+            'Name the columns of each row\'s subject and state, as in id="id" '
             'and state="state". competing.state_rows makes such rows.'
         )
     if formula.outcomes[0].entry is None:
         raise FormulaError(
-            f"{formula.grammar.model} needs Surv(start, stop, to), where to is the state that a row "
+            f"{formula.grammar.model} needs Surv(start, stop, to), with the state that a row "
             "ends in. competing.state_rows makes such rows from a time and a status for each event."
         )
 
@@ -154,7 +154,7 @@ def _code_states(design: Design, state: str) -> tuple[tuple[Hashable, ...], IntA
     absorbing = [label for label, new in zip(outcome.causes, unknown, strict=True) if new]
     if (count := len(labels) + len(absorbing)) > MAX_STATES:
         raise DataError(
-            f"{show(state)} and {show(outcome.status_name)} hold {count:,} states, and the limit is "
+            f"{show(state)} and {show(outcome.status_name)} hold {count:,} states; the limit is "
             f"{MAX_STATES}. Merge the rare states."
         )
     dtype = design.data[state].dtype
@@ -194,8 +194,8 @@ def _check_paths(
     who, start, stop = subjects.id, subjects.start, subjects.stop
     if (stays := source == target).any():
         raise DataError(
-            f"{show(to)} is the row's own {show(state)} for {name_subjects(who, stays)}. A row that "
-            f"ends with no change of state needs the censoring code in {show(to)}."
+            f"{show(to)} is the row's own {show(state)} for {name_subjects(who, stays)}. A row "
+            f"that ends with no change of state needs the censoring code in {show(to)}."
         )
     follows = np.flatnonzero(np.diff(who.codes[subjects.order]) == 0)
     before, after = subjects.order[follows], subjects.order[follows + 1]

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from competing._cause_specific.series import CERTAIN
 from competing._core.arrays import batches, bin_sums, equal_rows, scale_rows
@@ -26,11 +27,16 @@ from competing._inference.limits import incidence_limits, widened
 from competing._model.facts import time_label
 from competing._multistate.chain import Chain
 from competing._report.labels import Labels
+from competing._report.notes import Note, warn_of
 from competing._resampling import run_each
 from competing._typing import FloatArray
+from competing.errors import FewEventsWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LARGE_SHIFT = 0.2
+_MANY_LATER = 10  # With fewer events to come, large steps are only the end of the follow-up.
 
 
 @dataclass(frozen=True)
@@ -59,12 +65,11 @@ class _Path:
         # For each hazard, the part of its stratum's times that is in the span.
         self._parts = [slice(*np.searchsorted(x.times(row), span, "right")) for x in hazards]
         times = [x.times(row)[part] for x, part in zip(hazards, self._parts, strict=True)]
-        one = np.array([row])
-        steps = [x.increments(one)[0, part] for x, part in zip(hazards, self._parts, strict=True)]
         self._order = np.argsort(np.concatenate(times), kind="stable")
         time, point = np.unique(np.concatenate(times)[self._order], return_inverse=True)
         moves = np.repeat(question.moves, list(map(len, times)), axis=0)[self._order]
-        size, self._cell = np.concatenate(steps)[self._order], point * k + moves[:, 0]
+        size = self._in_order([x.increments(np.array([row]))[0] for x in hazards])
+        self._cell = point * k + moves[:, 0]
         total = bin_sums(self._cell, size, len(time) * k)
         self._total = total[self._cell]
         stay = np.where(total > CERTAIN, 0.0, 1 - total).reshape(-1, k)
@@ -82,13 +87,31 @@ class _Path:
         inside, outside = path @ question.sums, path @ (1 - question.sums)
         return np.asarray(inside / (inside + outside))
 
+    def cautions(self) -> list[Note]:
+        """Say if one early move, made while few were at risk, decides much of the answer."""
+        chain, hazards = self.chain, self.question.hazards
+        counts = [x.events(self.row) for x in hazards]
+        events = self._in_order(counts)
+        early = self._in_order([own.sum() - np.cumsum(own) for own in counts]) >= _MANY_LATER
+        shift = self.path[chain.point, chain.source] * chain.size / events
+        return [
+            Note(
+                f"One subject's move at time {chain.time[chain.point[i]]:g} shifts over "
+                f"{_LARGE_SHIFT:.0%} of the predicted probability, because few like this one were "
+                "at risk then. The prediction and its limits are unreliable.",
+                advice="Predict from a later start, or for less extreme covariates.",
+                warning=FewEventsWarning,
+            )
+            for i in np.flatnonzero(early & (shift > _LARGE_SHIFT))[:1]
+        ]
+
     def std_err(self) -> FloatArray:
         """Return (times, curves)."""
         chain, sums = self.chain, self.question.sums
         if self.question.area:
             slopes = chain.backward(0, self._shares()[:, None, None] * sums)
             return self._std_err(self._by_steps(chain.gains(0, slopes)))[None]
-        # The derivatives at the end of each step's own interval, and the product over each interval.
+        # Each move's gain by the end of its own interval, and the product over each interval.
         spans = list(pairwise([0, *chain.passed(self.question.times)]))
         gains, products = np.empty((len(chain.size), len(sums))), []
         for span in spans:
@@ -109,6 +132,11 @@ class _Path:
                 flat[:] = products[i] @ flat
             found.append(self._std_err(gradient))
         return np.concatenate(found).reshape(len(spans), -1)
+
+    def _in_order(self, values: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        """Turn values at each hazard's times into values for the chain's entries."""
+        own = [each[part] for each, part in zip(values, self._parts, strict=True)]
+        return np.concatenate(own)[self._order]
 
     def _shares(self) -> FloatArray:
         widths = self.chain.widths(self.question.start, self.question.times[0])
@@ -167,7 +195,14 @@ class StatePrediction(PredictedCurves):
         self._span = float(times[0] - question.start) if question.area else 1.0
         last = np.max([hazard.last_times for hazard in question.hazards], axis=0)
         known = (times >= question.start) & (times <= last.repeat(len(labels))[:, None])
-        estimate = _for_each_row(question, _Path.estimate)[:, self._place] * self._span
+        cautions: list[Note] = []
+
+        def answer(path: _Path) -> FloatArray:
+            cautions.extend(path.cautions())
+            return path.estimate()
+
+        estimate = _for_each_row(question, answer)[:, self._place] * self._span
+        warn_of(cautions[:1])
         super().__init__(index, times, estimate, known)
 
     def plot(

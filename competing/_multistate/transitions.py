@@ -195,7 +195,7 @@ class Transitions:
         columns = {_START: start, _STOP: stop, _EVENT: event}
         entry, time, status = (Expression(name, True) for name in columns)
         surv = replace(formula.outcomes[0], entry=entry, time=time, status=status, censored=None)
-        grammar = replace(formula.grammar, binary=True)
+        grammar = replace(formula.grammar, binary=True, each_cause=False)
         (design,) = build(
             [replace(formula, outcomes=(surv,), cluster=None, grammar=grammar)],
             frame.assign(**columns),

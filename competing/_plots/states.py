@@ -43,7 +43,7 @@ def plot_states(names: Sequence[str], counts: IntArray, ax: Axes | None) -> Axes
     for j, (text, place) in enumerate(zip(texts, places, strict=True)):
         color = COLORS[j % len(COLORS)]
         look = {"boxstyle": "round,pad=0.7", "fc": to_rgba(color, 0.2), "ec": color}
-        boxes.append(ax.text(*place, text, bbox=look, **centred).get_bbox_patch())
+        boxes.append(ax.text(place[0], place[1], text, bbox=look, **centred).get_bbox_patch())
     taken = places
     for j, k in np.argwhere(counts):
         way = places[k] - places[j]
@@ -58,7 +58,7 @@ def plot_states(names: Sequence[str], counts: IntArray, ax: Axes | None) -> Axes
         spot = _clearest(places[j] + aside, way, taken, 2.5 * size)
         taken = np.vstack([taken, spot])
         backing = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
-        ax.text(*spot, f"{counts[j, k]:,}", bbox=backing, zorder=5, **centred)
+        ax.text(spot[0], spot[1], f"{counts[j, k]:,}", bbox=backing, zorder=5, **centred)
     return ax
 
 

@@ -66,7 +66,7 @@ def histories(draw):
 
 
 def product(initial, steps, times, start=0.0):
-    """Return p at each time, and its area up to there. ``steps`` maps times to dA off its diagonal."""
+    """Return p and its area at each time. ``steps`` maps times to dA off its diagonal."""
     values, areas = [], []
     for time in times:
         p, area, last = initial, 0 * initial, start

@@ -60,11 +60,11 @@ def breslow(rows, weights, move, z, new):
     ("term", "z", "x", "state", "start"),
     [
         ("x", lambda x, t: x + 0 * t, 0.5, "well", 0),
-        ("x", lambda x, t: x + 0 * t, 9.0, "ill", 0),  # Steps add up to more than 1.
+        ("x", lambda x, t: x + 0 * t, 4.0, "well", 0),  # Steps add up to more than 1.
         ("tt(x, t)", lambda x, t: x * t, -1.0, "ill", 1.2),
     ],
 )
-@pytest.mark.filterwarnings("ignore::competing.errors.DataWarning")
+@pytest.mark.filterwarnings("ignore::competing.errors.CompetingWarning")
 def test_predictions_equal_their_definition_and_its_derivatives(
     term, z, x, state, start, monkeypatch
 ):
@@ -84,7 +84,7 @@ def test_predictions_equal_their_definition_and_its_derivatives(
     weights = rows["w"].to_numpy()
     expected = estimate(weights)
     errors = np.hypot.reduce(derivatives(estimate, weights, rows["site"]))
-    assert x < 9 or max(totals) > 1
+    assert x < 4 or max(totals) > 1
     res = cox(rows, f"{term} + strata(half) + cluster(site)", weights="w", ties="breslow")
     frame = res.get_prediction(new, times, state=state, start=start).summary_frame()
     assert_allclose(by_state(frame, "estimate"), expected[0], atol=1e-8)
@@ -93,7 +93,7 @@ def test_predictions_equal_their_definition_and_its_derivatives(
     alive = res.time_in_state(new, STATES[:2], 4.5, state=state, start=start).summary_frame()
     assert_allclose(alive["estimate"], expected[1, -1, :2].sum(), atol=1e-8)
     assert_allclose(alive["std_err"], errors[1, -1, 2], atol=1e-7)
-    assert 0 < alive["lower"].item() < alive["estimate"].item() < alive["upper"].item() <= 4.5
+    assert 0 < alive["lower"].item() < alive["estimate"].item() < alive["upper"].item() < 4.5
 
 
 @pytest.mark.parametrize(
@@ -271,6 +271,13 @@ def test_no_prediction_is_made_where_the_model_is_not_markov():
     with pytest.raises(UnsupportedError, match="depends on 'onset', the time of entry"):
         res.predict({"onset": 12}, [3], to="dead")
     assert 0 < res.predict({"onset": 12}, [3], to="dead", state="ill", start=1).iloc[0, 0] < 1
+
+
+def test_a_prediction_from_a_state_that_few_have_reached_is_cautioned():
+    res = cox(ROWS)
+    with pytest.warns(FewEventsWarning, match="move at time 0.19 shifts"):
+        res.predict(NEW, [2], state="ill", to="dead")
+    res.predict(NEW, state="ill", start=1, to="dead")
 
 
 def test_bad_arguments():
