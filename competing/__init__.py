@@ -2,16 +2,21 @@
 
 from competing import datasets, errors, results, simulate
 from competing._adjusted.model import AdjustedCumInc
-from competing._cause_specific.model import CauseSpecificCox
+from competing._baseline.table import baseline_table
+from competing._cause_specific.model import CauseSpecificCox, Cox
 from competing._crr.model import Crr
-from competing._cuminc.model import CumInc
+from competing._cuminc.model import CumInc, KaplanMeier
 from competing._design.reshape.landmark import landmark
 from competing._design.reshape.start_stop import start_stop
+from competing._design.reshape.state_rows import state_rows
 from competing._load import load
 from competing._marginal.model import MarginalCox
 from competing._model.compare import compare
+from competing._multistate.cox import MultiStateCox
+from competing._multistate.model import MultiState
 from competing._pooled import pool
 from competing._report.document import Report
+from competing._report.merge import merge_tables
 from competing._semicompeting.model import SemiCompeting
 from competing._validate import validate
 
@@ -20,19 +25,26 @@ __version__ = "0.3.0"
 __all__ = [
     "AdjustedCumInc",
     "CauseSpecificCox",
+    "Cox",
     "Crr",
     "CumInc",
+    "KaplanMeier",
     "MarginalCox",
+    "MultiState",
+    "MultiStateCox",
     "Report",
     "SemiCompeting",
+    "baseline_table",
     "compare",
     "datasets",
     "errors",
     "landmark",
     "load",
+    "merge_tables",
     "pool",
     "results",
     "simulate",
     "start_stop",
+    "state_rows",
     "validate",
 ]

@@ -5,7 +5,7 @@ Their attributes and methods are public. Their constructors are not.
 
 from competing._adjusted.balance import Balance
 from competing._adjusted.results import AdjustedCumIncResults
-from competing._cause_specific.results import CauseSpecificCoxResults
+from competing._cause_specific.results import CauseSpecificCoxResults, CoxResults
 from competing._crr.results import CrrResults
 from competing._cuminc.results import CumIncResults, SurvivalCurves
 from competing._curves.areas import TimeLost
@@ -19,6 +19,9 @@ from competing._marginal.results import MarginalCoxResults
 from competing._marginal.withdrawal_results import WithdrawalResults
 from competing._model.results import RegressionResults
 from competing._model.subgroups import Subgroups
+from competing._multistate.cox import MultiStateCoxResults
+from competing._multistate.model import MultiStateResults
+from competing._multistate.prediction import StatePrediction
 from competing._penalized.results import RegularizedResults
 from competing._pooled import PooledPrediction, PooledResults
 from competing._report.summary import Summary
@@ -34,6 +37,7 @@ __all__ = [
     "CauseSpecificCoxResults",
     "CommonResults",
     "Correlation",
+    "CoxResults",
     "CrrResults",
     "CumIncCurves",
     "CumIncResults",
@@ -43,6 +47,8 @@ __all__ = [
     "HypothesisTest",
     "LoadedModel",
     "MarginalCoxResults",
+    "MultiStateCoxResults",
+    "MultiStateResults",
     "PooledPrediction",
     "PooledResults",
     "Prediction",
@@ -51,6 +57,7 @@ __all__ = [
     "RegularizedResults",
     "SemiCompetingPrediction",
     "SemiCompetingResults",
+    "StatePrediction",
     "Subgroups",
     "Summary",
     "Surrogacy",

@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from competing import AdjustedCumInc, datasets
-from competing._baseline.table import baseline_table
+from competing import AdjustedCumInc, baseline_table, datasets
 from competing.errors import DataError, DataWarning, OptionError
 
 MGUS = datasets.load_mgus2()

@@ -10,8 +10,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from competing import CumInc, datasets
-from competing._cuminc.model import KaplanMeier
+from competing import CumInc, KaplanMeier, datasets
 from competing.errors import DataError, OptionError, UnsupportedError
 from tests.cuminc import slow
 

@@ -8,8 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from competing import AdjustedCumInc, Crr, CumInc, datasets, pool
-from competing._cuminc.model import KaplanMeier
+from competing import AdjustedCumInc, Crr, CumInc, KaplanMeier, datasets, pool
 from competing.errors import DataWarning, FewEventsWarning, OptionError, UnsupportedError
 
 TIMES = [6, 18]

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from competing import CauseSpecificCox, compare, datasets, pool, validate
-from competing._cause_specific.model import Cox
+from competing import CauseSpecificCox, Cox, compare, datasets, pool, validate
 from competing.errors import DataError, FormulaError, UnsupportedError
 
 DATA = datasets.load_mgus2().eval("died = cause > 0")

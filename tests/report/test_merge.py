@@ -2,8 +2,7 @@
 
 import pytest
 
-from competing import Crr, datasets
-from competing._report.merge import merge_tables
+from competing import Crr, datasets, merge_tables
 from competing._report.table import Table
 from competing.errors import OptionError
 from tests.marks import FEW_EVENTS
