@@ -25,11 +25,13 @@ def curves(kind, shape, event=None, *, terms="trt_arm", **options):
 
 MODELS = [
     curves(competing.CumInc, data.CAUSES, 1),
+    curves(competing.KaplanMeier, data.ONE_EVENT),
     curves(
         competing.AdjustedCumInc, data.CAUSES, 1, terms="trt_arm + bio_marker", treatment="trt_arm"
     ),
     regression(competing.Crr, data.CAUSES, 1, cause=1),
     regression(competing.CauseSpecificCox, data.CAUSES, 2),
+    regression(competing.Cox, data.ONE_EVENT),
     regression(competing.MarginalCox, data.ENDPOINTS, "has_died"),
     regression(competing.SemiCompeting, data.ENDPOINTS, "has_died", predicting={}),
 ]
