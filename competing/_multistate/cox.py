@@ -289,7 +289,7 @@ class MultiStateCoxResults(HazardResults):
         The parameters are those of `get_prediction`, but ``to`` must be given.
         """
         self._states.codes(to)
-        return self._predict(newdata, times, state, start, to, area=False)._table()
+        return self._predict(newdata, times, state, start, to, area=False).__table__()
 
     def time_in_state(
         self,

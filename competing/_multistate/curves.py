@@ -150,12 +150,10 @@ class StateCurves(InfluenceCurves):
     def several(self, labels: Any) -> list[Target]:
         return list(self.targets) if labels is None else [self.target(labels)]
 
-    def name(self, target: Target, names: Labels) -> str:
-        return (
-            names(target.label)
-            if len(target.codes) > 1 and target.label in names
-            else (super().name(target, names))
-        )
+    def name(self, target: Target, names: Labels, *, alone: bool = False) -> str:
+        if len(target.codes) > 1 and target.label in names:
+            return (names.heading if alone else names.event)("state", target.label)
+        return super().name(target, names, alone=alone)
 
     def event_codes(self, target: Target) -> tuple[int, ...]:
         """The transitions into the target's states from others, or if there are none, out."""

@@ -314,4 +314,5 @@ class MultiStateResults(HeldCurves):
 
         curves, names = self._curves, self._curves.user_labels(labels)
         counts = curves.counts(curves.groups.chosen(group))
-        return plot_states([curves.name(x, names) for x in curves.targets], counts[:, :-1], ax)
+        boxes = [curves.name(target, names, alone=True) for target in curves.targets]
+        return plot_states(boxes, counts[:, :-1], ax)

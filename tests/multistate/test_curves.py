@@ -212,7 +212,7 @@ def test_a_faulty_history_is_named(second, words):
 def test_other_refusals():
     with pytest.raises(DataError, match="change between the rows"):
         curves(ROWS, "I(start > 1)")
-    with pytest.raises(DataError, match="21 states, and the limit is 20"):
+    with pytest.raises(DataError, match="21 states; the limit is 20"):
         curves(table(*[(i, 0, 1, "well", f"state {i}") for i in range(20)]))
     with pytest.raises(DataError, match="Nobody changes state"):
         curves(table((1, 0, 1, "well", "censored")))
