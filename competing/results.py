@@ -24,6 +24,12 @@ from competing._multistate.model import MultiStateResults
 from competing._multistate.prediction import StatePrediction
 from competing._penalized.results import RegularizedResults
 from competing._pooled import PooledPrediction, PooledResults
+from competing._pooled.curve_results import (
+    PooledCumIncResults,
+    PooledCurves,
+    PooledMultiStateResults,
+    PooledSurvivalCurves,
+)
 from competing._report.summary import Summary
 from competing._report.table import Table
 from competing._semicompeting.curves import SemiCompetingPrediction
@@ -49,8 +55,12 @@ __all__ = [
     "MarginalCoxResults",
     "MultiStateCoxResults",
     "MultiStateResults",
+    "PooledCumIncResults",
+    "PooledCurves",
+    "PooledMultiStateResults",
     "PooledPrediction",
     "PooledResults",
+    "PooledSurvivalCurves",
     "Prediction",
     "Ratio",
     "RegressionResults",

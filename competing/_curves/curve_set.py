@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -119,7 +119,7 @@ class CurveSet(ABC):
             "formulas": self.groups.formula,
             "groups": self.labels,
             f"{self.words.kind or 'event'}s": [target.label for target in self.targets],
-            "methods": [str(note) for note in self.notes[:1]],
+            "methods": [str(note) for note in self.notes if note.warning is None][:1],
             "weights": "none" if self.groups.follow_up[0].weights is None else "sampling",
             "starts": self.start,
         }
@@ -233,6 +233,7 @@ class CurveSet(ABC):
         return Event(self.words.kind or "event", target.label) if self.names_targets else None
 
 
+@runtime_checkable
 class HasCurves(Protocol):
     def __curves__(self) -> CurveSet: ...
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from competing._curves.curve_set import HasCurves
 from competing._design.messages import listing
 from competing._design.terms.variables import Crossing, Factor, Numeric
 from competing._model.coefficients import Coefficients, HasCoefficients
@@ -20,23 +21,27 @@ _FIXED_NUMBERS = (
 )
 
 
-def checked_fits(fits: Any) -> list[Any]:
-    """Return the fits as a list, or say how one differs from the first."""
+def listed_fits(fits: Any) -> list[Any]:
+    """Return the fits as a list, if there are several and each has standard errors."""
     fits = list(fits.values()) if isinstance(fits, Mapping) else fits
     listed = list(fits) if isinstance(fits, Iterable) else [fits]
     for fit in listed:
-        if not isinstance(fit, HasCoefficients):
+        if not isinstance(fit, HasCoefficients | HasCurves):
             raise OptionError(
-                "pool takes a list of regression results, one for each imputation, as returned by "
-                f"a model's fit(); got {type(fit).__name__}. Without standard errors there are no "
+                "pool takes a list of regressions or curves, one for each imputation, as returned "
+                f"by fit(); got {type(fit).__name__}. Without standard errors there are no "
                 "Rubin's rules: for penalised or loaded models, average their predict()."
             )
     if len(listed) < 2:
         raise OptionError(f"pool needs fits to at least 2 imputations; got {len(listed)}.")
-    for number, fit in enumerate(listed[1:], 2):
-        if fault := _difference(listed[0].__coefficients__(), fit.__coefficients__()):
-            raise OptionError(f"Fits 1 and {number} cannot be pooled: {fault}")
     return listed
+
+
+def check_coefficients(parts: Sequence[Coefficients]) -> None:
+    """Say how a fit differs from the first, if one does."""
+    for number, part in enumerate(parts[1:], 2):
+        if fault := _difference(parts[0], part):
+            raise OptionError(f"Fits 1 and {number} cannot be pooled: {fault}")
 
 
 def _difference(first: Coefficients, other: Coefficients) -> str | None:

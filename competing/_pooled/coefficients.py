@@ -95,7 +95,8 @@ class PooledCoefficients(Coefficients):
 
     @cached_property
     def rules(self) -> Rubin:
-        return Rubin(self.draws, np.diag(self.mean_covariance), self.t_df)
+        within = np.where(self.infinite, np.nan, np.diag(self.mean_covariance))
+        return Rubin(self.draws, within, self.t_df)
 
     @property
     def use_t(self) -> bool:

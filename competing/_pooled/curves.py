@@ -8,23 +8,19 @@ scale, with t on Rubin's degrees of freedom. A ratio is pooled on the log scale.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from competing._curves.curve import Area, Curve, Values
 from competing._curves.curve_set import CurveSet, Target
 from competing._curves.frames import reported_times
 from competing._curves.groups import FollowUp
-from competing._curves.quantiles import quantiles
-from competing._curves.results import CurveResults, FallingCurves, HeldCurves
-from competing._curves.tables import summarize
 from competing._pooled.rules import Rubin
+from competing._report.labels import Labels
 from competing._report.notes import Note, warn_of
-from competing._report.summary import Summary
 from competing._typing import FloatArray, IntArray
 from competing.errors import DataWarning, OptionError
 
@@ -110,8 +106,27 @@ class PooledCurveSet(CurveSet):
         self.each, self.targets, self.start = each, first.targets, first.start
         self.words, self.range = replace(first.words, test=""), first.range
 
+    # Names and kinds of event are the same in every imputation.
+
     def target(self, label: Any) -> Target:
         return self.each[0].target(label)
+
+    def several(self, labels: Any) -> list[Target]:
+        return self.each[0].several(labels)
+
+    def name(self, target: Target, names: Labels, *, alone: bool = False) -> str:
+        return self.each[0].name(target, names, alone=alone)
+
+    def event_codes(self, target: Target) -> tuple[int, ...]:
+        return self.each[0].event_codes(target)
+
+    def tallies(self, target: Target) -> dict[str, tuple[int, ...]]:
+        return self.each[0].tallies(target)
+
+    def all_tallies(self) -> dict[str, tuple[int, ...]]:
+        return self.each[0].all_tallies()
+
+    # Estimates, and cautions about them.
 
     def curve(self, target: Target, group: int) -> Curve:
         return _Curve([x.curve(target, group) for x in self.each])
@@ -140,6 +155,9 @@ class PooledCurveSet(CurveSet):
         """Return the caution of the first imputation that has one."""
         return next(filter(None, (x.caution(target, groups, what, horizon) for x in self.each)), [])
 
+    def cautions_at(self, times: FloatArray) -> list[Note]:
+        return next(filter(None, (x.cautions_at(times) for x in self.each)), [])
+
 
 def _notes(each: Sequence[CurveSet]) -> list[Note]:
     """The method, the pooling, and the fits' other notes: one of those that differ in figures."""
@@ -165,110 +183,26 @@ def _doubts(each: Sequence[CurveSet]) -> list[Note]:
     ]
 
 
-_NO_TEST = (
-    "Rubin's rules pool estimates, and give no valid test of whole curves. Use the p-value of "
-    "difference() at a time chosen in advance or of a difference in areas, or pool regressions."
-)
-
-
-class _Pooled(HeldCurves):
-    """What pooled curves add, and what they lack."""
-
-    _curves: PooledCurveSet
-    _refusals: ClassVar[Mapping[str, str]] = {
-        **dict.fromkeys(("gray_test", "logrank_test", "ks_test", "pepe_mori_test"), _NO_TEST),
-        **{
-            name: f"Take it from each fit, as in pool([fit.{call} for fit in fits])."
-            for name, call in {"event_free": "event_free()", "unadjusted": "unadjusted"}.items()
-        },
-        **dict.fromkeys(
-            ("rates", "follow_up", "pseudo_values", "balance", "plot(unadjusted=)"),
-            "It belongs to one imputation: use the fits that were pooled.",
-        ),
-        **dict.fromkeys(
-            ("conditional", "kaplan_meier_complement"), "It is not pooled: use each fit's own."
-        ),
-    }
-
-    @property
-    def n_imputations(self) -> int:
-        """The number of fits that were pooled."""
-        return len(self._curves.each)
-
-    def summary(
-        self, times: Any = None, *, alpha: float = 0.05, scale: str | None = None
-    ) -> Summary:
-        """Return a report of the counts and estimates, as `CumIncResults.summary` does."""
-        title = f"{self._curves.words.quantity}, pooled over {self.n_imputations:,} imputations"
-        return summarize(self._curves, title, [], times, alpha, scale)
-
-
-class PooledCumIncResults(_Pooled, CurveResults):
-    """Crude or adjusted incidence curves, as :func:`competing.pool` returns them.
-
-    Each curve is the mean of the imputations' curves, and ends where the shortest of them does.
-    Rubin's rules give no simultaneous bands, and no tests of whole curves such as Gray's.
-
-    Examples
-    --------
-    >>> from competing import CumInc, datasets, pool
-    >>> data = datasets.load_mgus2()
-    >>> frames = [data.fillna({"hgb": value}) for value in (11.0, 14.0)]  # two crude imputations
-    >>> res = pool([CumInc("Surv(time, cause) ~ I(hgb < 12)", frame).fit() for frame in frames])
-    >>> res.n_imputations, res.difference(2).summary_frame([60])["estimate"].round(2).item()
-    (2, 0.29)
-    """
-
-    def __repr__(self) -> str:
-        counted = f"{self.n_imputations:,} imputations"
-        return f"<PooledCumIncResults: {self.formula}, {counted}. Print summary().>"
-
-    def quantile(
-        self,
-        cause: Hashable | None = None,
-        p: float | Sequence[float] = 0.5,
-        *,
-        alpha: float = 0.05,
-        scale: str = "cloglog",
-    ) -> pd.DataFrame:
-        """Return when the pooled curves and limits reach ``p``, as `CumIncResults.quantile`."""
-        return quantiles(self._curves, self._curves.target(cause), p, alpha, scale)
-
-
-class PooledSurvivalCurves(_Pooled, FallingCurves):
-    """Kaplan-Meier curves, pooled as `PooledCumIncResults` describes."""
-
-
-def pool_curves(fits: Sequence[Any]) -> PooledCumIncResults | PooledSurvivalCurves:
-    """Check that the fits are of one analysis, and pool them."""
-    for fit in fits:
-        if not isinstance(fit, CurveResults | FallingCurves):
-            raise OptionError(
-                f"pool cannot take a {type(fit).__name__} among curves. Pool the fits of CumInc, "
-                "AdjustedCumInc or KaplanMeier, and then take differences or ratios of the result."
-            )
-    if len(fits) < 2:
-        raise OptionError(f"pool needs fits to at least 2 imputations; got {len(fits)}.")
-    each = [fit.__curves__() for fit in fits]
-    for number, other in enumerate(each[1:], 2):
-        theirs = other.choices()
-        for what, ours in each[0].choices().items():
+def check_curves(each: Sequence[CurveSet]) -> None:
+    """Raise if the curves are not of one analysis, and warn if they may not be of imputations."""
+    choices = [{**x.choices(), "kinds of event": list(x.all_tallies())} for x in each]
+    for number, theirs in enumerate(choices[1:], 2):
+        for what, ours in choices[0].items():
             if "".join(str(ours).split()) != "".join(str(theirs.get(what)).split()):
                 raise OptionError(
                     f"Fits 1 and {number} cannot be pooled: their {what} differ, {ours!r} and "
                     f"{theirs.get(what)!r}. Fit the same model to every imputation, and merge any "
                     "group or cause that some of them lack."
                 )
-    curves = PooledCurveSet(each)
-    warn_of([*_doubts(each), *_sameness(curves)])
-    return PooledSurvivalCurves(curves) if curves.range.falling else PooledCumIncResults(curves)
+    warn_of([*_doubts(each), *_sameness(each)])
 
 
-def _sameness(curves: PooledCurveSet) -> list[Note]:
+def _sameness(each: Sequence[CurveSet]) -> list[Note]:
+    curves = each[0]
     times = reported_times(curves, None)
     for target in curves.targets:
         for k in curves.groups.chosen(None):
-            first, *others = (x.curve(target, k).estimate(times) for x in curves.each)
+            first, *others = (x.curve(target, k).estimate(times) for x in each)
             if not all(np.array_equal(first, x, equal_nan=True) for x in others):
                 return []
     advice = "Check that each was given its own imputed data, and uses an imputed variable."

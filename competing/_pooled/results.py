@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, overload, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from competing._curves.curve_set import HasCurves
+from competing._curves.results import CurveResults
 from competing._hazards.predict.prediction import Prediction
 from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._model.summary import closing_facts, coefficient_tables, formula_facts
-from competing._pooled.checks import checked_fits
+from competing._pooled.checks import check_coefficients, listed_fits
 from competing._pooled.coefficients import PooledCoefficients, unequal_rows
+from competing._pooled.curve_results import PooledCumIncResults, pool_curves
 from competing._pooled.prediction import PooledPrediction
 from competing._report.labels import Labels
 from competing._report.notes import for_analyst, warn_of
@@ -26,17 +29,25 @@ from competing._warn import warn
 from competing.errors import DataWarning, OptionError, UnsupportedError
 
 
-def pool(fits: Iterable[RegressionResults]) -> PooledResults:
-    """Combine fits of one regression to several imputations of the data, by Rubin's rules.
+@overload
+def pool(fits: Iterable[RegressionResults]) -> PooledResults: ...
+@overload
+def pool(fits: Iterable[CurveResults]) -> PooledCumIncResults: ...
+@overload
+def pool(fits: Iterable[HasCurves]) -> Any: ...
+def pool(fits: Iterable[Any]) -> Any:
+    """Combine fits of one model to several imputations of the data, by Rubin's rules.
 
     Parameters
     ----------
-    fits : list of regression results
-        At least two, with the same model, formula, levels and knots.
+    fits : list of results
+        At least two regressions or sets of curves, with the same model, formula, levels and knots.
 
     Returns
     -------
     PooledResults
+        For regressions. Curves give a `PooledCumIncResults`, `PooledSurvivalCurves`,
+        `PooledMultiStateResults` or `PooledCurves`, with the methods of the curves that went in.
 
     Examples
     --------
@@ -47,7 +58,11 @@ def pool(fits: Iterable[RegressionResults]) -> PooledResults:
     >>> res.n_imputations, list(res.fmi.index)
     (2, ['age', 'hgb'])
     """
-    results = PooledResults(checked_fits(fits))
+    listed = listed_fits(fits)
+    if any(isinstance(fit, HasCurves) for fit in listed):
+        return pool_curves(listed)
+    check_coefficients([fit.__coefficients__() for fit in listed])
+    results = PooledResults(listed)
     draws = results.__coefficients__().draws
     warn_of(unequal_rows(results.__coefficients__().parts))
     if draws.size and not np.ptp(draws, axis=0).any():

@@ -8,10 +8,19 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from competing import AdjustedCumInc, Crr, CumInc, KaplanMeier, datasets, pool
+from competing import (
+    AdjustedCumInc,
+    Crr,
+    CumInc,
+    KaplanMeier,
+    MultiState,
+    datasets,
+    pool,
+    state_rows,
+)
 from competing.errors import DataWarning, FewEventsWarning, OptionError, UnsupportedError
 
-TIMES = [6, 18]
+TIMES = [12, 18]  # Each curve has left 0 by then.
 CRUDE = "Surv(time, cause) ~ arm"
 MODELS = {
     "crude": lambda data: CumInc(CRUDE, data),
@@ -149,3 +158,28 @@ def test_identical_or_unimputed_fits_are_warned_of(frames):
     raw = frames[0].assign(arm=frames[0]["arm"].mask(frames[0].index % 5 == 0))
     with pytest.warns(DataWarning, match="different numbers of rows"):
         assert "different numbers of rows" in pool([fit, CumInc(CRUDE, raw).fit()]).table().notes[1]
+
+
+def test_states_are_pooled_with_their_sums_counts_and_landmarks():
+    data = datasets.load_colon().query("ttr < os or recurred == 0").assign(id=lambda x: x.index)
+    ends = {"recurrence": "Surv(ttr, recurred)", "death": "Surv(os, died)"}
+    rows = state_rows(data, ends, id="id", initial="surgery", absorbing="death")
+    model = MultiState("Surv(start, stop, to) ~ old", id="id", state="state")
+    fits = [
+        model.fit(rows.assign(old=(rows["age"] > 60) | (rows["id"] % 9 == k))) for k in range(3)
+    ]
+    res, alive = pickle.loads(pickle.dumps(pool(fits))), ["surgery", "recurrence"]
+    for take in (
+        lambda x: x.summary_frame([1000], state=alive),
+        lambda x: x.difference("recurrence").summary_frame([1000]),
+        lambda x: x.time_in_state(alive, 1000).summary_frame(),
+        lambda x: x.landmark(500, "recurrence").summary_frame([1000], state="death"),
+    ):
+        each = [[take(fit)[name] for fit in fits] for name in ("estimate", "std_err")]
+        assert_allclose(take(res)[["estimate", "std_err"]].T, rubin(*each)[:2])
+    moves = (sum(fit.transitions(True) for fit in fits) / 3).round()
+    assert_allclose(res.transitions(True), moves)
+    deaths = res.summary_frame([1e5], state="death")["events"]
+    assert deaths[1] == pytest.approx(moves["death"].sum(), abs=1)
+    assert "Pooled over 3" in str(res.summary()) and "surgery + rec" in str(res.table(state=alive))
+    assert res.plot_states().texts and res.plot(alive).lines and res.plot_stacked(True).collections

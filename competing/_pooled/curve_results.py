@@ -1,0 +1,138 @@
+"""The pooled curves that users hold."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from competing._curves.curve_set import HasCurves
+from competing._curves.quantiles import quantiles
+from competing._curves.results import CurveResults, FallingCurves, GroupCurves, HeldCurves
+from competing._curves.tables import summarize
+from competing._multistate.curves import StateCurves
+from competing._multistate.model import MultiStateResults
+from competing._pooled.curves import PooledCurveSet, check_curves
+from competing._report.summary import Summary
+from competing._typing import IntArray
+from competing.errors import OptionError
+
+_NO_TEST = (
+    "Rubin's rules pool estimates, and give no valid test of whole curves. Use the p-value of "
+    "difference() at a time chosen in advance or of a difference in areas, or pool regressions."
+)
+
+
+class _Pooled(HeldCurves):
+    """What pooled curves add, and what they lack."""
+
+    _curves: PooledCurveSet
+    _refusals: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(("gray_test", "logrank_test", "ks_test", "pepe_mori_test"), _NO_TEST),
+        **{
+            name: f"Take it from each fit, as in pool([fit.{call} for fit in fits])."
+            for name, call in {"event_free": "event_free()", "unadjusted": "unadjusted"}.items()
+        },
+        **dict.fromkeys(
+            ("rates", "follow_up", "pseudo_values", "balance", "plot(unadjusted=)"),
+            "It belongs to one imputation: use the fits that were pooled.",
+        ),
+        **dict.fromkeys(
+            ("conditional", "kaplan_meier_complement"), "It is not pooled: use each fit's own."
+        ),
+    }
+
+    @property
+    def n_imputations(self) -> int:
+        """The number of fits that were pooled."""
+        return len(self._curves.each)
+
+    def summary(
+        self, times: Any = None, *, alpha: float = 0.05, scale: str | None = None
+    ) -> Summary:
+        """Return a report of the counts and estimates, as `CumIncResults.summary` does."""
+        title = f"{self._curves.words.quantity}, pooled over {self.n_imputations:,} imputations"
+        return summarize(self._curves, title, [], times, alpha, scale)
+
+
+class PooledCumIncResults(_Pooled, CurveResults):
+    """Crude or adjusted incidence curves, as :func:`competing.pool` returns them.
+
+    Each curve is the mean of the imputations' curves, and ends where the shortest of them does.
+    Rubin's rules give no simultaneous bands, and no tests of whole curves such as Gray's.
+
+    Examples
+    --------
+    >>> from competing import CumInc, datasets, pool
+    >>> data = datasets.load_mgus2()
+    >>> frames = [data.fillna({"hgb": value}) for value in (11.0, 14.0)]  # two crude imputations
+    >>> res = pool([CumInc("Surv(time, cause) ~ I(hgb < 12)", frame).fit() for frame in frames])
+    >>> res.n_imputations, res.difference(2).summary_frame([60])["estimate"].round(2).item()
+    (2, 0.29)
+    """
+
+    def __repr__(self) -> str:
+        counted = f"{self.n_imputations:,} imputations"
+        return f"<PooledCumIncResults: {self.formula}, {counted}. Print summary().>"
+
+    def quantile(
+        self,
+        cause: Hashable | None = None,
+        p: float | Sequence[float] = 0.5,
+        *,
+        alpha: float = 0.05,
+        scale: str = "cloglog",
+    ) -> pd.DataFrame:
+        """Return when the pooled curves and limits reach ``p``, as `CumIncResults.quantile`."""
+        return quantiles(self._curves, self._curves.target(cause), p, alpha, scale)
+
+
+class PooledCurves(_Pooled, GroupCurves):
+    """One curve for each group, pooled as `PooledCumIncResults` describes."""
+
+
+class PooledSurvivalCurves(_Pooled, FallingCurves):
+    """Kaplan-Meier curves, pooled as `PooledCumIncResults` describes."""
+
+
+class _PooledStates(PooledCurveSet):
+    """It adds what `MultiStateResults` reads of its curves: the mean numbers of moves."""
+
+    def __init__(self, each: Sequence[StateCurves]) -> None:
+        super().__init__(each)
+        self.states, self.history = each, each[0].history
+
+    def counts(self, groups: Sequence[int]) -> IntArray:
+        return np.rint(np.mean([x.counts(groups) for x in self.states], axis=0)).astype(np.int64)
+
+
+class PooledMultiStateResults(_Pooled, MultiStateResults):
+    """Occupation probabilities, pooled as `PooledCumIncResults` describes."""
+
+    _curves: Any
+
+    def landmark(self, time: float, state: Any) -> PooledMultiStateResults:
+        """Return the pooled curves of those who were in a state at a time, from that time on."""
+        later = [x.from_landmark(time, state) for x in self._curves.states]
+        check_curves(later)
+        return PooledMultiStateResults(_PooledStates(later))  # type: ignore[arg-type]
+
+
+def pool_curves(fits: Sequence[HasCurves]) -> HeldCurves:
+    """Check that the fits are of one analysis, and give the pooled curves the same methods."""
+    for fit in fits:
+        if not isinstance(fit, CurveResults | GroupCurves | MultiStateResults):
+            raise OptionError(
+                f"pool cannot take a {type(fit).__name__} among curves. Pool the results of fit(), "
+                "and then take differences or ratios of the pooled curves."
+            )
+    each: Sequence[Any] = [fit.__curves__() for fit in fits]
+    check_curves(each)
+    if isinstance(fits[0], MultiStateResults):
+        return PooledMultiStateResults(_PooledStates(each))  # type: ignore[arg-type]
+    curves = PooledCurveSet(each)
+    if isinstance(fits[0], CurveResults):
+        return PooledCumIncResults(curves)
+    return PooledSurvivalCurves(curves) if curves.range.falling else PooledCurves(curves)
