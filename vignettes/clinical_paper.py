@@ -81,7 +81,7 @@ labels = {
 # ~~~~~~~~~~~~~
 # ``Surv`` names the time, the cause, and the cause's label for censoring. In a script, ``print`` a
 # table to see it.
-curves = CumInc("Surv(time, cause, censored='censored') ~ hormon", data).fit()
+curves = CumInc("Surv(time, cause) ~ hormon", data).fit()
 curves.table(times=[5, 10], labels=labels)
 
 # %%
@@ -95,8 +95,7 @@ curves.plot("recurrence", times=[0, 2, 4, 6, 8], labels=labels, percent=True).se
 # subdistribution hazard ratio (sHR) from above 1 to below. What was not recorded may still confound
 # it. ``bs(age, df=4)`` is a spline, and ``univariable=True`` adds the unadjusted column.
 res = Crr(
-    "Surv(time, cause, censored='censored')"
-    " ~ hormon + bs(age, df=4) + size + grade + log2(nodes + 1)",
+    "Surv(time, cause) ~ hormon + bs(age, df=4) + size + grade + log2(nodes + 1)",
     data,
     cause="recurrence",
 ).fit()

@@ -18,7 +18,7 @@ def load_rotterdam() -> pd.DataFrame:
     """Load real data on 2,982 women who had surgery for primary breast cancer.
 
     The treatments were not randomised: hormonal therapy went to older women with positive nodes.
-    The outcome is ``Surv(time, cause, censored="censored")``.
+    The outcome is ``Surv(time, cause)``.
 
     Returns
     -------
