@@ -203,6 +203,6 @@ class CensoringFit:
 def _until_events(cohort: Cohort, grid: Grid) -> Segments:
     """Everyone is at risk until their exit, but those who fail leave just before it."""
     time, groups = cohort.time, cohort.strata
-    stop = np.where(cohort.status == 0, grid.through(time, groups), grid.before(time, groups))
+    stop = np.where(cohort.status > 0, grid.before(time, groups), grid.through(time, groups))
     start = None if cohort.entry is None else grid.through(cohort.entry, groups)
     return Segments(Spans.between(grid, groups, start, stop), weight=cohort.weights)

@@ -125,7 +125,7 @@ def set_up(
     model: CensoringModel | FloatArray
     no_likelihood = None
     if known_times is None:
-        model, description = _censoring_model(cohort, order, regime, censoring, delayed=delayed)
+        model, description = choose_censoring(cohort, order, regime, censoring, delayed=delayed)
         no_likelihood = "unless the data are censoring-complete (censoring_time=)"
     else:
         model, description = known_times[order], f"complete, from {known}"
@@ -138,7 +138,7 @@ def set_up(
     return setup, Setting(regime, stratification == "auto", description, no_likelihood, notes)
 
 
-def _censoring_model(
+def choose_censoring(
     cohort: Cohort, order: IntArray, regime: str | None, design: Design | None, *, delayed: bool
 ) -> tuple[CensoringModel, str]:
     """Return the model for censoring, and its name in a summary."""

@@ -41,6 +41,7 @@ def few_events(
     what: str,
     horizon: float,
     remedy: str,
+    noun: str = "event",
 ) -> Note | None:
     """Word the caution, if one of the chosen groups has too few events by the horizon."""
     compared = [groups.follow_up[k] for k in chosen]
@@ -48,9 +49,10 @@ def few_events(
     if ample(observed):
         return None
     expected = expected_events(compared, codes, horizon).round(9)  # or 5 could fall short of 5
+    names = [group_where((groups.variable, groups.labels[k])) for k in chosen]
     counts = [
-        GroupCount(group_where((groups.variable, groups.labels[k])), d, e, rows.n_subjects, event)
-        for k, rows, d, e in zip(chosen, compared, observed, expected.tolist(), strict=True)
+        GroupCount(name, d, e, rows.n_subjects, event, noun=noun)
+        for name, rows, d, e in zip(names, compared, observed, expected.tolist(), strict=True)
     ]
     span = f" by time {horizon:g}" if np.isfinite(horizon) else ""
     return few_events_note(short_of_events(counts).values(), what + span, remedy=remedy)

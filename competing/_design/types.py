@@ -129,7 +129,7 @@ class Subjects:
     ``order`` lists the rows by subject and time. ``final`` marks each subject's row with the event,
     or else its last. Rows after that are in no risk set: their outcome's interval is (0, 0], and
     ``start`` and ``stop`` keep the times as given. ``changing`` names the terms that change within
-    some subject.
+    some subject. Where the event ``recurs``, ``final`` marks each subject's last row.
     """
 
     id: Grouping
@@ -140,6 +140,7 @@ class Subjects:
     stop: FloatArray
     n_gaps: int
     changing: tuple[str, ...]
+    recurs: bool = False
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,12 @@ from competing.errors import EstimationError, OptionError
 
 def offers_firth(design: Design, level: str | None) -> bool:
     """Firth's limits take rows as independent and unweighted, which marginal models do not."""
-    return design.weights is None and design.cluster is None and level != "endpoint"
+    return design.weights is None and design.cluster is None and not _is_marginal(design, level)
+
+
+def _is_marginal(design: Design, level: str | None) -> bool:
+    """Whether one subject can have several events, whose dependence the model leaves open."""
+    return level == "endpoint" or (design.subjects is not None and design.subjects.recurs)
 
 
 def convergence_notes(hazard: FittedHazard, level: str | None) -> list[Note]:
@@ -41,7 +46,7 @@ def convergence_notes(hazard: FittedHazard, level: str | None) -> list[Note]:
     remedy = MERGE
     if offers_firth(design, level):
         remedy = 'Use fit(method="firth") for a finite estimate, or merge rare levels.'
-    elif level != "endpoint":
+    elif not _is_marginal(design, level):
         remedy += ' Without weights and cluster(), method="firth" gives a finite estimate.'
     names = [CoefficientName(hazard.names[j], design) for j in solution.separated]
     return [separation_note(names, where, remedy)]

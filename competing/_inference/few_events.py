@@ -41,7 +41,7 @@ class GroupCount:
 
     ``name`` is such as `group_where` gives. ``event`` is the cause, if there are several.
     `short_of_events` marks a group as ``outweighed`` if it expects under half as many events as
-    another, whose variance then adds too little to steady their sum.
+    another, whose variance then adds too little to steady their sum. ``noun`` says what is counted.
     """
 
     name: Words
@@ -50,6 +50,7 @@ class GroupCount:
     subjects: int
     event: Event | None = None
     outweighed: bool = False
+    noun: str = "event"
 
     @property
     def lacks_subjects(self) -> bool:
@@ -82,7 +83,7 @@ class GroupCount:
     @property
     def words(self) -> Words:
         """The counts that make the group small, as a clause."""
-        words: Words = (*self.name, f" has {_counted(self.events, 'event')}")
+        words: Words = (*self.name, f" has {_counted(self.events, self.noun)}")
         if self.event is not None:
             words += (" of ", self.event)
         if self.lacks_subjects:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from competing._design.data.containers import as_rows
 from competing._design.data.source import DataSource
@@ -80,6 +81,27 @@ def with_subjects(design: Design, id: str | None) -> Design:
         what = f"The clusters of {design.cluster.name!r}"
         require_constant(subjects, design.cluster.codes, what, "Put each subject in one cluster.")
     return replace(design, outcomes=(_at_risk(outcome, after_event),), subjects=subjects)
+
+
+def subjects_of(design: Design, id: str) -> Subjects:
+    """Check that no rows overlap, in histories whose events do not end the follow-up."""
+    outcome = design.outcomes[0]
+    endless = replace(design, outcomes=(replace(outcome, status=np.zeros_like(outcome.status)),))
+    subjects = with_subjects(endless, id).subjects
+    assert subjects is not None
+    return subjects
+
+
+def require_whole_histories(design: Design, subjects: Subjects, data: Any) -> None:
+    """A history without one of its rows would have a gap, or end early."""
+    if design.positions is None:
+        return
+    ids = pd.factorize(DataSource(data).series(subjects.id.name))[0]
+    if (partial := np.isin(ids[design.rows], np.delete(ids, design.rows))).any():
+        raise DataError(
+            f"Only some of the rows of {name_subjects(subjects.id, partial)} are left out, for a "
+            "missing value or a weight of 0. Fill in those rows, or remove the whole subject."
+        )
 
 
 def require_constant(subjects: Subjects, values: Any, what: str, mend: str) -> None:
