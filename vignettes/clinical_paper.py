@@ -2,10 +2,10 @@
 A clinical paper, from a file
 =============================
 
-From a CSV file of dates and labels to a journal's tables and figures. The data are real: 2,982
-women who had surgery for breast cancer in Rotterdam, from R's survival package. Recurrence is the
-event of interest, and death without recurrence competes with it. You need the ``plot`` and ``word``
-extras. The files go to a new temporary folder.
+From a CSV file of dates and labels to one Word file with a paper's tables and figures. The data are
+real: 2,982 women who had surgery for breast cancer in Rotterdam, from R's survival package.
+Recurrence is the event of interest, and death without recurrence competes with it. You need the
+``plot`` and ``word`` extras. The files go to a new temporary folder.
 """
 
 # %%
@@ -19,26 +19,28 @@ from pathlib import Path
 
 import pandas as pd
 
-from competing import datasets
+import competing
 
-source = datasets.load_rotterdam()
+source = competing.datasets.load_rotterdam()
 surgery = pd.to_datetime(source["year"].astype(str) + "-07-01")
 days = (source[["time", "death_time"]] * 365.25).round()
-checked, died = (surgery + pd.to_timedelta(days[name], unit="D") for name in days)
+checked, seen = (surgery + pd.to_timedelta(days[name], unit="D") for name in days)
 folder = Path(tempfile.mkdtemp(prefix="paper-"))
 source[["age", "meno", "size", "grade", "nodes", "hormon", "chemo"]].assign(
     surgery=surgery,
     recurrence=checked.where(source["cause"] == "recurrence"),
-    death=died.where(source["died"] == 1),
+    death=seen.where(source["died"] == 1),
     last_check=checked,
+    last_contact=seen,
 ).to_csv(folder / "rotterdam.csv", index=False)
 
 # %%
 # Read the file
 # -------------
-# Each woman has a row, with the date of her last check for recurrence. An event's date is blank if
-# it was not seen. Name the dates' format, so that days and months cannot be swapped.
-dates = ["surgery", "recurrence", "death", "last_check"]
+# Each woman has a row, with the dates of her last check for recurrence and of the last contact,
+# which is her death if she died. An event's date is blank if it was not seen. Name the dates'
+# format, so that days and months cannot be swapped.
+dates = ["surgery", "recurrence", "death", "last_check", "last_contact"]
 patients = pd.read_csv(folder / "rotterdam.csv", parse_dates=dates, date_format="%Y-%m-%d")
 print(patients[["hormon", *dates]].tail(4))
 
@@ -53,95 +55,132 @@ print(cause.value_counts())
 # %%
 # Labels need no recoding. A factor's reference is its first level in alphabetical order, unless you
 # give the order yourself. Tables list the causes in their order too.
-cause = pd.Categorical(cause, ["censored", "recurrence", "death"])
-patients["meno"] = pd.Categorical(patients["meno"], ["Premenopausal", "Postmenopausal"])
+data = patients.assign(
+    time=(first - patients["surgery"]).dt.days / 365.25,
+    cause=pd.Categorical(cause, ["censored", "recurrence", "death"]),
+    lived=(patients["last_contact"] - patients["surgery"]).dt.days / 365.25,
+    died=patients["death"].notna(),
+    meno=pd.Categorical(patients["meno"], ["Premenopausal", "Postmenopausal"]),
+)
 
 # %%
-# Ten statements to the results
-# -----------------------------
-# From here it takes ten statements to make two tables and three figures. One dict of labels serves
-# them all.
-from competing import Crr, CumInc
-
-data = patients.assign(time=(first - patients["surgery"]).dt.days / 365.25, cause=cause)
+# One dict gives every table and figure its words. The label of ``time`` gives them their unit.
 labels = {
+    "time": "Years since surgery",
+    "recurrence": "Recurrence",
+    "death": "Death without recurrence",
     "hormon": "Hormonal therapy",
+    ("hormon", "No"): "No therapy",
+    ("hormon", "Yes"): "Therapy",
     "chemo": "Chemotherapy",
     "age": "Age, years",
     "meno": "Menopausal status",
     "size": "Tumour size",
     "grade": "Differentiation",
-    "log2(nodes + 1)": "Nodes + 1, per doubling",
-    ("time", 5): "5 years",
-    ("time", 10): "10 years",
+    "nodes": "Positive nodes",
+    "log2(nodes + 1)": "Positive nodes + 1, per doubling",
 }
 
 # %%
-# The incidence
-# ~~~~~~~~~~~~~
-# ``Surv`` names the time, the cause, and the cause's label for censoring. In a script, ``print`` a
-# table to see it.
-curves = CumInc("Surv(time, cause) ~ hormon", data).fit()
-curves.table(times=[5, 10], labels=labels)
+# The paper, in fifteen statements
+# --------------------------------
+# A report numbers what you add to it. You will see its tables at the end.
+#
+# The patients
+# ~~~~~~~~~~~~
+# The therapy was not randomised: it went to older women, and only to those with positive nodes.
+# Table 1 shows that by its standardised differences.
+report = competing.Report("Hormonal therapy after surgery for breast cancer")
+report.add(
+    competing.baseline_table(
+        data, ["age", "meno", "size", "grade", "nodes", "chemo"], by="hormon", labels=labels
+    ),
+    caption="The women at surgery",
+)
 
 # %%
-# More of the treated women had a recurrence.
-curves.plot("recurrence", times=[0, 2, 4, 6, 8], labels=labels, percent=True).set_xlabel("Years")
+# Overall survival
+# ~~~~~~~~~~~~~~~~
+# Nothing competes with death from any cause, so Kaplan-Meier curves describe it.
+survival = competing.KaplanMeier("Surv(lived, died) ~ hormon", data).fit()
+report.add(survival.table([5, 10], labels=labels), caption="Overall survival")
+report.add(
+    survival.plot(times=[0, 2, 4, 6, 8, 10], labels=labels, percent=True),
+    caption="Overall survival, with 95% confidence intervals",
+)
 
 # %%
-# The regression
-# ~~~~~~~~~~~~~~
-# The therapy was not randomised: it went only to women with positive nodes. Adjustment turns its
-# subdistribution hazard ratio (sHR) from above 1 to below. What was not recorded may still confound
-# it. ``bs(age, df=4)`` is a spline, and ``univariable=True`` adds the unadjusted column.
-res = Crr(
-    "Surv(time, cause) ~ hormon + bs(age, df=4) + size + grade + log2(nodes + 1)",
-    data,
-    cause="recurrence",
-).fit()
-res.table(labels=labels, univariable=True)
+# Recurrence
+# ~~~~~~~~~~
+# Death competes with recurrence, so its risk is a cumulative incidence. More of the treated women
+# had a recurrence, as their nodes would lead one to expect.
+curves = competing.CumInc("Surv(time, cause) ~ hormon", data).fit()
+report.add(curves.table([5, 10], labels=labels), caption="Risks of a first event")
+report.add(
+    curves.plot("recurrence", times=[0, 2, 4, 6, 8, 10], labels=labels, percent=True),
+    caption="Cumulative incidence of recurrence, with 95% confidence intervals",
+)
 
 # %%
-# The table gives the spline of age one p-value. This is its shape. The oldest women have the least
-# recurrence, in part because more of them die first.
-res.plot_effect("age", reference=60, labels=labels)
+# The regressions
+# ~~~~~~~~~~~~~~~
+# The Fine-Gray model describes the risk of recurrence, and the cause-specific model its rate among
+# the women still free of both events. Report them side by side. Adjustment turns the therapy's
+# ratio from above 1 to below, but what was not recorded may still confound it.
+formula = "Surv(time, cause) ~ hormon + ns(age, df=3) + size + grade + log2(nodes + 1)"
+fine_gray = competing.Crr(formula, data, cause="recurrence").fit()
+report.add(
+    competing.merge_tables(
+        {
+            "Fine-Gray": fine_gray.table(labels=labels),
+            "Cause-specific": competing.CauseSpecificCox(formula, data)
+            .fit()
+            .table(cause="recurrence", labels=labels),
+        }
+    ),
+    caption="Adjusted hazard ratios for recurrence",
+)
+
+# %%
+# ``ns(age, df=3)`` is a spline. The table gives it one p-value, and this figure shows its shape.
+# The oldest women have the least recurrence, in part because more of them die first.
+report.add(
+    fine_gray.plot_effect("age", reference=60, labels=labels),
+    caption="Age and recurrence, in the Fine-Gray model of Table 4",
+)
 
 # %%
 # Subgroups
 # ~~~~~~~~~
 # Read the tests of interaction, not whether each interval crosses 1. None suggests that the
 # therapy's effect differs between subgroups.
-Crr(res.formula, data, cause="recurrence").subgroups(
-    "hormon", by=["meno", "size", "grade", "chemo"]
-).plot(labels=labels)
+report.add(
+    competing.Crr(formula, data, cause="recurrence")
+    .subgroups("hormon", by=["meno", "size", "grade"])
+    .plot(labels=labels),
+    caption="Hormonal therapy and recurrence in subgroups, adjusted as in Table 4",
+)
+
+# %%
+# The file
+# ~~~~~~~~
+# A name that ends in ``.html`` gives a web page instead. In a notebook, the report shows itself.
+report.save(folder / "paper.docx")
+report
 
 # %%
 # Before you submit
 # -----------------
-# Report the median follow-up, which is the ``estimate`` here.
-print(curves.follow_up().round(1))
+# State the median follow-up, which is the ``estimate`` here.
+print(f"The paper is in {folder}.")
+print(survival.follow_up().round(1))
 
 # %%
-# Check that the ratios are constant over time. The therapy's passes. The others do not, so report
-# them as averages over the follow-up, or let them change with ``tt()`` as in :doc:`/fine-gray`.
-print(res.ph_test())
-
-# %%
-# Save for the journal
-# --------------------
-# A table's format follows its file's name: .docx, .html, .tex, .md or .csv. A figure is
-# matplotlib's, so set its size first. This one is a journal's column wide.
-import matplotlib.pyplot as plt
-
-curves.table(times=[5, 10], labels=labels).save(folder / "table1.docx")
-res.table(labels=labels, univariable=True).save(folder / "table2.docx")
-
-fig, ax = plt.subplots(figsize=(3.35, 3.35), layout="constrained")
-curves.plot("recurrence", times=[0, 2, 4, 6, 8], labels=labels, percent=True, ax=ax)
-ax.set_xlabel("Years")
-fig.savefig(folder / "figure1.pdf")
-print(f"Saved in {folder}:", *sorted(path.name for path in folder.iterdir()))
+# Check that the ratios are constant over time. The test finds no trend in the therapy's ratio. It
+# finds one in each of the others, so report those as averages over the follow-up, or let them
+# change with ``tt()`` as in :doc:`/fine-gray`. This table can go into a report too.
+fine_gray.ph_test().to_table(labels=labels)
 
 # %%
 # :doc:`/choosing` says how to word these results, and :doc:`adjusted` turns the treatment's ratio
-# into a difference in risk.
+# into a difference in risk. :doc:`/reports` says what else a report takes.

@@ -6,13 +6,16 @@ d$w <- 1 + d$id %% 3
 d$family <- d$id %/% 4
 times <- c(12, 60, 240)
 
-curves <- function(fit) {
+curves <- function(fit, w = 1, unit = d$id) {
+  influence <- w * drop(residuals(fit, times = 120, type = "rmst", weighted = FALSE))
+  totals <- tapply(influence, list(unit, d$sex), sum)
   at <- summary(fit, times = times)
   q <- quantile(fit, c(0.25, 0.5))
   means <- summary(fit, rmean = 120)$table
   list(estimate = at$surv, std_err = at$std.err, lower = at$lower, upper = at$upper,
        quantile = c(t(q$quantile)), quantile_lower = c(t(q$lower)), quantile_upper = c(t(q$upper)),
-       mean = unname(means[, "rmean"]), mean_std_err = unname(means[, "se(rmean)"]))
+       mean = unname(means[, "rmean"]), mean_std_err = unname(means[, "se(rmean)"]),
+       mean_influence_std_err = unname(sqrt(colSums(totals^2, na.rm = TRUE))))
 }
 rate <- function(rows) {
   test <- poisson.test(sum(rows$pstat), sum(rows$time - rows$entry) / 1200, conf.level = 0.9)
@@ -28,7 +31,7 @@ out <- list(
   plain = curves(survfit(Surv(time, event) ~ sex, d, conf.type = "log-log")),
   entry = curves(survfit(Surv(entry, time, event) ~ sex, d, conf.type = "log-log")),
   weights = curves(survfit(Surv(time, event) ~ sex, d, weights = w, cluster = family,
-                           robust = TRUE, conf.type = "log-log")),
+                           robust = TRUE, conf.type = "log-log"), d$w, d$family),
   logrank = survdiff(Surv(time, event) ~ sex, d)$chisq,
   stratified = survdiff(Surv(time, event) ~ sex + strata(age > 70), d)$chisq,
   rates = unname(lapply(split(d, d$sex), rate)),

@@ -13,6 +13,7 @@ from scipy import stats
 from competing import CumInc, KaplanMeier, datasets
 from competing.errors import DataError, OptionError, UnsupportedError
 from tests.cuminc import slow
+from tests.figures import shown_texts
 
 R = json.loads(Path(__file__).with_name("survival.json").read_text(encoding="utf-8"))
 TIMES = [12, 60, 240]
@@ -48,7 +49,8 @@ def test_curves_medians_and_means_match_survfit(mgus, case, formula, weights):
     assert_allclose(quantiles[["estimate", "lower", "upper"]].T, expected)
     means = res.restricted_mean(120).summary_frame()
     assert_allclose(means["estimate"], theirs["mean"], rtol=1e-9)
-    if weights is None:  # R reads the weights as counts in this standard error
+    assert_allclose(means["std_err"], theirs["mean_influence_std_err"], rtol=1e-9)
+    if case == "plain":  # Only here is that the same as Greenwood's, which R's summary prints.
         assert_allclose(means["std_err"], theirs["mean_std_err"], rtol=1e-9)
 
 
@@ -96,13 +98,13 @@ def test_the_plot_falls_and_has_counts_and_the_test(km):
     assert heights[0] == 1 > heights[-1]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Months since diagnosis", "Survival")
     assert ax.get_legend().get_texts()[-1].get_text() == "Log-rank test: p = 0.0027"
-    assert {"631", "431", "753", "443"} <= {x.get_text() for x in ax.artists[-1].get_children()}
+    assert {"631", "431", "753", "443"} <= {x.get_text() for x in shown_texts(ax)}
 
 
 def test_the_table_has_medians_and_says_when_one_is_not_reached(km, aids):
     table = km.table([60], labels={"time": "Months"})
-    assert table.headers[3:5] == ("Median, months (95% CI)", "60 months")
-    assert table.rows[0] == ("0", "631", "429", "107 (96 to 116)", "69.6% (65.9 to 73.1)", "0.003")
+    assert table.headers[3:5] == ["Median, months (95% CI)", "60 months"]
+    assert table.rows[0] == ["0", "631", "429", "107 (96 to 116)", "69.6% (65.9 to 73.1)", "0.003"]
     table = KaplanMeier("Surv(time, cause == 1) ~ arm", aids).fit().table()
     assert table.rows[1][3] == "NR"
     assert "NR: not reached." in table.notes[0]
@@ -145,11 +147,11 @@ def test_a_rate_without_events_has_only_an_exact_upper_limit():
 @given(slow.tied_data(groups=2))
 def test_pseudo_values_leave_each_subject_out_of_its_own_group(data):
     def risk(rows):
-        table = slow.life_table(rows, times, np.ones(len(rows)), False) if len(rows) else []
-        return slow.curve(table, "f1") if len(rows) else 0.0
+        grid = np.union1d(data["time"], times)
+        return slow.curve(slow.life_table(rows, grid))[np.searchsorted(grid, times)]
 
     data = data.set_axis([f"id{i}" for i in range(len(data))])
-    times = data.groupby("group")["time"].max().min() * np.array([1, 0.5])
+    times = data.groupby("group")["time"].max().min() * np.array([0.5, 1])
     if (data["cause"] == 1).any():
         ours = CumInc("Surv(time, cause) ~ group", data).fit().pseudo_values(1, times)
         for name, group in data["group"].items():

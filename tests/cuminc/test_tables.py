@@ -5,6 +5,7 @@ import pytest
 
 from competing import CumInc
 from competing._report.labels import Labels
+from tests.figures import shown_texts
 
 LABELS = {"time": "Months", ("cause", 1): "Pneumonia", "AP": "Pentamidine"}
 
@@ -21,7 +22,7 @@ def test_contrasts_are_those_of_difference_and_ratio(fit):
             f"{ratio.estimate:.2f} ({ratio.lower:.2f} to {ratio.upper:.2f})",
         ),
     ]
-    assert fit.difference(1).table([24]).rows[-1] == ("p", f"{gap.pvalue:.3f}")
+    assert fit.difference(1).table([24]).rows[-1] == ["p", f"{gap.pvalue:.3f}"]
 
 
 def test_the_table_of_time_lost(fit, aids):
@@ -35,10 +36,10 @@ def test_the_table_of_time_lost(fit, aids):
 
     gap, ratio = lost.difference(), lost.ratio()
     assert ratio.estimate == pytest.approx(lost["TS"].estimate / lost["AP"].estimate)
-    assert table.rows == (
-        ("Pentamidine", "156", "21", cell(lost["AP"], 1), "Reference", "", "Reference"),
-        ("TS", "154", "10", cell(lost["TS"], 1), cell(gap, 1), f"{gap.pvalue:.3f}", cell(ratio, 2)),
-    )
+    assert table.rows == [
+        ["Pentamidine", "156", "21", cell(lost["AP"], 1), "Reference", "", "Reference"],
+        ["TS", "154", "10", cell(lost["TS"], 1), cell(gap, 1), f"{gap.pvalue:.3f}", cell(ratio, 2)],
+    ]
     assert len(CumInc("Surv(time, cause) ~ 1", aids).fit().time_lost(1, 12).table().headers) == 4
 
 
@@ -61,7 +62,7 @@ def test_those_who_enter_at_the_first_tick_are_shown_at_risk(aids):
     data = aids.assign(entry=1.0, time=aids["time"] + 1)
     ax = CumInc("Surv(entry, time, cause) ~ arm", data).fit().plot(1, times=[1, 13])
     ax.figure.draw_without_rendering()
-    assert {"156", "154", "103", "122"} <= {x.get_text() for x in ax.artists[-1].get_children()}
+    assert {"156", "154", "103", "122"} <= {x.get_text() for x in shown_texts(ax)}
 
 
 @pytest.mark.parametrize(

@@ -93,9 +93,9 @@ def test_the_table_of_a_test():
 def test_the_table_of_a_penalised_fit():
     model = Crr("Surv(time, cause) ~ age + male + mspike + hgb", datasets.load_mgus2())
     res = model.fit_regularized(alpha=0.015, unpenalized="age")
-    table = res.table(labels={"age": "Age"}, digits=3)
+    table = res.table(labels={"age": "Age", "male": "Male sex"}, digits=3)
     ratios = res.tidy(True).set_index("term")["estimate"]
     assert by_label(table)["mspike"][-1] == f"{ratios['mspike']:.3f}"
-    assert (ratios["male"], by_label(table)["male"][-1]) == (1, "Not selected")
+    assert (ratios["male"], by_label(table)["Male sex"][-1]) == (1, "Not selected")
     for words in ("lasso, of size 0.015.", "Not penalised: Age.", "Rows left out", "no confidence"):
         assert words in table.notes[0]
