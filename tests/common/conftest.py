@@ -1,10 +1,8 @@
-"""Warnings that these checks meet on purpose, and the checks that are known to fail."""
+"""Warnings that these checks meet on purpose."""
 
 from pathlib import Path
 
 import pytest
-
-from .known import KNOWN_FAILURES
 
 
 def pytest_collection_modifyitems(items):
@@ -12,5 +10,3 @@ def pytest_collection_modifyitems(items):
         # A sample that is small on purpose draws every kind of caution.
         category = "CompetingWarning" if "-few" in item.name else "FewEventsWarning"
         item.add_marker(pytest.mark.filterwarnings(f"ignore::competing.errors.{category}"))
-        if item.originalname in KNOWN_FAILURES:
-            item.add_marker(pytest.mark.xfail(reason="A known fault.", strict=False))
