@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from competing._cause_specific.incidence import CauseSpecificIncidence
-from competing._hints import Hinting
+from competing._hints import Hinting, refusals
 from competing._model.predictor import RiskPredictor
+from competing._model.results import RegressionResults
 from competing._saved import file
 from competing._saved.fields import Field
 from competing._saved.from_hazards import FINE_GRAY, cause_specific
@@ -57,10 +58,14 @@ class LoadedModel(Hinting):
         The only times at which it predicts, if it was saved with ``times=``.
     """
 
-    _hints: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("bse", "pvalues", "conf_int", "get_prediction", "summary"),
-        "A saved model holds only what point predictions need: see params and predict().",
-    )
+    _refusals: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(
+            (x for x in (*dir(RegressionResults), *refusals(RegressionResults)) if x[0] != "_"),
+            "A saved model holds only what point predictions need: see params and predict(). "
+            "For anything else, use the results of the fit.",
+        ),
+        "save": "It came from a file. Copy that file.",
+    }
 
     def __init__(self, model: Saved) -> None:
         self._model, self.formula = model, model.formula

@@ -44,6 +44,11 @@ class HeldCurves(Hinting):
             ("contrast", "wald_test"),
             "Curves have no coefficients. Compare two groups with difference() or ratio().",
         ),
+        **dict.fromkeys(
+            ("gray_test", "logrank_test", "rates", "quantile", "restricted_mean"),
+            "That is for the crude curves of CumInc or KaplanMeier. Read these with "
+            "summary_frame(times), and compare their groups with difference().",
+        ),
         "save": "Only a regression is saved as a model. Use table().save(), or pickle the results.",
     }
 

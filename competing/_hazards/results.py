@@ -116,7 +116,8 @@ class HazardResults(RegressionResults):
         """
         fit = self._fit
         hazards = fit.hazards if cause is None else [fit.hazard(cause)]
-        test = proportionality_test(hazards, transform, self._level)
+        event = fit.event_words(Labels(None), fit.block(cause))
+        test = proportionality_test(hazards, transform, self._level, event)
         tested = np.isin(np.arange(len(fit)), fit.within(cause))
         what, remedy = "tests of proportional hazards", "Judge by plot_schoenfeld()."
         warn_of(cautions := fit.few_events(tested, what, remedy))

@@ -68,9 +68,12 @@ def _tested(
 
 
 def proportionality_test(
-    hazards: Sequence[FittedHazard], transform: Transform, level: str | None
+    hazards: Sequence[FittedHazard], transform: Transform, level: str | None, event: str
 ) -> HypothesisTest:
-    """Test x·g(t) for each constant column x. ``level`` names the hazards' keys in the table."""
+    """Test x·g(t) for each constant column x.
+
+    ``level`` names the hazards' keys in the table, and ``event`` is such as " for cause 1".
+    """
     if not callable(transform):
         check_choice("transform", transform, ("km", "rank", "identity", "log"))
     scores, labels, members = [], [], []
@@ -101,7 +104,7 @@ def proportionality_test(
         ["statistic", "df", "pvalue"],
     )
     scale = "given" if callable(transform) else transform
-    null = f"no hazard ratio has a trend on the {scale} time scale"
+    null = f"no hazard ratio{event} has a trend on the {scale} time scale"
     statistic = quadratic_form(total, variance)
     return HypothesisTest.chi2(statistic, len(total), "Proportionality test", null, table)
 

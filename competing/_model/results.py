@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _NO_CURVES = "A regression's curves are for given covariates: see get_prediction(newdata)."
 _NO_GROUPS = "Compare values of a variable with contrast(), or adjusted risks with AdjustedCumInc."
+_NO_CRUDE = "That describes groups, with no covariates. Use CumInc or KaplanMeier."
 _NO_RISKS = "These results give no predictions of risk. For those, fit Crr or CauseSpecificCox."
 _NO_HAZARD = "That takes one fit of a proportional hazards model, such as Crr or CauseSpecificCox."
 
@@ -71,6 +72,8 @@ class RegressionResults(Hinting):
         **dict.fromkeys(("summary_frame", "bands", "plot_stacked"), _NO_CURVES),
         "plot": "Use plot_forest(), or get_prediction(newdata).plot() for curves.",
         **dict.fromkeys(("difference", "ratio", "time_lost"), _NO_GROUPS),
+        **dict.fromkeys(("gray_test", "logrank_test"), "Test a variable with wald_test_terms()."),
+        **dict.fromkeys(("restricted_mean", "quantile", "rates"), _NO_CRUDE),
         **dict.fromkeys(("predict", "get_prediction", "risk_chart", "plot_nomogram"), _NO_RISKS),
         **dict.fromkeys(("ph_test", "score_test", "lr_test", "residuals", "baseline"), _NO_HAZARD),
         **dict.fromkeys(("plot_schoenfeld", "plot_baseline", "cumulative_hazard"), _NO_HAZARD),

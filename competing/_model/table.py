@@ -146,7 +146,9 @@ class Tested(Subject):
             event = f" ({labels.event(fit.kind, each.key)})" * (self.level is None)
             known |= own | {f"{each.key}:{name}": word + event for name, word in own.items()}
         plain = flat_name(text)
-        if not known or plain.startswith(("all ", "no hazard ratio")):
+        if plain.startswith("no hazard ratio"):  # The caption names the cause, in the labels.
+            return plain.replace(fit.event_words(Labels(None), self.level), "", 1)
+        if not known or plain.startswith("all "):
             return labels(plain)
         choices = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
         return re.sub(rf"(?<!\w)(?:{choices})(?!\w)", lambda found: known[found[0]], plain)

@@ -109,7 +109,7 @@ def test_one_event_can_be_chosen(name):
 def test_the_event_is_named_in_what_comes_back(name):
     analysis = ANALYSES[f"{name}-plain"]
     # A model of one cause has no column for it, and a prediction may be of something else.
-    exempt = ["tidy"] * ("cause" in analysis.options)
+    exempt = ["tidy", "contrast"] * ("cause" in analysis.options)
     exempt += ["get_prediction"] * (analysis.predict_options is not None)
     called = re.compile(rf"\b{ROLES.get(name, analysis.event)}\b")
     texts = {

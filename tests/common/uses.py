@@ -66,8 +66,13 @@ def time_lost(a):
     return a.results.time_lost(*a.which, horizon=a.times[-1])
 
 
+def restricted_mean(a):
+    return a.results.restricted_mean(a.times[-1])
+
+
 def in_first_unit(a, frame):
-    return frame.assign(**{x: frame[x] / a.unit for x in ("estimate", "std_err", "lower", "upper")})
+    times = frame.columns.intersection(["estimate", "std_err", "lower", "upper"])
+    return frame.assign(**{name: frame[name] / a.unit for name in times})
 
 
 # Each gives a frame or a test, whose numbers the invariances compare.
@@ -82,6 +87,11 @@ NUMBERS = {
     "difference": lambda a: a.results.difference(*a.which).summary_frame(a.times),
     "ratio": lambda a: a.results.ratio(*a.which).summary_frame(a.times),
     "time_lost": lambda a: in_first_unit(a, time_lost(a).summary_frame()),
+    "restricted_mean": lambda a: in_first_unit(a, restricted_mean(a).summary_frame()),
+    "quantile": lambda a: in_first_unit(a, a.results.quantile(*a.which, p=0.2)),
+    "rates": lambda a: a.results.rates(*a.which, per=100 * a.unit),
+    "gray_test": lambda a: a.results.gray_test(*a.which),
+    "logrank_test": lambda a: a.results.logrank_test(*a.which),
     "subgroups": lambda a: subgroups(a).tidy(),
     "validate": lambda a: validation(a).tidy(),
 }
@@ -97,6 +107,10 @@ TABLES = {
     "table": lambda a, **k: a.results.table(*when(a), **k),
     "univariable": lambda a, **k: a.results.table(univariable=True, **a.cause, **k),
     "difference table": lambda a, **k: a.results.difference(*a.which).table(a.times, **k),
+    "time_lost table": lambda a, **k: time_lost(a).table(**k),
+    "restricted_mean table": lambda a, **k: restricted_mean(a).table(**k),
+    "ph_test table": lambda a, **k: a.results.ph_test(**a.cause).to_table(**k),
+    "logrank_test table": lambda a, **k: a.results.logrank_test(*a.which).to_table(**k),
     "subgroups table": lambda a, **k: subgroups(a).table(**k),
     "validate table": lambda a, **k: validation(a).table(**k),
 }
@@ -173,14 +187,6 @@ def attempt(use, analysis, **options):
         return use(analysis, **options)
     except CompetingError as error:
         return error.with_traceback(None)
-    except (AttributeError, TypeError) as error:
-        if "has no attribute" in str(error) or "unexpected keyword" in str(error):
-            return Bare(str(error))
-        raise
-
-
-class Bare(CompetingError):
-    """A method or an option that a class lacks, and does not yet declare."""
 
 
 @cache
