@@ -275,7 +275,7 @@ def test_no_prediction_is_made_where_the_model_is_not_markov():
 
 def test_a_prediction_from_a_state_that_few_have_reached_is_cautioned():
     res = cox(ROWS)
-    with pytest.warns(FewEventsWarning, match="move at time 0.19 shifts"):
+    with pytest.warns(FewEventsWarning, match="move at time 0.04 shifts"):
         res.predict(NEW, [2], state="ill", to="dead")
     res.predict(NEW, state="ill", start=1, to="dead")
 
