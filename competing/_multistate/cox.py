@@ -20,6 +20,7 @@ from competing._hazards.coefficients import HazardCoefficients, strata_fact
 from competing._hazards.covariance import covariance
 from competing._hazards.fit import fit_hazards
 from competing._hazards.fitted import FittedHazard
+from competing._hazards.predict.new_rows import RowHazards
 from competing._hazards.predict.prediction import new_hazards
 from competing._hazards.predict.predictor import report_times
 from competing._hazards.results import HazardResults
@@ -33,7 +34,7 @@ from competing._multistate.transitions import ENTERED, Transitions
 from competing._options import check_choice
 from competing._report.notes import Note, warn_of
 from competing._typing import Seed
-from competing.errors import EstimationError, OptionError, UnsupportedError
+from competing.errors import DataError, EstimationError, OptionError, UnsupportedError
 
 _GRAMMAR = Grammar(
     "MultiStateCox", entry=True, tt=True, strata=True, cluster=True, offset=True, each_cause=True
@@ -328,7 +329,7 @@ class MultiStateCoxResults(HazardResults):
             float
         )
         warn_if_id_repeats(self._transitions.id, newdata)
-        rows, index = new_hazards(hazards, newdata)
+        rows, index = _new_hazards(hazards, newdata)
         moves, asked = [states.transitions[k] for k in used], np.unique(np.maximum(times, begins))
         question = Question(rows, moves, origin, float(begins[0]), asked, sums, area)
         return StatePrediction(question, index, [states.name(codes) for codes in chosen], times)
@@ -374,3 +375,15 @@ class MultiStateCoxResults(HazardResults):
             and data[x].dtype.kind in "fium"
             and data[x].rank().equals(entered)
         ]
+
+
+def _new_hazards(hazards: list[FittedHazard], newdata: Any) -> tuple[list[RowHazards], pd.Index]:
+    """Read the new rows. Each state has its own levels, so an error names the transition."""
+    rows: list[RowHazards] = []
+    for hazard in hazards:
+        try:
+            own, index = new_hazards([hazard], newdata)
+        except DataError as error:
+            raise DataError(f"For transition {show(hazard.key)}: {error}") from None
+        rows += own
+    return rows, index

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -26,14 +26,26 @@ _MUCH = 0.1  # A probability that matters, if nobody is seen in its state.
 _FEW_FOUNDERS = 10
 
 
+@dataclass(frozen=True)
+class _Time:
+    """A time in a note, in the unit that the user's labels give."""
+
+    time: float
+    name: str
+    unit: str | None
+
+    def words(self, labels: Labels) -> str:
+        return labels.clock(self.name, self.unit).at(self.time)
+
+
 class StateCurves(InfluenceCurves):
     """A curve for each state, or sum of states. A row's status numbers its transition."""
 
     words = Words(
         "state",
         "Probability of being in the state",
-        "Probability of being in {}",
-        compared="probability of being in {}",
+        "State probability: {}",
+        compared="state probability: {}",
         area="Mean time in {}",
     )
     remedy = "Merge small groups, or add rare states together by giving a list of them."
@@ -54,7 +66,7 @@ class StateCurves(InfluenceCurves):
             Occupation(own, history.source[own.row], self.states, start) for own in groups.follow_up
         ]
         self._covariances: dict[int, tuple[FloatArray, FloatArray]] = {}
-        counted = Note("Events are moves into a state, or out of one that nobody moves into.")
+        counted = Note("Events are moves out of a state that subjects start in, or into any other.")
         said = [*notes, *cluster_notes(history.design, groups), *self._notes_on_entry()]
         warn_of(said)
         super().__init__(groups, self.states.labels, [*said, counted])
@@ -95,7 +107,8 @@ class StateCurves(InfluenceCurves):
         kept = np.flatnonzero(np.isin(rows.subject, rows.subject[there]) & (rows.time > at))
         present, groups = np.unique(self._grouping.codes[kept], return_inverse=True)
         named = [part for j in codes for part in (" or ", Event("state", self.states.labels[j]))]
-        whose = Note("The curves are for those who were in ", *named[1:], f" at time {at:g}.")
+        when = " at ", self._time(at), ", from that time on."
+        whose = Note("The results are for those who were in ", *named[1:], *when)
         notes = [*self._given, whose]
         if len(absent := self._grouping.labels.delete(present)):
             advice = f"These have no curves: {listing(absent)}."
@@ -156,10 +169,17 @@ class StateCurves(InfluenceCurves):
         return super().name(target, names, alone=alone)
 
     def event_codes(self, target: Target) -> tuple[int, ...]:
-        """The transitions into the target's states from others, or if there are none, out."""
-        inside = np.isin(self.states.transitions, np.subtract(target.codes, 1))
+        """The transitions out of the target's states if subjects start there, or else into them."""
+        codes = np.subtract(target.codes, 1)
+        inside = np.isin(self.states.transitions, codes)
         entries, exits = (np.flatnonzero(inside[:, 1 - j] & ~inside[:, j]) + 1 for j in (0, 1))
-        return tuple((entries if len(entries) else exits).tolist())
+        starting = any(fit.path[0, codes].any() for fit in self.fits)
+        return tuple((exits if starting and len(exits) else entries).tolist())
+
+    def occupied(self) -> list[Target]:
+        """Return the states that someone is in at some time. After a landmark, some are not."""
+        ever = np.any([fit.path.any(axis=0) for fit in self.fits], axis=0)
+        return [target for target, seen in zip(self.targets, ever, strict=True) if seen]
 
     def all_tallies(self) -> dict[str, tuple[int, ...]]:
         return {name: (code,) for code, name in enumerate(self.states.names, 1)}
@@ -176,12 +196,20 @@ class StateCurves(InfluenceCurves):
 
     # Cautions.
 
+    def caution(
+        self, target: Target, groups: Sequence[int], what: str, horizon: float = np.inf
+    ) -> list[Note]:
+        return [*super().caution(target, groups, what, horizon), *self._unseen_by(groups, horizon)]
+
     def cautions_at(self, times: FloatArray) -> list[Note]:
+        return self._unseen_by(range(len(self.fits)), times.max(initial=self.start))
+
+    def _unseen_by(self, groups: Sequence[int], horizon: float) -> list[Note]:
         return [
             self._unseen_note(group, time, state)
-            for group in range(len(self.fits))
+            for group in groups
             for time, state in self._unseen(group)[:1]
-            if time < times.max(initial=self.start)
+            if time < horizon
         ]
 
     def _unseen(self, group: int) -> list[tuple[float, int]]:
@@ -200,8 +228,9 @@ class StateCurves(InfluenceCurves):
 
     def _unseen_note(self, group: int, time: float, state: int, **caution: Any) -> Note:
         name = Event("state", self.states.labels[state])
-        until = f" just after time {time:g}, so the curves miss any moves out of it then."
-        return Note("Nobody", *self._within(group), " was followed in ", name, until, **caution)
+        when = self._time(time), ", so the curves miss any moves out of it then."
+        who = "Nobody", *self._within(group), " was followed in ", name
+        return Note(*who, " just after ", *when, **caution)
 
     def _notes_on_entry(self) -> Iterator[Note]:
         """Say where late entry leaves the curves resting on too few of the earliest subjects."""
@@ -224,10 +253,13 @@ class StateCurves(InfluenceCurves):
                     yield self._unseen_note(group, time, state, advice=advice, warning=DataWarning)
             emptied = (fit.chain.stay == 0) & (fit.path[:-1] >= 5 * _MUCH)
             for point, j in np.argwhere(emptied & (fit.chain.time <= last_entry)[:, None])[:1]:
-                left = f" left it at time {fit.chain.time[point]:g}, before others had entered."
+                left = " left it at ", self._time(fit.chain.time[point]), ", before others entered."
                 name = Event("state", self.states.labels[j])
-                words = "Everyone", *self._within(group), " who was followed in ", name, left
+                words = "Everyone", *self._within(group), " who was followed in ", name, *left
                 yield Note(*words, advice=advice, warning=DataWarning)
+
+    def _time(self, time: float) -> _Time:
+        return _Time(time, self.groups.time_name, self.groups.facts.time_unit)
 
     def _within(self, group: int) -> tuple[str | Name, ...]:
         variable = self.groups.variable

@@ -136,6 +136,7 @@ class MultiStateResults(HeldCurves):
             (f"{name}(cause=)" for name in ("table", "plot", "bands", "difference", "ratio")),
             "Name a state, with state=.",
         ),
+        **dict.fromkeys(("tidy(cause=)", "summary_frame(cause=)"), "Name a state, with state=."),
     }
 
     _curves: StateCurves
@@ -188,7 +189,7 @@ class MultiStateResults(HeldCurves):
             The columns state, group, time, estimate, std_err, lower and upper, which are NaN past
             the group's last follow-up. Then three unweighted counts: at_risk, those followed in any
             state just before the time; events, the moves into the state up to and including it (or
-            out of a state that nobody moves into); and the censored.
+            out of a state that subjects start in); and the censored.
         """
         targets = self._curves.several(state)
         return frames.summary_frame(self._curves, times, alpha, scale, targets)
@@ -212,10 +213,11 @@ class MultiStateResults(HeldCurves):
     ) -> Table:
         """Return a table for a paper: percentages with limits, by state, group and time.
 
-        By default it has each state. The other parameters are as in `CumIncResults.table`. A sum of
-        states takes its label from a key such as ``"surgery + recurrence"``.
+        By default it has each state that anyone is in. The other parameters are as in
+        `CumIncResults.table`. A sum of states takes its label from a key such as
+        ``"surgery + recurrence"``.
         """
-        targets = self._curves.several(state)
+        targets = self._curves.occupied() if state is None else self._curves.several(state)
         return journal_table(self._curves, targets, times, labels, digits, alpha, scale, title)
 
     def bands(

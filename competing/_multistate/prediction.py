@@ -8,10 +8,10 @@ while few have reached it, they are scaled to add up to 1.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,13 +24,13 @@ from competing._curves.predicted import PredictedCurves
 from competing._hazards.predict.curve_errors import std_err_factor
 from competing._hazards.predict.new_rows import RowHazards
 from competing._inference.limits import incidence_limits, widened
-from competing._model.facts import time_label
+from competing._model.names import clock_label, relabelled
 from competing._multistate.chain import Chain
 from competing._report.labels import Labels
 from competing._report.notes import Note, warn_of
 from competing._resampling import run_each
 from competing._typing import FloatArray
-from competing.errors import FewEventsWarning
+from competing.errors import FewEventsWarning, UnsupportedError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -187,10 +187,16 @@ class StatePrediction(PredictedCurves):
     ``summary_frame()`` has the columns row, state, time, estimate, std_err, lower and upper.
     """
 
+    _refusals: ClassVar[Mapping[str, str]] = {
+        "bands": "Its limits are pointwise, in summary_frame(). MultiState's curves have bands."
+    }
+
     def __init__(
         self, question: Question, index: pd.Index, labels: Sequence[Hashable], times: FloatArray
     ) -> None:
         self._question, self._labels = question, labels
+        if question.area:
+            self._methods = ".summary_frame()"
         self._place = np.searchsorted(question.times, times)
         self._span = float(times[0] - question.start) if question.area else 1.0
         last = np.max([hazard.last_times for hazard in question.hazards], axis=0)
@@ -209,27 +215,37 @@ class StatePrediction(PredictedCurves):
         self,
         *,
         limits: bool = True,
-        labels: Any = None,
+        labels: Mapping[Any, str] | None = None,
         alpha: float = 0.05,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw a curve for each row of ``newdata`` and each state, with pointwise limits."""
+        """Draw a curve for each row of ``newdata`` and each state, with pointwise limits.
+
+        ``labels`` names the rows, the states and the time.
+        """
+        if self._question.area:
+            raise UnsupportedError(
+                "A mean time is one number, and has no curve. Use summary_frame(), or plot the "
+                "probabilities of get_prediction()."
+            )
         from competing._plots.regression import plot_curves
 
         frame, limits = self._frame_to_draw(limits, alpha)
-        names = Labels(labels, self._labels)
-        frame["state"] = [names.event("state", state) for state in frame["state"]]
-        what = "Mean time" if self._question.area else "Probability of being"
-        where = frame["state"].iloc[0] if len(self._labels) == 1 else "the state"
-        unit = self._question.hazards[0].fitted.design.outcomes[0].time_unit
-        return plot_curves(
+        names, one = Labels(labels, self._labels), len(self._labels) == 1
+        states = {state: names.heading("state", state) for state in self._labels}
+        frame = relabelled(frame, "row", names).assign(state=frame["state"].map(states))
+        which = f": {names.event('state', self._labels[0])}" if one else ""
+        ax = plot_curves(
             frame,
             keys=["row", "state"],
             ax=ax,
-            ylabel=f"{what} in {where}",
-            xlabel=time_label(unit),
+            ylabel=f"State probability{which}",
+            xlabel=clock_label(self._question.hazards[0].fitted.design.outcomes[0], names),
             limits=limits is not None,
         )
+        if not one and (legend := ax.get_legend()):
+            legend.set_title("")
+        return ax
 
     def _keys(self, rows: pd.Index) -> dict[str, Any]:
         return {"row": rows.repeat(len(self._labels)), "state": list(self._labels) * len(rows)}

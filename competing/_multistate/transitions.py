@@ -141,7 +141,10 @@ class Transitions:
     def trial(
         self, k: int, terms: Sequence[Term], options: FitOptions, among: BoolArray | bool = True
     ) -> list[FittedHazard]:
-        """Fit transition k in silence, or return nothing if a term has no finite estimate."""
+        """Fit transition k in silence, or return nothing if a term has no finite estimate.
+
+        If the time of entry is among the terms, only its own estimate need be finite.
+        """
         if not np.any(self.used & among & (self.history.move == k + 1)):
             return []
         try:
@@ -150,7 +153,9 @@ class Transitions:
                 fitted = fit_hazards([setup], replace(options, start_params=None))
         except (DataError, EstimationError):
             return []
-        return [] if fitted[0].fit.solution.separated else fitted
+        names = setup.design.names
+        infinite = {names[j] for j in fitted[0].fit.solution.separated}
+        return [] if infinite & ({ENTERED} if ENTERED in names else {*names}) else fitted
 
     def notes(self) -> list[Note]:
         """Say where a clock or an event is not all that it seems."""

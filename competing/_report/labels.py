@@ -60,6 +60,8 @@ class Labels:
         """The label of one of a variable's values. A bare number could be any variable's."""
         if (variable, level) in self._labels:
             return self._labels[variable, level]
+        if states := self._states_of(variable, level):
+            return " to ".join(self.heading("state", state) for state in states)
         if isinstance(level, bool):
             return "Yes" if level else "No"
         if isinstance(level, float):
@@ -76,10 +78,25 @@ class Labels:
 
         An abbreviation such as "GVHD" keeps its capitals, and so does a person's name.
         """
+        if states := self._states_of(kind, key):
+            return " to ".join(self.event("state", state) for state in states)
         label = self.heading(kind, key)
+        if kind == "transition" and label == key:
+            return label
         if not _CAPITALISED.match(label) or _KEEPS_CAPITAL.match(label):
             return label
         return label[0].lower() + label[1:]
+
+    def _states_of(self, kind: Hashable, key: Hashable) -> list[Hashable]:
+        """The two states of a transition "a -> b", if they have labels and it has none."""
+        if kind != "transition" or key in self or (kind, key) in self:
+            return []
+        labelled: dict[str, Hashable] = {x: x for x in self._labels if isinstance(x, str)}
+        labelled |= {
+            str(x[1]): x[1] for x in self._labels if isinstance(x, tuple) and x[:1] == ("state",)
+        }
+        ends = str(key).split(" -> ")
+        return [labelled.get(end, end) for end in ends] if labelled.keys() & ends else []
 
     def clock(self, name: str = "time", unit: str | None = None) -> Clock:
         """The words for time, from the label of its column ``name`` or else of "time".

@@ -15,6 +15,7 @@ from competing.errors import (
     EstimationError,
     FewEventsWarning,
     OptionError,
+    SeparationWarning,
     UnsupportedError,
 )
 
@@ -200,6 +201,37 @@ def test_a_rare_transition_spoils_no_other():
     assert np.isfinite(res.markov_test().pvalue)
     with pytest.warns(FewEventsWarning, match="2 coefficients"):
         assert len(cox_model(rows).fit(method="firth").params["well -> rare"]) == 2
+
+
+def test_a_level_without_events_in_one_transition_spoils_no_other():
+    dying = ROWS.query("state == 'ill' and to == 'dead'")["id"]
+    rows = ROWS.assign(g=np.where(~ROWS["id"].isin(dying) & (ROWS["id"] % 3 == 0), "b", "a"))
+    with pytest.warns(SeparationWarning, match="ill -> dead"):
+        res = cox(rows, "x + g")
+    assert list(res.bse.index[res.bse.isna()]) == [("ill -> dead", "g[T.b]")]
+    frame = res.get_prediction({"x": 0, "g": ["a", "b"]}, [3], to="dead").summary_frame()
+    assert list(frame["std_err"].isna()) == [False, True]
+    test = res.markov_test()
+    assert list(test.table.index) == MOVES
+    assert np.isfinite(test.pvalue)
+
+
+def test_a_level_that_one_state_lacks_is_named_with_its_transition():
+    never_ill = ROWS.groupby("id")["state"].transform(lambda x: "ill" not in set(x))
+    res = cox(ROWS.assign(g=np.where(never_ill & (ROWS["z"] == 1), "b", "a")), "x + strata(g)")
+    with pytest.raises(DataError, match="For transition 'ill -> well': 'g' is 'b'"):
+        res.get_prediction({"x": 0, "g": "b"}, [3])
+
+
+def test_a_transition_takes_its_states_labels():
+    res, labels = cox(ROWS), {"well": "Remission", "ill": "GVHD", "ill -> well": "Recovery"}
+    text = str(res.table(labels=labels))
+    for name in ("Remission to GVHD", "Remission to dead", "Recovery"):
+        assert f"Transition: {name}\n" in text
+    assert res.table(cause="well -> ill", labels=labels).title.endswith("for remission to GVHD")
+    codes = {"well": 1, "ill": 2, "dead": 3, "censored": 0}
+    coded = cox(ROWS.assign(state=ROWS["state"].map(codes), to=ROWS["to"].map(codes)))
+    assert "Transition: Well to state 2\n" in str(coded.table(labels={("state", 1): "Well"}))
 
 
 def test_a_state_that_one_subject_passes_through():

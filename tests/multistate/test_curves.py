@@ -122,7 +122,9 @@ def test_counts():
     expected = pd.crosstab(treated["state"], treated["to"])
     assert (res.transitions(1).loc[expected.index, expected.columns] == expected).all(axis=None)
     frame = res.summary_frame([2]).query("group == 1")
-    assert list(frame["events"]) == [len(treated.query("to == @x and stop <= 2")) for x in STATES]
+    moves = treated.query("stop <= 2 and to != 'censored'")
+    counted = [moves["state"] == "well", moves["to"] == "ill", moves["to"] == "dead"]
+    assert list(frame["events"]) == [marks.sum() for marks in counted]
     assert set(frame["at_risk"]) == {len(treated.query("start < 2 <= stop"))}
     alive = res.summary_frame([2], state=["well", "ill"])
     assert alive["events"].iloc[1] == frame["events"].iloc[2]
@@ -167,11 +169,23 @@ def test_a_landmark_names_the_groups_that_it_loses():
         res.landmark(2, "well").landmark(1, "well")
 
 
+def test_after_a_landmark_the_events_are_moves_out_of_its_state():
+    rows = ROWS.groupby("id").head(2).replace({"to": {"well": "censored"}})
+    later = curves(rows, "z").landmark(1.5, "ill")
+    counts = later.summary_frame([3], state="ill")["events"]
+    assert list(counts) == list(later.summary_frame([3], state="dead")["events"])
+    assert counts.min() > 0
+    table = later.table([3], labels={"ill": "Relapse", "time": "Years since surgery"})
+    assert "in relapse at 1.5 years" in " ".join(table.notes)
+    assert "well" not in str(table)
+
+
 def test_a_table_says_when_a_state_has_nobody_in_view():
     rows = table((1, 0, 1, "well", "ill"), (1, 1, 2, "ill", "censored"), (2, 0, 5, "well", "ill"))
     res = curves(pd.concat([rows, table((2, 5, 6, "ill", "dead"))]))
     assert "Nobody was followed in ill just after time 2" in " ".join(res.table([3]).notes)
     assert "Nobody" not in " ".join(res.table([2]).notes)
+    assert "Nobody was followed in ill" in " ".join(res.time_in_state("ill", 3).table().notes)
 
 
 @pytest.mark.parametrize(
