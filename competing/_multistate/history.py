@@ -11,9 +11,8 @@ import pandas as pd
 
 from competing._design import Design, ParsedFormula, Subjects, build
 from competing._design.data.labels import match_levels
-from competing._design.data.source import DataSource
 from competing._design.messages import listing, show
-from competing._design.rows.subjects import name_subjects, with_subjects
+from competing._design.rows.subjects import name_subjects, require_whole_histories, subjects_of
 from competing._options import suggest
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import DataError, FormulaError, OptionError
@@ -95,7 +94,7 @@ class History:
         design, outcome = replace(design, subjects=subjects), design.outcomes[0]
         labels, source, target = _code_states(design, state)
         if whole:
-            _check_none_left_out(design, subjects, data)
+            require_whole_histories(design, subjects, data)
             _check_paths(subjects, labels, source, target, state, outcome.status_name)
         if not (moved := target >= 0).any():
             raise DataError(
@@ -133,15 +132,6 @@ def check_arguments(formula: ParsedFormula, id: Any, state: Any) -> None:
         )
 
 
-def subjects_of(design: Design, id: str) -> Subjects:
-    """Check that no rows overlap. Unlike a first event, a move does not end the follow-up."""
-    outcome = design.outcomes[0]
-    endless = replace(design, outcomes=(replace(outcome, status=np.zeros_like(outcome.status)),))
-    subjects = with_subjects(endless, id).subjects
-    assert subjects is not None
-    return subjects
-
-
 def _code_states(design: Design, state: str) -> tuple[tuple[Hashable, ...], IntArray, IntArray]:
     """Return the labels, each row's state, and the state that it ends in or else -1.
 
@@ -168,18 +158,6 @@ def _code_states(design: Design, state: str) -> tuple[tuple[Hashable, ...], IntA
     labels += absorbing
     target = np.append(-1, match_levels(labels, outcome.causes))[outcome.status]
     return tuple(labels), source, target
-
-
-def _check_none_left_out(design: Design, subjects: Subjects, data: Any) -> None:
-    """A history without one of its rows would have a gap, or end early."""
-    if design.positions is None:
-        return
-    ids = pd.factorize(DataSource(data).series(subjects.id.name))[0]
-    if (partial := np.isin(ids[design.rows], np.delete(ids, design.rows))).any():
-        raise DataError(
-            f"Only some of the rows of {name_subjects(subjects.id, partial)} are left out, for a "
-            "missing value or a weight of 0. Fill in those rows, or remove the whole subject."
-        )
 
 
 def _check_paths(

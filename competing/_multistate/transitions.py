@@ -20,12 +20,12 @@ from competing._design.formula.parser import Term
 from competing._design.formula.syntax import Expression
 from competing._design.messages import listing, show
 from competing._design.rows.selection import select_rows
-from competing._design.rows.subjects import name_subjects
+from competing._design.rows.subjects import name_subjects, subjects_of
 from competing._hazards.fit import fit_hazards
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.problem import HazardSetup, sorted_cohort, without_matrix
 from competing._model.options import FitOptions
-from competing._multistate.history import History, subjects_of
+from competing._multistate.history import History
 from competing._options import suggest
 from competing._report.notes import Event, Name, Note, Variable
 from competing._typing import BoolArray, FloatArray, IntArray

@@ -231,7 +231,8 @@ def test_a_transition_takes_its_states_labels():
     assert res.table(cause="well -> ill", labels=labels).title.endswith("for remission to GVHD")
     codes = {"well": 1, "ill": 2, "dead": 3, "censored": 0}
     coded = cox(ROWS.assign(state=ROWS["state"].map(codes), to=ROWS["to"].map(codes)))
-    assert "Transition: Well to state 2\n" in str(coded.table(labels={("state", 1): "Well"}))
+    labels = {("state", 1): "Well", ("state", 2): "Ill"}
+    assert "Transition: Well to Ill\n" in str(coded.table(labels=labels))
 
 
 def test_a_state_that_one_subject_passes_through():

@@ -170,7 +170,8 @@ def test_a_landmark_names_the_groups_that_it_loses():
 
 
 def test_after_a_landmark_the_events_are_moves_out_of_its_state():
-    rows = ROWS.groupby("id").head(2).replace({"to": {"well": "censored"}})
+    recovered = ROWS.query("to == 'well'")["id"]
+    rows = ROWS[~ROWS["id"].isin(recovered)]
     later = curves(rows, "z").landmark(1.5, "ill")
     counts = later.summary_frame([3], state="ill")["events"]
     assert list(counts) == list(later.summary_frame([3], state="dead")["events"])
@@ -182,10 +183,13 @@ def test_after_a_landmark_the_events_are_moves_out_of_its_state():
 
 def test_a_table_says_when_a_state_has_nobody_in_view():
     rows = table((1, 0, 1, "well", "ill"), (1, 1, 2, "ill", "censored"), (2, 0, 5, "well", "ill"))
-    res = curves(pd.concat([rows, table((2, 5, 6, "ill", "dead"))]))
+    rows = pd.concat([rows, table((2, 5, 6, "ill", "dead"))])
+    res = curves(rows)
     assert "Nobody was followed in ill just after time 2" in " ".join(res.table([3]).notes)
     assert "Nobody" not in " ".join(res.table([2]).notes)
-    assert "Nobody was followed in ill" in " ".join(res.time_in_state("ill", 3).table().notes)
+    other = table((3, 0, 4, "well", "dead")).assign(g="b")
+    res = curves(pd.concat([rows.assign(g="a"), other]), "g")
+    assert "Nobody in group a was followed" in " ".join(res.time_in_state("ill", 3).table().notes)
 
 
 @pytest.mark.parametrize(
