@@ -16,7 +16,7 @@ def warn(message: str, category: type[Warning]) -> None:
         held.append(category(message))
         return
     package = Path(__file__).parent
-    frame, level = sys._getframe(), 1
+    frame, level = sys._getframe(), 1  # noqa: SLF001
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

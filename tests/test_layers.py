@@ -16,7 +16,7 @@ LAYERS = [
     {"_hints"},
     {"_report"},
     {"_core", "_design", "_resampling", "_plots", "datasets", "simulate"},
-    {"_inference"},
+    {"_inference", "_baseline"},
     {"_model"},
     {"_curves"},
     {"_hazards"},

@@ -154,5 +154,5 @@ def _penalty_slope(likelihood: Likelihood, at: Evaluation) -> FloatArray:
     weight, means = likelihood.failures, at.mean
     if efron is not None:
         total -= by_subject(likelihood.event_values(), efron.spared, efron.spared_mean)
-        _, weight, _, means = likelihood._efron(at.params, at.at_risk, at.mean)
+        _, weight, _, means = likelihood._efron(at.params, at.at_risk, at.mean)  # noqa: SLF001
     return np.asarray(total / 2 + (weight * np.sum(means @ inverse * means, axis=1)) @ means)

@@ -129,7 +129,7 @@ class Spans:
         last, previous = self._anchor, self._previous
         lost = gross[last] > _MAX_CANCELLATION * (gross[last] - gross[previous])
         if len(doubtful := np.flatnonzero(lost & (count[last] > count[previous]))):
-            total[doubtful] = self.take(doubtful)._integrate_by_tree(values)
+            total[doubtful] = self.take(doubtful)._integrate_by_tree(values)  # noqa: SLF001
 
     @property
     def _anchor(self) -> IntArray:

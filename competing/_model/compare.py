@@ -145,7 +145,7 @@ def _parts(
             f"The fit {name!r} has no {kind} {cause!r}. It has {', '.join(map(repr, levels))}."
         )
     for level in levels if cause is None else [cause]:
-        yield f"{name}, {words.event(str(kind), level)}", tidy[tidy.index == level]
+        yield f"{name}, {words.heading(str(kind), level)}", tidy[tidy.index == level]
 
 
 def _cells(row: pd.Series, exponentiate: bool) -> list[str]:

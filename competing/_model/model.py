@@ -96,7 +96,7 @@ class Regression(Model):
             separable=self._separable,
             takes_weights="weights" in arguments,
             predicts_risk=self._predicts_risk,
-            build=partial(type(self)._following, blank),
+            build=partial(type(self)._following, blank),  # noqa: SLF001
         )
 
     def _following(self, recipe: Recipe) -> Self:

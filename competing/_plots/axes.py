@@ -78,7 +78,7 @@ class LabelFitter(Artist):
         self._words, self._size = label, float(ax.yaxis.label.get_fontsize())
         self.set_clip_on(False)
         for earlier in [artist for artist in ax.artists if isinstance(artist, LabelFitter)]:
-            self._size = earlier._size
+            self._size = earlier._size  # noqa: SLF001
             earlier.remove()
         ax.add_artist(self)
         self._fit(length)

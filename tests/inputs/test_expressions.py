@@ -36,6 +36,7 @@ def survival(model, status, time="os"):
     ) + f"Surv({time}, {status})"
 
 
+@FEW_EVENTS
 @each(REGRESSIONS)
 def test_new_rows_keep_the_order_of_a_categorical(model):
     data = frame().assign(size=lambda d: pd.Categorical.from_codes(d.age % 3, SIZES, ordered=True))
@@ -124,6 +125,7 @@ def test_negation_of_a_filled_boolean(model, dtype):
     assert_same(fit(model, data, "I(~b.fillna(False)):x"), fit(model, made, "c:x"))
 
 
+@FEW_EVENTS
 @each(MODELS)
 def test_hours_are_local(model):
     start = pd.date_range("2021-03-10", periods=90, freq="317min", tz="America/New_York")

@@ -156,6 +156,7 @@ def test_columns_that_are_not_used_are_never_read(model, library, monkeypatch):
     assert {"time", "arm"} <= seen <= {"time", "cause", "os", "died", "x", "arm"}
 
 
+@FEW_EVENTS
 def test_zones_and_order_survive_polars_and_arrow():
     start = pd.date_range("2021-01-01", periods=90, freq="317min", tz="Asia/Tokyo")
     size = pd.Categorical.from_codes(np.arange(90) % 3, ["small", "medium", "large"], ordered=True)

@@ -163,7 +163,7 @@ def test_bad_fit_options():
         with pytest.raises(OptionError, match=next(iter(options))):
             model.fit(**options)
     assert_same(model.fit(start_params=[1, -1]), model.fit())
-    with pytest.warns(ConvergenceWarning, match="for fracture"):
+    with pytest.warns(ConvergenceWarning, match="for (fracture|radiation) did not converge"):
         assert not model.fit(maxiter=1).converged
 
 

@@ -12,7 +12,10 @@ from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._hazards.predict.fast import profiles as like_rows
 from competing._hazards.predict.prediction import new_hazards
 from competing._hazards.predict.single_hazard import SingleHazardIncidence
+from tests.marks import FAR_OUTSIDE
 from tests.regression.samples import aged, sample  # noqa: F401
+
+pytestmark = FAR_OUTSIDE
 
 MODELS = [
     (CauseSpecificCox, "x + v + z", 2),

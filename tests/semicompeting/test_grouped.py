@@ -205,6 +205,7 @@ def test_the_colon_data(days):
     assert f"grouped, {len({*data['ttr'], *data['os']}):,} intervals" in str(res.summary())
 
 
+@FEW_EVENTS
 def test_a_group_that_all_fail_in_the_first_interval_is_separated():
     data = trial(150, unit=1.0)
     first = (data["ttp"] == 1) & (data["progressed"] == 1) & (data["os"] > 1)

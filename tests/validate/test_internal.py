@@ -16,6 +16,7 @@ from competing._validate.candidates import read_candidates
 from competing.errors import (
     ConvergenceWarning,
     DataError,
+    DataWarning,
     FewEventsWarning,
     OptionError,
     ResamplingWarning,
@@ -218,7 +219,7 @@ def test_a_refits_spline_reaches_the_rows_past_its_knots(how):
     extended = scores("bs(x, df=3)")
     assert_allclose(extended, scores("x + I(x**2) + I(x**3)"), rtol=1e-6)
     assert abs(scores("bs(x, df=3, extrapolation='clip')") - extended) > 1e-6
-    with pytest.raises(DataError, match="boundary knots"):
+    with pytest.warns(DataWarning, match="boundary knots"):
         validate(Crr(f"{OUTCOME} ~ bs(x, df=3)", data[data["x"] < 1]).fit(), data, 1)
 
 

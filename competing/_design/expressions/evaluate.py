@@ -38,7 +38,7 @@ from competing._design.formula.syntax import (
 )
 from competing._design.messages import describe_rows, listing, quiet_encoding, show
 from competing._typing import BoolArray
-from competing.errors import CompetingError, DataError, FormulaError
+from competing.errors import CompetingError, CompetingWarning, DataError, FormulaError
 
 _ELEMENTWISE = frozenset(
     ("C", "factor", "as.factor", "I", "log", "log2", "log10", "log1p", "sqrt", "exp", "abs")
@@ -153,7 +153,7 @@ class Bound:
                 scope[f"_ref{i}"] = value
             with np.errstate(all="ignore"):
                 return library.unwrap(eval(code, scope), of_time=of_time)
-        except CompetingError:
+        except (CompetingError, CompetingWarning):
             raise
         except Exception as error:
             raise self._failure(error) from error
