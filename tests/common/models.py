@@ -32,6 +32,8 @@ MODELS = [
     regression(competing.Crr, data.CAUSES, 1, cause=1),
     regression(competing.CauseSpecificCox, data.CAUSES, 2),
     regression(competing.Cox, data.ONE_EVENT),
+    curves(competing.MultiState, data.STATES, "ill"),
+    regression(competing.MultiStateCox, data.STATES, "well -> ill", predicting={"to": "ill"}),
     regression(competing.MarginalCox, data.ENDPOINTS, "has_died"),
     regression(competing.SemiCompeting, data.ENDPOINTS, "has_died", predicting={}),
 ]
@@ -83,6 +85,7 @@ OWN_VARIANTS = {
     "Crr-censoring": {"censoring": "~ bio_marker + strata(birth_sex)"},
     "Crr-censoring-time": {"censoring_time": "end"},
     "CauseSpecificCox-breslow": {"ties": "breslow"},
+    "MultiStateCox-reset": {"clock": "reset"},
     "MarginalCox-withdrawal": {"censoring": "Surv(os, has_left) ~ 1"},
 }
 
