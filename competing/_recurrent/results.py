@@ -1,0 +1,162 @@
+"""The results of a regression for recurrent events."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from competing._design.rows.subjects import warn_if_paths
+from competing._hazards.coefficients import HazardCoefficients, strata_fact
+from competing._hazards.covariance import Covariance
+from competing._hazards.fitted import FittedHazard
+from competing._hazards.predict.prediction import new_hazards
+from competing._hazards.predict.predictor import report_times
+from competing._hazards.results import HazardResults
+from competing._hazards.tests import Transform
+from competing._inference.results import HypothesisTest
+from competing._model.coefficients import Measure
+from competing._model.small_groups import EventRows, SmallGroup, small_groups
+from competing._recurrent.history import FIRST_EVENT
+from competing._recurrent.prediction import CountPrediction, RowMeans
+from competing._report.notes import Note
+from competing._typing import FloatArray, IntArray
+from competing.errors import EstimationError, UnsupportedError
+
+NO_LIKELIHOOD = "for recurrent events, which depend on one another"
+_WORDS = {
+    "mean": (
+        "Ghosh-Lin regression",
+        Measure("Mean ratio", "MR", ratio=True),
+        "The ratios compare mean counts over all subjects, with no events after death.",
+    ),
+    "rate": (
+        "Lin-Wei-Yang-Ying regression",
+        Measure("Rate ratio", "RR", ratio=True),
+        "The ratios compare rates of events among those alive and followed.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What was fitted. ``first_events`` has the design's row of each subject's first event."""
+
+    target: str
+    regime: str | None
+    censoring: str | None
+    n_deaths: int
+    first_events: IntArray
+    notes: tuple[Note, ...]
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class _Coefficients(HazardCoefficients):
+    first_events: IntArray
+
+    @cached_property
+    def small_groups(self) -> list[SmallGroup]:
+        """The variance rests on subjects, so a group needs enough who have an event."""
+        (equation,) = self.equations
+        rows, subjects = equation.event_rows(), equation.design.subjects
+        assert subjects is not None
+        if subjects.changing:  # A subject may then be in several groups.
+            return small_groups(rows, equation.positions, None)
+        who = subjects.id.codes[rows.order]
+        own = np.empty(equation.design.n_subjects, np.intp)  # a row of each subject
+        own[who] = np.arange(len(who))
+        failed = subjects.id.codes[self.first_events]
+
+        def expected() -> FloatArray:
+            events = np.bincount(who, rows.expected())
+            return np.asarray(events * len(failed) / events.sum(), float)
+
+        def combined(columns: slice, weights: FloatArray, some: IntArray | slice) -> FloatArray:
+            return rows.combined(columns, weights, own[some])
+
+        people = EventRows(equation.design, failed, combined, expected, rows.order[own])
+        found = small_groups(people, equation.positions, None)
+        return [replace(x, count=replace(x.count, noun=FIRST_EVENT)) for x in found]
+
+
+class RecurrentRegressionResults(HazardResults):
+    """A fitted model of recurrent events, as :meth:`RecurrentRegression.fit` returns it.
+
+    Where the shared methods speak of a hazard, read the rate of events: among all subjects for
+    ``target="mean"``, and among those alive for ``target="rate"``. ``nobs`` counts the subjects.
+    """
+
+    _refusals: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("risk_chart", "plot_nomogram"), "It predicts counts, not risks. Use get_prediction()."
+    )
+
+    def __init__(self, hazard: FittedHazard, covariance: Covariance, setting: Setting) -> None:
+        title, measure, meaning = _WORDS[setting.target]
+        details = [("Censoring", setting.censoring)] if setting.censoring else []
+        if setting.regime is not None:
+            details += [("Strata", strata_fact(hazard)), ("Stratification", setting.regime)]
+        notes = [Note(meaning), Note(f"Deaths: {setting.n_deaths:,}.")] * bool(setting.n_deaths)
+        if setting.target == "mean" and hazard.variation.varies:
+            notes.append(Note("A ratio that changes with time compares the counts' rises then."))
+        coefficients = _Coefficients.of_hazards(
+            [hazard],
+            covariance,
+            None,
+            NO_LIKELIHOOD,
+            title=title,
+            measure=measure,
+            details=details,
+            own_notes=(*notes, *setting.notes),
+            choices={
+                "targets": setting.target,
+                "models for censoring": setting.censoring,
+                "values of stratification": setting.regime,
+            },
+            first_events=setting.first_events,
+        )
+        super().__init__(coefficients)
+        self._setting = setting
+
+    def ph_test(
+        self, transform: Transform = "rank", *, cause: Hashable | None = None
+    ) -> HypothesisTest:
+        """Test that the ratios stay constant, as `HazardResults.ph_test` does.
+
+        The default time scale is the rank among all events, since "km" hardly moves once most
+        subjects have had one.
+        """
+        return super().ph_test(transform, cause=cause)
+
+    def predict(self, newdata: Any, times: Any = None, *, missing: str = "raise") -> pd.DataFrame:
+        """Return the mean count by each time: a row for each row of ``newdata``, a column per time.
+
+        It allows for death, and so needs ``target="mean"`` if anyone died. ``times`` defaults to up
+        to 200 of the event times. With ``missing="nan"``, a row with a missing value gets NaN.
+        """
+        return self._prediction(newdata, times, missing).__table__()
+
+    def get_prediction(self, newdata: Any, times: Any = None) -> CountPrediction:
+        """Return the counts of `predict` with standard errors and limits."""
+        return self._prediction(newdata, times, "raise")
+
+    def _prediction(self, newdata: Any, times: Any, missing: str) -> CountPrediction:
+        if self._setting.target == "rate" and self._setting.n_deaths:
+            raise UnsupportedError(
+                "Rates among the living add up to more than the mean count, since subjects die. "
+                'For counts, fit target="mean". cumulative_hazard() gives the cumulative rate.'
+            )
+        self._require_baseline()
+        warn_if_paths(self._hazards[0].design, newdata)
+        rows, index = new_hazards(self._hazards, newdata, missing)
+        return CountPrediction(RowMeans(rows), index, report_times(self._hazards, times))
+
+    def _require_baseline(self) -> None:
+        if self._setting.regime == "high":
+            raise EstimationError(
+                "Each stratum has too few subjects to estimate its own baseline. To predict for "
+                "the whole population, use cluster() in place of strata()."
+            )
