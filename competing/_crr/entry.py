@@ -22,8 +22,9 @@ from competing._core.spans import Spans
 from competing._core.steps import StepFunction
 from competing._core.sums.risk import Risk
 from competing._crr.tails import Tail
+from competing._report.notes import Note
 from competing._typing import FloatArray
-from competing.errors import EstimationError
+from competing.errors import EstimationError, ExtremeWeightsWarning
 
 _DOMINANT_SHARE = 0.05
 _EXTREME_WEIGHT = 10.0
@@ -120,6 +121,21 @@ class EntryWeights(EstimatedWeights):
         for risk, exits, points in zip(risks, self._exits, self._points, strict=True):
             total += scale_rows(log_curve[points], risk.sums()) - risk.sums(log_curve[exits])
         return total
+
+
+def dominance_notes(weights: EstimatedWeights | None) -> list[Note]:
+    """A caution if late entry gives weights that let one subject dominate."""
+    if not isinstance(weights, EntryWeights) or (found := weights.dominant_exit()) is None:
+        return []
+    time, weight = found
+    fault = Note(
+        f"Few subjects are at risk up to time {time:g}, so one with a competing event by then gets "
+        f"a weight of up to {weight:.3g} and can decide the fit alone.",
+        advice=f"Start the analysis later, well after {time:g}: raise the entry times to that "
+        "start, and leave out those who exit by then.",
+        warning=ExtremeWeightsWarning,
+    )
+    return [fault]
 
 
 def _exhausted_error(time: float, *, grouped: bool) -> EstimationError:

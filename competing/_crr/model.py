@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from competing._core import newton
-from competing._crr.entry import EntryWeights
+from competing._crr.entry import dominance_notes
 from competing._crr.results import MEASURE, TITLE, CrrResults, predictor
 from competing._crr.setup import Setting, set_up
 from competing._design import (
@@ -30,7 +30,7 @@ from competing._options import check_choice, check_flag
 from competing._penalized.model import Regularizable, Unfitted
 from competing._report.notes import Note, warn_of
 from competing._typing import Seed
-from competing.errors import ExtremeWeightsWarning, OptionError
+from competing.errors import OptionError
 
 _GRAMMAR = Grammar("Crr", entry=True, tt=True, strata=True, cluster=True, offset=True)
 _CENSORING = Grammar("censoring=", outcomes=(0, 0), strata=True)
@@ -207,16 +207,5 @@ class Crr(Regularizable):
 
 def _check_weights(hazard: FittedHazard, setting: Setting) -> Setting:
     """Warn of weights that let one subject dominate, and note that for the summary."""
-    weights = hazard.fit.influence.weights
-    if not isinstance(weights, EntryWeights) or (found := weights.dominant_exit()) is None:
-        return setting
-    time, weight = found
-    fault = Note(
-        f"Few subjects are at risk up to time {time:g}, so one with a competing event by then gets "
-        f"a weight of up to {weight:.3g} and can decide the fit alone.",
-        advice=f"Start the analysis later, well after {time:g}: raise the entry times to that "
-        "start, and leave out those who exit by then.",
-        warning=ExtremeWeightsWarning,
-    )
-    warn_of([fault])
-    return replace(setting, notes=(*setting.notes, fault))
+    warn_of(faults := dominance_notes(hazard.fit.influence.weights))
+    return replace(setting, notes=(*setting.notes, *faults))

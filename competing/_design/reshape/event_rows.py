@@ -93,11 +93,11 @@ def event_rows(
     early, late = time <= 0, time > exits.time[owner[dated]]
     inside = ~early & ~late
 
-    # Each subject's end of follow-up comes after any event at that time.
+    # The sort is stable, so a subject's end of follow-up comes after any event at that time.
     subject = np.append(owner[dated][inside], np.arange(len(people)))
     stop = np.append(time[inside], exits.time)
     event = np.append(np.ones(inside.sum(), np.int64), 2 * exits.status)
-    order = sort_order(2.0 * np.unique(stop, return_inverse=True)[1] + (event != 1), subject)
+    order = sort_order(stop, subject)
     repeated = order[1:][_tied(subject[order], stop[order]) & (event[order[1:]] == 1)]
     _warn_of_rules(table, dated[early], dated[late], dated[inside][repeated])
     # Censoring at the time of an event needs no row of its own.
