@@ -16,8 +16,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from competing._core.censoring import CensoringModel
 from competing._core.cohort import Cohort
 from competing._core.influence import EstimatedWeights

@@ -106,7 +106,9 @@ class History:
         """Events and deaths in a gap are unseen, or impossible, as admissions are in hospital."""
         subjects, order = self.subjects, self.subjects.order
         if subjects.n_gaps:
-            gap = (subjects.start[order[1:]] > subjects.stop[order[:-1]]) & ~subjects.final[order[:-1]]
+            gap = (subjects.start[order[1:]] > subjects.stop[order[:-1]]) & ~subjects.final[
+                order[:-1]
+            ]
             raise DataError(
                 f"The rows of {name_subjects(subjects.id, order[1:][gap])} have gaps, and a mean "
                 "count needs unbroken follow-up. If no event could happen then, as in hospital, "

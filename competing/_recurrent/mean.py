@@ -51,9 +51,14 @@ class Mean:
         )
         self._at_risk = self._followed.collect(people.mass)
         # Counts decide that everyone dies, since sums of weights may differ by rounding.
-        all_die = np.bincount(self._deaths[1], minlength=len(grid)) == people.count_at_risk(grid.time)
+        all_die = np.bincount(self._deaths[1], minlength=len(grid)) == people.count_at_risk(
+            grid.time
+        )
         self._survivors = np.where(all_die, 0.0, self._at_risk - deaths)
-        self._rate, self._hazard = events / self._at_risk, np.where(all_die, 1, deaths / self._at_risk)
+        self._rate, self._hazard = (
+            events / self._at_risk,
+            np.where(all_die, 1, deaths / self._at_risk),
+        )
         self.survival = product_limit(self._hazard)
         self._alive = np.append(1.0, self.survival)[:-1]  # S(u-)
         self.steps = self._alive * self._rate
@@ -65,7 +70,9 @@ class Mean:
     def at_risk(self, times: FloatArray) -> FloatArray:
         """Y at any sorted and distinct times."""
         people = self.people
-        return Spans.of(Grid.of(times), None, after=people.entry, until=people.time).collect(people.mass)
+        return Spans.of(Grid.of(times), None, after=people.entry, until=people.time).collect(
+            people.mass
+        )
 
     def weighted(self, weight: FloatArray) -> tuple[float, FloatArray]:
         """Return Σ K·dμ and its influence values, for a weight K at each point of the grid."""
@@ -122,7 +129,9 @@ class Mean:
     def _martingale(self, values: FloatArray, status: int) -> FloatArray:
         """Each subject's weighted Σ values·dM, or for deaths Σ values·dM^D."""
         who, points = self._events if status == EVENT else self._deaths
-        expected = self._followed.integrate(values * (self._rate if status == EVENT else self._hazard))
+        expected = self._followed.integrate(
+            values * (self._rate if status == EVENT else self._hazard)
+        )
         return self.people.mass * (bin_sums(who, values[points], len(self.people)) - expected)
 
 

@@ -187,7 +187,9 @@ class RecurrentRegression(Regression):
             delayed = has_delayed_entry(design)
             model, description = choose_censoring(cohort, order, regime, censoring, delayed=delayed)
         exits = np.where(subjects.final, dead, GOES_ON)[order]
-        problem = Recurrences(cohort, resolve_cause(design.outcomes[0], history.cause), exits, model)
+        problem = Recurrences(
+            cohort, resolve_cause(design.outcomes[0], history.cause), exits, model
+        )
         units = sorted_units(independent_grouping(design, regime), order, subjects=subjects)
         warn_of(small := regime_notes(design, regime))
         notes = (*history.notes, *small, *(() if censoring is None else censoring.notes))
