@@ -6,6 +6,7 @@ from competing._baseline.table import baseline_table
 from competing._cause_specific.model import CauseSpecificCox, Cox
 from competing._crr.model import Crr
 from competing._cuminc.model import CumInc, KaplanMeier
+from competing._design.reshape.event_rows import event_rows
 from competing._design.reshape.landmark import landmark
 from competing._design.reshape.start_stop import start_stop
 from competing._design.reshape.state_rows import state_rows
@@ -15,6 +16,8 @@ from competing._model.compare import compare
 from competing._multistate.cox import MultiStateCox
 from competing._multistate.model import MultiState
 from competing._pooled import pool
+from competing._recurrent.model import MeanCount
+from competing._recurrent.regression import RecurrentRegression
 from competing._report.document import Report
 from competing._report.merge import merge_tables
 from competing._semicompeting.model import SemiCompeting
@@ -30,14 +33,17 @@ __all__ = [
     "CumInc",
     "KaplanMeier",
     "MarginalCox",
+    "MeanCount",
     "MultiState",
     "MultiStateCox",
+    "RecurrentRegression",
     "Report",
     "SemiCompeting",
     "baseline_table",
     "compare",
     "datasets",
     "errors",
+    "event_rows",
     "landmark",
     "load",
     "merge_tables",

@@ -30,6 +30,9 @@ from competing._pooled.curve_results import (
     PooledMultiStateResults,
     PooledSurvivalCurves,
 )
+from competing._recurrent.model import MeanCountResults
+from competing._recurrent.prediction import CountPrediction
+from competing._recurrent.results import RecurrentRegressionResults
 from competing._report.summary import Summary
 from competing._report.table import Table
 from competing._semicompeting.curves import SemiCompetingPrediction
@@ -43,6 +46,7 @@ __all__ = [
     "CauseSpecificCoxResults",
     "CommonResults",
     "Correlation",
+    "CountPrediction",
     "CoxResults",
     "CrrResults",
     "CumIncCurves",
@@ -53,6 +57,7 @@ __all__ = [
     "HypothesisTest",
     "LoadedModel",
     "MarginalCoxResults",
+    "MeanCountResults",
     "MultiStateCoxResults",
     "MultiStateResults",
     "PooledCumIncResults",
@@ -63,6 +68,7 @@ __all__ = [
     "PooledSurvivalCurves",
     "Prediction",
     "Ratio",
+    "RecurrentRegressionResults",
     "RegressionResults",
     "RegularizedResults",
     "SemiCompetingPrediction",

@@ -59,7 +59,9 @@ def _uncensored(rows, w, by, cox):
 
         def score(gamma):
             risk = w * np.exp(gamma * x)
-            return (w * x) @ censored.sum(1) - (w @ censored) @ (risk * x @ at_risk / (risk @ at_risk))
+            return (w * x) @ censored.sum(1) - (w @ censored) @ (
+                risk * x @ at_risk / (risk @ at_risk)
+            )
 
         rate = np.exp(root(score, [0.0], tol=1e-14).x * x)
         curve = np.exp(-np.outer(rate, np.cumsum(w @ censored / (w * rate @ at_risk))))

@@ -83,7 +83,10 @@ def test_curves_and_their_errors_follow_the_definition(seed, late, unit):
     alive = res.while_alive(5.5, per=12)
     frames = [x.summary_frame(TIMES) for x in (res, res.difference())]
     ours = pd.concat([*frames, res.ratio().summary_frame([7]), alive.summary_frame()])[VALUES]
-    ours = [*ours.to_numpy(), *([x.estimate, x.std_err] for x in (alive.difference(), alive.ratio()))]
+    ours = [
+        *ours.to_numpy(),
+        *([x.estimate, x.std_err] for x in (alive.difference(), alive.ratio())),
+    ]
     theirs = np.column_stack([estimates(w), slow.std_err(estimates, rows, w, unit)])
     assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9)
 
