@@ -22,7 +22,9 @@ def test_adjusted_arms_are_compared_only_while_both_are_followed(comparison, sho
     data = SUBJECTS.copy()
     data.loc[(data["trt_arm"] == shorter) & (data["time"] > 4), ["time", "cause"]] = 4.0, 0
     model = competing.AdjustedCumInc(f"{OUTCOME} ~ trt_arm + bio_marker", data, treatment="trt_arm")
-    curve = getattr(model.fit(), comparison)(1)
+    res = model.fit()
+    assert "-" not in res.table().to_frame().to_numpy()  # Its default times suit both arms.
+    curve = getattr(res, comparison)(1)
     assert curve.summary_frame([4, 4.5])["estimate"].isna().tolist() == [False, True]
     assert 3 < curve.summary_frame()["time"].max() <= 4
     assert 3 < curve.bands(n_resamples=100, seed=1)["time"].max() <= 4
@@ -39,6 +41,20 @@ def test_a_small_treated_arm_is_not_taken_for_a_subgroups_reference():
     assert np.isfinite(found["estimate"]).all()
 
 
+def test_a_subgroups_arms_are_judged_against_each_other_alone():
+    """Two arms of 25 are enough. An arm of 25 beside a much larger one is not."""
+
+    def subgroups(*sizes):
+        row = np.arange(sum(sizes))
+        cell = np.repeat(range(4), sizes)
+        data = pd.DataFrame({"time": 1 + row * 37 % 101, "trt": cell % 2, "old": cell // 2})
+        competing.Crr(f"{OUTCOME} ~ trt", data.assign(cause=1)).subgroups("trt", "old")
+
+    subgroups(25, 25, 200, 200)  # Any warning is an error.
+    with pytest.warns(FewEventsWarning, match="old is 0 and trt is 1 has 25 "):
+        subgroups(200, 25, 200, 200)
+
+
 @FEW_EVENTS
 def test_a_function_of_time_is_named_whole_in_a_table():
     formula = f"{OUTCOME} ~ trt_arm + bio_marker + tt(bio_marker, log(t)) + tt(trt_arm, log(t))"
@@ -51,7 +67,7 @@ def test_a_function_of_time_is_named_whole_in_a_table():
 def test_a_wide_table_in_word_fits_between_the_margins_of_its_turned_page(tmp_path):
     docx = pytest.importorskip("docx")
     curves = competing.CumInc(f"{OUTCOME} ~ trt_arm", SUBJECTS).fit()
-    curves.table(range(1, 11)).save(tmp_path / "wide.docx")
+    curves.table(np.arange(1, 7, 0.5)).save(tmp_path / "wide.docx")
     document = docx.Document(tmp_path / "wide.docx")
     page, columns = document.sections[0], document.tables[0].columns
     assert page.page_width > page.page_height

@@ -58,7 +58,7 @@ def cross_validation(a):
 
 def pooled_with_itself(a):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All the fits have the same estimates")
+        warnings.filterwarnings("ignore", "All the fits have the same")
         return competing.pool([a.results] * 2)
 
 

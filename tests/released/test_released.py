@@ -69,6 +69,7 @@ def assert_unchanged(case, recorded):
     assert not found, "\n".join([expression, *found[:20]])
 
 
+@pytest.mark.filterwarnings("ignore:Too few subjects")  # a caution that these versions lacked
 @pytest.mark.parametrize("name", RESULTS | CASES)
 def test_results(name):
     assert_unchanged(CASES[name], RESULTS[name])
