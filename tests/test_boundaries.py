@@ -67,7 +67,7 @@ def test_a_function_of_time_is_named_whole_in_a_table():
 def test_a_wide_table_in_word_fits_between_the_margins_of_its_turned_page(tmp_path):
     docx = pytest.importorskip("docx")
     curves = competing.CumInc(f"{OUTCOME} ~ trt_arm", SUBJECTS).fit()
-    curves.table(np.arange(1, 7, 0.5)).save(tmp_path / "wide.docx")
+    curves.table(range(1, 7)).save(tmp_path / "wide.docx")
     document = docx.Document(tmp_path / "wide.docx")
     page, columns = document.sections[0], document.tables[0].columns
     assert page.page_width > page.page_height

@@ -91,6 +91,13 @@ class Analysis:
         return {} if self.event is None else {"cause": self.event}
 
     @property
+    def chosen(self):
+        """The event, as the keyword of ``tidy`` and ``table``."""
+        return (
+            {"state": self.event} if self.curves and "state" in self.shape.options else self.cause
+        )
+
+    @property
     def predicting(self):
         return self.cause if self.predict_options is None else self.predict_options
 
@@ -181,8 +188,10 @@ class Analysis:
         return self.with_rows(frame.assign(trt_arm=frame["trt_arm"].mask(frame[ID] < 17)))
 
     def imputed(self, k):
-        """Change the markers a little, as the k-th of several imputations would."""
+        """Change the markers a little, and a few arms, as the k-th of several imputations would."""
         frame = self.shape.frame
         noise = np.random.default_rng(k).normal(scale=0.2, size=frame[ID].max() + 1)
-        changed = self.with_rows(frame.assign(bio_marker=frame["bio_marker"] + noise[frame[ID]]))
+        arms = frame["trt_arm"].mask(frame[ID] % 60 == 20 + k, "new_drug")
+        marker = frame["bio_marker"] + noise[frame[ID]]
+        changed = self.with_rows(frame.assign(bio_marker=marker, trt_arm=arms))
         return replace(changed, finish=fitted)

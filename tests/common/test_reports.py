@@ -73,8 +73,8 @@ def test_a_plot_has_the_users_labels_as_plain_text(name):
 
 # Each takes the event as ``cause=``, or as its first argument, and must say which it was.
 OF_ONE_EVENT = {
-    "tidy": lambda a: a.results.tidy(*when(a), **a.cause),
-    "table": lambda a: a.results.table(*when(a), **a.cause),
+    "tidy": lambda a: a.results.tidy(*when(a), **a.chosen),
+    "table": lambda a: a.results.table(*when(a), **a.chosen),
     "contrast": lambda a: a.results.contrast(TREATED, CONTROL, **a.cause),
     "ph_test": lambda a: a.results.ph_test(**a.cause),
     "get_prediction": prediction,

@@ -63,11 +63,9 @@ def pooled_with_itself(a):
 
 
 def time_lost(a):
-    return a.results.time_lost(*a.which, horizon=a.times[-1])
-
-
-def restricted_mean(a):
-    return a.results.restricted_mean(a.times[-1])
+    """The area under the curves, by whichever name these results have for it."""
+    names = [x for x in ("restricted_mean", "time_in_state") if a.curves and x in dir(a.results)]
+    return getattr(a.results, [*names, "time_lost"][0])(*a.which, horizon=a.times[-1])
 
 
 def in_first_unit(a, frame):
@@ -87,7 +85,6 @@ NUMBERS = {
     "difference": lambda a: a.results.difference(*a.which).summary_frame(a.times),
     "ratio": lambda a: a.results.ratio(*a.which).summary_frame(a.times),
     "time_lost": lambda a: in_first_unit(a, time_lost(a).summary_frame()),
-    "restricted_mean": lambda a: in_first_unit(a, restricted_mean(a).summary_frame()),
     "quantile": lambda a: in_first_unit(a, a.results.quantile(*a.which, p=0.2)),
     "rates": lambda a: a.results.rates(*a.which, per=100 * a.unit),
     "gray_test": lambda a: a.results.gray_test(*a.which),
@@ -108,7 +105,6 @@ TABLES = {
     "univariable": lambda a, **k: a.results.table(univariable=True, **a.cause, **k),
     "difference table": lambda a, **k: a.results.difference(*a.which).table(a.times, **k),
     "time_lost table": lambda a, **k: time_lost(a).table(**k),
-    "restricted_mean table": lambda a, **k: restricted_mean(a).table(**k),
     "ph_test table": lambda a, **k: a.results.ph_test(**a.cause).to_table(**k),
     "logrank_test table": lambda a, **k: a.results.logrank_test(*a.which).to_table(**k),
     "subgroups table": lambda a, **k: subgroups(a).table(**k),
@@ -117,6 +113,7 @@ TABLES = {
 OTHERS = {
     "summary": lambda a: a.results.summary().as_text(),
     "repr": lambda a: (repr(a.model), repr(a.results)),
+    "restricted_mean": lambda a: a.results.restricted_mean(),
     "compare": lambda a: competing.compare({"A": a.results, "B": a.results}, **a.cause),
     "pool": pooled_with_itself,
     "save": lambda a: saved_and_loaded(a.results),
