@@ -15,6 +15,7 @@ from competing._marginal.model import MarginalCox
 from competing._model.compare import compare
 from competing._multistate.cox import MultiStateCox
 from competing._multistate.model import MultiState
+from competing._planning.plan import sample_size
 from competing._pooled import pool
 from competing._recurrent.model import MeanCount
 from competing._recurrent.regression import RecurrentRegression
@@ -49,6 +50,7 @@ __all__ = [
     "merge_tables",
     "pool",
     "results",
+    "sample_size",
     "simulate",
     "start_stop",
     "state_rows",

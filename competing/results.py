@@ -23,6 +23,7 @@ from competing._multistate.cox import MultiStateCoxResults
 from competing._multistate.model import MultiStateResults
 from competing._multistate.prediction import StatePrediction
 from competing._penalized.results import RegularizedResults
+from competing._planning.plan import TrialPlan
 from competing._pooled import PooledPrediction, PooledResults
 from competing._pooled.curve_results import (
     PooledCumIncResults,
@@ -80,6 +81,7 @@ __all__ = [
     "SurvivalCurves",
     "Table",
     "TimeLost",
+    "TrialPlan",
     "ValidationResults",
     "WithdrawalResults",
 ]
