@@ -303,7 +303,8 @@ class TrialPlan:
         work = (self.simulate, self._test)
         pvalues = run_each(_pvalue, work, count, seed=seed, n_jobs=n_jobs, label="Simulated trials")
         share = float(np.mean(np.less(pvalues, self._alpha)))
-        std_err, name = math.sqrt(share * (1 - share) / count), f"Power in {count:,} simulated trials"
+        std_err = math.sqrt(share * (1 - share) / count)
+        name = f"Power in {count:,} simulated trials"
         return _Share(share, std_err, name, count, null_value=round(self.power, 4))
 
     def __tables__(self) -> list[Table]:
@@ -379,6 +380,6 @@ class _Share(Estimate):
 
     @property
     def pvalue(self) -> float:
-        hits, chance = round(self.estimate * self.trials), self.null_value
-        tails = special.bdtr(hits, self.trials, chance), special.bdtrc(hits - 1, self.trials, chance)
+        hits, binomial = round(self.estimate * self.trials), (self.trials, self.null_value)
+        tails = special.bdtr(hits, *binomial), special.bdtrc(hits - 1, *binomial)
         return float(min(1.0, 2 * min(tails)))

@@ -34,11 +34,12 @@ def risks(plan, name):
 @each_test
 @pytest.mark.parametrize(("allocation", "power", "alpha"), [(1, 0.9, 0.05), (2, 0.8, 0.01)])
 def test_a_small_effect_needs_schoenfelds_events(test, allocation, power, alpha):
-    plan = plan_of(ratio=0.99, test=test, allocation=allocation, power=power, alpha=alpha)
+    plan = plan_of(ratio=0.999, test=test, allocation=allocation, power=power, alpha=alpha)
     share, z = allocation / (1 + allocation), stats.norm.ppf([1 - alpha / 2, power]).sum()
-    usual = z**2 / (share * (1 - share) * np.log(0.99) ** 2)
-    assert plan.events == pytest.approx(usual, rel=0.003)
-    assert f"gives {usual:,.0f}"[:-2] in plan.table().notes[0]
+    usual = z**2 / (share * (1 - share) * np.log(0.999) ** 2)
+    assert plan.events == pytest.approx(usual, rel=0.001)
+    quoted = plan.table().notes[0].split()[-2]
+    assert float(quoted.replace(",", "")) == pytest.approx(usual, rel=1e-4)
 
 
 @each_test
@@ -49,7 +50,7 @@ def test_a_small_effect_needs_schoenfelds_events(test, allocation, power, alpha)
     accrual=st.sampled_from([0, 1, 4]),
     dropout=st.floats(0, 0.5),
 )
-def test_events_are_subjects_times_the_chance_of_seeing_one(test, competing, ratio, accrual, dropout):
+def test_events_are_the_integral_of_those_seen(test, competing, ratio, accrual, dropout):
     options = {"competing_risk": competing, "ratio": ratio, "accrual": accrual, "dropout": dropout}
     plan = plan_of(**options, n=3_000_000, allocation=2, test=test)
     rate = -np.log(0.7 - competing) / 3
@@ -126,8 +127,10 @@ def test_the_power_holds_where_schoenfelds_formula_fails(test):
 @each_test
 def test_simulated_power_is_that_of_the_planned_test_and_level(test):
     plan = plan_of(n=200, competing_risk=0.5, alpha=0.2, test=test)
-    fits = [CumInc(FORMULA, plan.simulate(np.random.default_rng(seed))).fit()
-            for seed in np.random.SeedSequence(3).spawn(60)]
+    fits = [
+        CumInc(FORMULA, plan.simulate(np.random.default_rng(seed))).fit()
+        for seed in np.random.SeedSequence(3).spawn(60)
+    ]
     pvalues = np.array([getattr(fit, f"{test}_test")(1).pvalue for fit in fits])
     assert plan.simulated_power(60, seed=3, n_jobs=1).estimate == np.mean(pvalues < 0.2)
 
