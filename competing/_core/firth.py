@@ -8,10 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
 
+from competing._core.arrays import scale_rows
 from competing._core.likelihood import Evaluation, Likelihood
 from competing._core.linear import positive_definite, solve_definite
 from competing._core.newton import MAX_HALVINGS, MAXITER, TOL, starting_point
@@ -43,7 +45,7 @@ class Penalised:
         at = self.plain.evaluate(params)
         loglik, score = -np.inf, at.score
         if at.finite and positive_definite(at.information):
-            if isinstance(self.plain, Likelihood) and not self.plain.variation.varies:
+            if isinstance(self.plain, Likelihood) and not self.plain.variation.functions:
                 score = score + _penalty_slope(self.plain, at)
             else:
                 score = score + self._differenced_slope(params)
@@ -130,29 +132,37 @@ def _penalty(at: Derivatives) -> float:
 
 
 def _penalty_slope(likelihood: Likelihood, at: Evaluation) -> FloatArray:
-    """The penalty's gradient for covariates that are constant in time.
+    """The penalty's gradient for columns that are constant, or of the form x·f(t).
 
     With A = I⁻¹, and the mean m taken over an event's risk set, it is half the sum over events of
 
         m[(z - E)'A(z - E)·(z - E)] = m[z'Az·z] - m[z'Az]·E - 2·m[z·z']AE + 2·E'AE·E.
 
     The first three terms are summed over time for each subject first, so no third moment is formed.
+    With z = Σ x_a·f_a(t), where x_a keeps the columns of the curve f_a, that takes a sum for each
+    pair of curves.
     """
     inverse = solve_definite(at.information, np.eye(len(at.params)))
+    curves, curve_of = likelihood.variation.curves, likelihood.variation.curve_of
 
-    def by_subject(z: FloatArray, exposure: FloatArray, met: FloatArray) -> FloatArray:
-        """``exposure`` and ``met`` are each subject's Σ risk·hazard and Σ risk·hazard·E."""
-        solved = z @ inverse
-        size = np.sum(solved * z, axis=1)
-        return np.asarray((size * exposure - 2 * np.sum(solved * met, axis=1)) @ z - size @ met)
+    def by_subject(a: FloatArray, b: FloatArray, own: FloatArray, met: FloatArray) -> FloatArray:
+        """``own`` and ``met`` are each subject's sums of z and E, times risk·hazard·f_a·f_b."""
+        solved = a @ inverse
+        size = np.sum(solved * b, axis=1)
+        return np.asarray(size @ (own - met) - 2 * np.sum(solved * met, axis=1) @ b)
 
-    efron = at.efron
+    efron, count = at.efron, curves.shape[1]
     hazard, mean = (at.hazard, at.mean) if efron is None else (efron.hazard, efron.hazard_mean)
-    total = np.zeros(len(at.params))
-    for risk in at.risks:
-        total += by_subject(risk.matrix, risk.integrals(hazard), risk.integrals(mean, hazard))
+    total, both = np.zeros(len(at.params)), np.hstack([curves, mean])
+    for risk, (a, b) in product(at.risks, combinations_with_replacement(range(count), 2)):
+        sums = risk.integrals(scale_rows(both, curves[:, a] * curves[:, b]), hazard)
+        own, met = risk.matrix * sums[:, curve_of], sums[:, count:]
+        for pair in {(a, b), (b, a)}:
+            left, right = (risk.matrix * (curve_of == c) for c in pair)
+            total += by_subject(left, right, own, met)
     weight, means = likelihood.failures, at.mean
     if efron is not None:
-        total -= by_subject(likelihood.event_values(), efron.spared, efron.spared_mean)
+        z = likelihood.event_values()
+        total -= by_subject(z, z, scale_rows(z, efron.spared), efron.spared_mean)
         _, weight, _, means = likelihood._efron(at.params, at.at_risk, at.mean)  # noqa: SLF001
     return np.asarray(total / 2 + (weight * np.sum(means @ inverse * means, axis=1)) @ means)

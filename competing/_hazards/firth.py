@@ -17,8 +17,10 @@ from competing._hazards.fitted import FittedHazard
 from competing._inference.combinations import Combinations
 from competing._inference.limits import normal_quantile
 from competing._inference.results import HypothesisTest
-from competing._typing import BoolArray, FloatArray
+from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import EstimationError
+
+_SAME_DIRECTION = 10  # decimals, in the solver's units
 
 
 def is_firth(hazard: FittedHazard) -> bool:
@@ -29,7 +31,8 @@ def is_firth(hazard: FittedHazard) -> bool:
 class ProfileCombinations(Combinations):
     """The rows of ``matrix`` times β. The statistic is the signed root of the likelihood ratio.
 
-    Each value takes a few refits, so it is found on first use, and once for equal rows.
+    Each value takes a few refits, so it is found on first use, and once for rows that are
+    multiples of one another, as are all those along a linear term.
     """
 
     hazards: Sequence[FittedHazard]
@@ -44,8 +47,9 @@ class ProfileCombinations(Combinations):
         critical = normal_quantile(alpha)
         if alpha not in self._limits:
             found = np.tile(np.where(self.std_err == 0, self.estimate, np.nan), (2, 1))
-            for rows, profile in self._profiles:
-                found[:, rows] = [[profile.limit(-critical)], [profile.limit(critical)]]
+            for rows, multiples, profile in self._profiles:
+                ends = np.outer([profile.limit(-critical), profile.limit(critical)], multiples)
+                found[:, rows] = np.where(multiples > 0, ends, ends[::-1])
             self._limits[alpha] = found
         lower, upper = self._limits[alpha].copy()
         return lower, upper
@@ -54,19 +58,27 @@ class ProfileCombinations(Combinations):
     def _roots(self) -> FloatArray:
         null = np.broadcast_to(self.null, self.estimate.shape)
         roots = np.full(len(null), np.nan)
-        for rows, profile in self._profiles:
-            for value in np.unique(null[rows]):
-                roots[rows & (null == value)] = profile.signed_root(value)
+        for rows, multiples, profile in self._profiles:
+            values, which = np.unique(null[rows] / multiples, return_inverse=True)
+            roots[rows] = np.sign(multiples) * np.array([*map(profile.signed_root, values)])[which]
         return roots
 
     @cached_property
-    def _profiles(self) -> list[tuple[BoolArray, Profile]]:
-        """Each distinct row's places, and its profile over the hazards that it involves."""
-        return [
-            ((self.matrix == row).all(axis=1), Profile(*found))
-            for row in np.unique(self.matrix[self.std_err > 0], axis=0)
-            if (found := _involved(self.hazards, row)) is not None
-        ]
+    def _profiles(self) -> list[tuple[IntArray, FloatArray, Profile]]:
+        """For each direction: its rows, what multiples of it they are, and its profile."""
+        rows = np.flatnonzero(self.std_err > 0)
+        if not len(rows):
+            return []
+        coded = self.matrix[rows] / np.concatenate([hazard.fit.scale for hazard in self.hazards])
+        lengths = coded[np.arange(len(rows)), np.abs(coded).argmax(axis=1)]
+        directions = np.round(coded / lengths[:, None], _SAME_DIRECTION)
+        _, firsts, which = np.unique(directions, axis=0, return_index=True, return_inverse=True)
+        profiles = []
+        for k, first in enumerate(firsts):
+            if (found := _involved(self.hazards, self.matrix[rows[first]])) is not None:
+                own = which.ravel() == k
+                profiles.append((rows[own], lengths[own] / lengths[first], Profile(*found)))
+        return profiles
 
 
 def _involved(

@@ -168,3 +168,13 @@ def test_subgroups_test_the_interaction_by_the_penalised_likelihood(model):
     expected = crossed.lr_test(names)
     assert expected.df == 2
     assert_allclose(found.tidy()["interaction_pvalue"][1:], expected.pvalue, rtol=1e-6)
+
+
+def test_contrasts_that_share_a_profile_equal_those_found_alone():
+    res = Crr("Surv(time, cause) ~ x + z + tt(x, log(t))", sample(1, 60)).fit(method="firth")
+    values, times = [-1.0, 0.2, 0.5, 1.5], [1.0, 3.0]
+    alone = [res.contrast({"x": x}, {"x": 0.2}, times=[t]) for x in values for t in times]
+    together = res.contrast({"x": values}, {"x": 0.2}, times=times).sort_values(["x", "time"])
+    columns = ["estimate", "lower", "upper", "pvalue"]
+    assert (together["lower"] <= together["upper"]).all()
+    assert_allclose(together[columns], pd.concat(alone)[columns], rtol=1e-6)
