@@ -42,6 +42,7 @@ class Measure:
     A ``ratio`` is the exponential of a coefficient, and is drawn on a log axis. Any other effect is
     the coefficient itself. Tables and plots multiply that by ``scale`` and name its ``unit``, as
     with 100 and "percentage points" for a risk difference. Frames of numbers do not.
+    ``when`` has such words as " at time 5", for an effect that is not one for all times.
     """
 
     name: str
@@ -49,10 +50,15 @@ class Measure:
     ratio: bool
     scale: float = 1.0
     unit: str = ""
+    when: str = ""
 
     @property
     def words(self) -> str:
         return self.name + f", in {self.unit}" * bool(self.unit)
+
+    def axis(self, event: str) -> str:
+        """Such as "Risk difference for relapse at time 5, in percentage points"."""
+        return replace(self, name=self.name + event + self.when).words
 
 
 HAZARD_RATIO = Measure("Hazard ratio", "HR", ratio=True)

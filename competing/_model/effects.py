@@ -88,8 +88,8 @@ def draw_effect(
     if times is not None:
         clock = clock_label(equation.design.outcomes[0], names)
         words.append([f"{clock}: {time:g}" for time in frame["time"]])
-    what = "Difference" if fit.measure is COEFFICIENT else fit.measure.words
-    what += fit.event_words(names, equation.key) * (len(fit.equations) > 1)
+    event = fit.event_words(names, equation.key) * (len(fit.equations) > 1)
+    what = f"Difference{event}" if fit.measure is COEFFICIENT else fit.measure.axis(event)
     curves = (frame[["estimate", "lower", "upper"]] * fit.measure.scale).assign(
         x=frame.iloc[:, 0], curve=list(map(", ".join, zip(*words, strict=True))) or ""
     )

@@ -23,7 +23,7 @@ class Equation:
 
     ``positions`` has the place in ``params`` of each of the design's columns. ``events`` marks the
     design's rows that ended in the event, or counts each row's, and ``time`` is when each row
-    ended.
+    ended. ``horizons`` are the only times that the effects are for, if there is such a limit.
     """
 
     key: Hashable
@@ -31,6 +31,7 @@ class Equation:
     positions: IntArray
     events: BoolArray | IntArray
     time: FloatArray
+    horizons: FloatArray | None = None
 
     @property
     def spec(self) -> Spec:

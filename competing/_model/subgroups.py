@@ -129,7 +129,7 @@ class Subgroups:
         pandas.DataFrame
             The columns variable, level, treatment (the arm compared with the reference), subjects,
             events, estimate, std_err, lower, upper, pvalue and interaction_pvalue. The estimate is
-            a hazard ratio where the model has one, and ``std_err`` is on its scale. It is NaN in a
+            the model's ratio or difference, and ``std_err`` is on its scale. It is NaN in a
             level that has no events or lacks an arm. The counts are of the two arms compared.
             In a model of several causes or endpoints, a column names the one used.
         """
@@ -214,7 +214,7 @@ class Subgroups:
 
         names, fit = self._labels(labels), self._overall
         rows = self._rows(names, alpha)
-        what = fit.measure.words + fit.event_words(names, self._key)
+        what = fit.measure.axis(fit.event_words(names, self._key))
         return plot_forest(
             rows,
             ["Subgroup", journal.estimate_header(fit, alpha), "p for interaction"],
