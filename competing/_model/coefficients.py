@@ -215,9 +215,10 @@ class Coefficients:
         return chosen
 
     def named(self, frame: pd.DataFrame, key: Hashable) -> pd.DataFrame:
-        """One equation's results, with a column that says whose, if there are several."""
+        """One equation's results. If there are several, the corner and ``attrs`` say whose."""
         if len(self.equations) > 1 and self.kind not in frame:
-            frame.insert(list(frame).index("estimate"), self.kind, pd.Index([key] * len(frame)))
+            frame = frame.rename_axis(columns=f"{self.kind}: {key}")
+            frame.attrs[self.kind] = key
         return frame
 
     def block(self, cause: Hashable | None) -> Hashable | None:

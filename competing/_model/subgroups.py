@@ -131,7 +131,8 @@ class Subgroups:
             events, estimate, std_err, lower, upper, pvalue and interaction_pvalue. The estimate is
             the model's ratio or difference, and ``std_err`` is on its scale. It is NaN in a
             level that has no events or lacks an arm. The counts are of the two arms compared.
-            In a model of several causes or endpoints, a column names the one used.
+            In a model of several causes or endpoints, the frame's top left corner and its ``attrs``
+            name the one used.
         """
         alpha, frames = check_alpha(alpha), []
         for split in self._splits:
