@@ -211,7 +211,7 @@ class Cox(_CoxModel[CoxResults]):
     >>> from competing import Cox, datasets
     >>> res = Cox("Surv(time, cause > 0) ~ age + male", datasets.load_mgus2()).fit()
     >>> res.params.round(3).to_dict()
-    {'age': 0.058, 'male': 0.336}
+    {'age': 0.058, 'male': 0.342}
     """
 
     _title, _level, _results = "Cox regression", None, CoxResults

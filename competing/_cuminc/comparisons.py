@@ -12,8 +12,10 @@ from competing._cuminc import area
 from competing._cuminc.curves import IncidenceCurves
 from competing._cuminc.draws import joint_std_err, maximum_sampler
 from competing._cuminc.estimands import Difference
+from competing._cuminc.tested import described
 from competing._curves.curve_set import Target
 from competing._inference.results import HypothesisTest
+from competing._report.notes import warn_of
 from competing._resampling import resampled_pvalue
 from competing._typing import FloatArray, Seed
 from competing.errors import EstimationError, OptionError
@@ -74,12 +76,14 @@ def ks_test(
     scale = np.ones(len(grid)) if weight is None else _weights(weight, grid)
     if not (scale * std_err).any():
         raise OptionError("weight is 0 at every event time where the curves can be compared.")
-    curves.check(target, pair.groups, "results from the Kolmogorov-Smirnov test", pair.horizon)
+    results = "results from the Kolmogorov-Smirnov test"
+    warn_of(cautions := curves.caution(target, pair.groups, results, pair.horizon))
     statistic = float(np.max(scale * np.abs(pair.difference.estimate(grid))))
     maxima = maximum_sampler(parts, scale).maxima(n_resamples, seed, n_jobs)
     name = f"{'' if weight is None else 'Weighted '}Kolmogorov-Smirnov test ({len(maxima):,} draws)"
     pvalue = resampled_pvalue(statistic, maxima)
-    return HypothesisTest(statistic, None, pvalue, name, pair.null, statistic_name="Q")
+    test = HypothesisTest(statistic, None, pvalue, name, pair.null, statistic_name="Q")
+    return described(test, curves, target, pair.groups, "incidence", cautions, pair.horizon)
 
 
 def _weights(weight: Callable[[FloatArray], Any], grid: FloatArray) -> FloatArray:
@@ -109,6 +113,8 @@ def pepe_mori_test(
     std_err = between.std_err
     if std_err <= 1e-12 * pair.horizon:
         raise _no_information(what, pair.horizon)
-    curves.check(target, pair.groups, "results from the Pepe-Mori test", pair.horizon)
+    results = "results from the Pepe-Mori test"
+    warn_of(cautions := curves.caution(target, pair.groups, results, pair.horizon))
     test = HypothesisTest.chi2((between.estimate / std_err) ** 2, 1, "Pepe-Mori test", pair.null)
-    return replace(test, estimate=between.estimate, std_err=std_err)
+    test = replace(test, estimate=between.estimate, std_err=std_err)
+    return described(test, curves, target, pair.groups, "incidence", cautions, pair.horizon)

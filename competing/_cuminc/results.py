@@ -19,19 +19,19 @@ from competing._cuminc.estimands import Probability
 from competing._cuminc.life_tables import LifeTables
 from competing._cuminc.pseudo_values import pseudo_frame
 from competing._cuminc.rates import rates
+from competing._cuminc.tested import described
 from competing._curves.curve import SURVIVAL
-from competing._curves.curve_set import Words
+from competing._curves.curve_set import Target, Words
 from competing._curves.quantiles import quantile_frame, quantiles
 from competing._curves.results import CumIncCurves, CurveResults, FallingCurves
 from competing._curves.tables import medians, summarize
 from competing._inference.results import HypothesisTest
-from competing._report.notes import Note
+from competing._report.notes import Note, warn_of
 from competing._report.numbers import format_level
 from competing._report.summary import Summary
 from competing._report.table import Table
 from competing._typing import FloatArray, Seed
 
-_ROBUST_LOGRANK = "results from the robust log-rank test"
 _VARIANCES = {
     "aalen": "Aalen",
     "lin": "Lin",
@@ -117,9 +117,7 @@ class CumIncResults(CurveResults):
         """
         target, chosen = self._curves.target(cause), self._fit.groups.chosen(groups)
         test = k_sample.gray_test(self._fit, target.code, chosen, rho)
-        if self._fit.robust:
-            self._curves.check(target, chosen, "results from the robust Gray's test")
-        return test
+        return _checked(test, self._curves, target, chosen, "incidence", "Gray's test")
 
     def logrank_test(
         self, cause: Hashable | None = None, *, groups: Sequence[Any] | None = None
@@ -143,9 +141,8 @@ class CumIncResults(CurveResults):
         """
         target, chosen = self._curves.target(cause), self._fit.groups.chosen(groups)
         test = k_sample.logrank_test(self._fit, target.code, chosen)
-        if self._fit.robust:
-            self._curves.check(target, chosen, _ROBUST_LOGRANK)
-        return test
+        quantity = "cause-specific hazard"
+        return _checked(test, self._curves, target, chosen, quantity, "log-rank test")
 
     def ks_test(
         self,
@@ -409,9 +406,7 @@ class SurvivalCurves(FallingCurves):
         """
         chosen = self._curves.groups.chosen(groups)
         test = self._curves.logrank_test(chosen)
-        if self._curves.fit.robust:
-            self._curves.check(self._target, chosen, _ROBUST_LOGRANK)
-        return test
+        return _checked(test, self._curves, self._target, chosen, "hazard", "log-rank test")
 
     def follow_up(
         self, p: float | Sequence[float] = 0.5, *, alpha: float = 0.05, scale: str = "log-log"
@@ -426,6 +421,20 @@ class SurvivalCurves(FallingCurves):
     def pseudo_values(self, times: Any) -> pd.DataFrame:
         """Return each subject's pseudo-values of survival, as `CumIncResults.pseudo_values`."""
         return 1 - pseudo_frame(self._curves.fit, 1, times)
+
+
+def _checked(
+    test: HypothesisTest,
+    curves: IncidenceCurves,
+    target: Target,
+    chosen: Sequence[int],
+    quantity: str,
+    name: str,
+) -> HypothesisTest:
+    """A test of scores needs events in every group only where its variance is the robust one."""
+    what = f"results from the robust {name}"
+    warn_of(cautions := curves.caution(target, chosen, what) if curves.fit.robust else [])
+    return described(test, curves, target, chosen, quantity, cautions)
 
 
 def _facts(fit: LifeTables) -> list[tuple[str, Any]]:

@@ -152,7 +152,8 @@ class TimeLost:
             rows[0] += ["Reference", "", "Reference"]
             notes += [Note("p tests the difference."), *self._cautions()]
         if title is None:
-            title = f"{self._name.format(curves.name(target, names))} by {clock.at(self.horizon)}"
+            until = f"{'up to' if curves.range.falling else 'by'} {clock.at(self.horizon)}"
+            title = f"{self._name.format(curves.name(target, names))} {until}"
         return Table(headers, rows, title, n_labels=1, notes=for_reader(notes, names))
 
     def _cautions(self) -> list[Note]:

@@ -18,7 +18,7 @@ from competing._design.types import Design, Grouping
 from competing._model.facts import SampleFacts
 from competing._options import check_positive, suggest
 from competing._report.labels import Clock, Labels
-from competing._report.notes import Level, Note, Variable
+from competing._report.notes import Level, Note, Time, Variable
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import DataError, DataWarning, OptionError
 
@@ -160,10 +160,14 @@ class Groups:
         """Return the words for time."""
         return names.clock(self.time_name, self.facts.time_unit)
 
+    def time(self, time: float) -> Time:
+        """Return a time, as a part of a note."""
+        return Time(time, self.time_name, self.facts.time_unit)
+
     @property
     def notes(self) -> list[Note]:
         """What every table says of the rows."""
-        notes = [x if isinstance(x, Note) else Note(x) for x in self.facts.notes]
+        notes = list(self.facts.notes)
         if self.facts.n_missing:
             notes.append(Note(f"Rows left out for missing values: {self.facts.n_missing:,}."))
         weighted = self.follow_up[0].weights is not None

@@ -54,5 +54,5 @@ def few_events(
         GroupCount(name, d, e, rows.n_subjects, event, noun=noun)
         for name, rows, d, e in zip(names, compared, observed, expected.tolist(), strict=True)
     ]
-    span = f" by time {horizon:g}" if np.isfinite(horizon) else ""
-    return few_events_note(short_of_events(counts).values(), what + span, remedy=remedy)
+    span = (" by ", groups.time(horizon)) if np.isfinite(horizon) else ()
+    return few_events_note(short_of_events(counts).values(), what, *span, remedy=remedy)

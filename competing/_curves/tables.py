@@ -73,7 +73,8 @@ def journal_table(
     if "pvalue" in frame:
         rows.append(["p", *_pvalues(frame)])
 
-    notes = [Note(f"Limits are pointwise, on the {curves.range.scale(scale)} scale.")]
+    form = curves.range.scale(scale).replace("cloglog", "complementary log-log")
+    notes = [Note(f"Limits are pointwise, on the {form} scale.")]
     if counts:
         notes.append(Note("Events are counted over the whole follow-up."))
     if tests:
@@ -84,7 +85,7 @@ def journal_table(
         )
     if median and any("NR" in row[len(lead) - 1] for row in rows):
         notes.append(Note("NR: not reached."))
-    notes += [*_dashes(curves, frame), *remarks, *frame_cautions(curves, frame)]
+    notes += [*_dashes(curves, frame), *remarks, *_cautions(curves, frame)]
     spanners = [*[""] * len(lead), *[f"{curves.words.quantity} {limits}"] * len(at)]
     return Table(
         headers,
@@ -115,8 +116,15 @@ def _contrasts(
         rows.append([label, *_cells(compared, frame, digits if sign == "-" else None)])
         if sign == "-":
             rows.append(["p for the difference", *_pvalues(frame)])
-        cautions += [*_dashes(compared, frame), *frame_cautions(compared, frame)]
+        cautions += [*_dashes(compared, frame), *_cautions(compared, frame)]
     return rows, cautions
+
+
+def _cautions(curves: CurveSet, frame: pd.DataFrame) -> list[Note]:
+    """A comparison is judged at its last time too, or a reader would trust the later columns."""
+    known = frame[frame["std_err"] > 0]
+    last = frame_cautions(curves, known.tail(1)) if "pvalue" in frame else []
+    return [*frame_cautions(curves, frame), *last]
 
 
 def _pvalues(frame: pd.DataFrame) -> list[str]:
@@ -161,9 +169,10 @@ def _heading(curves: CurveSet, target: Target, names: Labels) -> str:
 def _dashes(curves: CurveSet, frame: pd.DataFrame) -> list[Note]:
     if not frame["estimate"].isna().any():
         return []
-    early = f", or before time {curves.start:g}" * bool((frame["time"] < curves.start).any())
+    start = (", or before ", curves.groups.time(curves.start))
+    early = start if (frame["time"] < curves.start).any() else ()
     zero = ", or a ratio with a 0 in it" * (curves.range.null_value == 1)
-    return [Note(f"A dash marks a time past the group's last follow-up{early}{zero}.")]
+    return [Note("A dash marks a time past the group's last follow-up", *early, f"{zero}.")]
 
 
 def summarize(

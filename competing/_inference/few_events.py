@@ -115,11 +115,14 @@ def short_of_events(groups: Sequence[GroupCount]) -> dict[int, GroupCount]:
 
 
 def few_events_note(
-    groups: Iterable[GroupCount], what: str = "confidence limits and p-values", *, remedy: str
+    groups: Iterable[GroupCount],
+    what: str = "confidence limits and p-values",
+    *more: str | Name,
+    remedy: str,
 ) -> Note | None:
     """Word the caution about groups that are `short_of_events`, if there are any.
 
-    ``what`` follows "Too few events for reliable". ``remedy`` is a sentence for the analyst.
+    ``what`` and any ``more`` follow "Too few events for reliable". ``remedy`` is for the analyst.
     """
     groups = list(dict.fromkeys(groups))
     if not groups:
@@ -129,7 +132,9 @@ def few_events_note(
     if len(groups) > _LISTED:
         listed.append((f"and likewise for {_counted(len(groups) - _LISTED, 'other group')}",))
     return Note(
-        f"Too few {'subjects' if only_subjects else 'events'} for reliable {what}: ",
+        f"Too few {'subjects' if only_subjects else 'events'} for reliable {what}",
+        *more,
+        ": ",
         *_joined(listed, "; "),
         ".",
         advice="The variance is estimated from each group's own events, so p-values can be too "

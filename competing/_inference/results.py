@@ -38,6 +38,13 @@ class Subject:
     def caption(self, name: str, labels: Labels) -> str:
         return name
 
+    def heading(self, labels: Labels) -> str:
+        """What the rows are."""
+        return ""
+
+    def null(self, text: str, labels: Labels) -> str:
+        return self.words(text, labels)
+
     def words(self, text: Hashable, labels: Labels) -> str:
         """A row's key, or the hypothesis, in the user's labels."""
         return ", ".join(map(labels, text)) if isinstance(text, tuple) else labels(text)
@@ -161,11 +168,12 @@ class HypothesisTest:
             for label, values in rows
         ]
         headers = [_HEADERS.get(name, str(name).replace("_", " ").capitalize()) for name in columns]
-        if all("df" in values for _, values in rows) and self.statistic_name in _STATISTICS:
+        tested = [values for _, values in rows if "statistic" in values]
+        if all("df" in values for values in tested) and self.statistic_name in _STATISTICS:
             headers[columns.index("statistic")] = _STATISTICS[self.statistic_name]
-        null = Note(f"Null hypothesis: {subject.words(self.null, names)}.")
+        null = Note(f"Null hypothesis: {subject.null(self.null, names)}.")
         return Table(
-            ["", *headers],
+            ["" if self.table is None else subject.heading(names), *headers],
             cells,
             subject.caption(self.name, names) if title is None else str(title),
             notes=for_reader([null, *subject.notes()], names),
@@ -201,9 +209,9 @@ def _cell(column: Hashable, value: Any, digits: int) -> str:
         return "" if value is None else format_value(value)
     if column == "pvalue" or math.isnan(value):
         return format_pvalue(value, 3)
-    return (
-        f"{round(value, 1):,.12g}" if column in ("df", "df_denom") else format_number(value, digits)
-    )
+    if column in ("df", "df_denom"):
+        return f"{round(value, 1):,.12g}"
+    return f"{value:z.{digits}f}" if column == "statistic" else format_number(value, digits)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -32,7 +32,7 @@ class SampleFacts:
     n_zero_weight: int | None
     n_clusters: int | None
     time_unit: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     of_subjects: tuple[tuple[str, int], ...] = ()
     cluster: str | None = None
 
@@ -44,7 +44,7 @@ class SampleFacts:
             None if design.weights is None else design.n_zero_weight,
             None if design.cluster is None else len(design.cluster.labels),
             design.outcomes[0].time_unit,
-            tuple(map(str, design_notes(design))),
+            design_notes(design),
             _subject_counts(design.subjects),
             None if design.cluster is None else design.cluster.name,
         )

@@ -63,7 +63,9 @@ class TermNames:
             return f"{self.labels(info.variables[0])} ({_CURVES[function]})"
         text = part[2:-1] if function == "I" and part.count("(") == 1 else part
         if len(info.variables) == 1 and info.variables[0] in self.labels:
-            return f"{self.labels(info.variables[0])}: {text}"
+            label = self.labels(info.variables[0])
+            is_plain = part == f"{function}({info.variables[0]})"
+            return f"{label} ({function})" if is_plain else f"{label}: {text}"
         return text
 
     def _column(self, part: Part, brief: bool) -> str:

@@ -155,7 +155,7 @@ def _footnotes(tables: Mapping[str, Table]) -> list[str]:
     every = dict.fromkeys(sentence for own in said.values() for sentence in own)
     shared = [x for x in every if all(x in own for own in said.values()) or _ABBREVIATION.match(x)]
     notes = [
-        f"{heading}: {' '.join(rest)}"
+        f"{heading}: " * (not rest[0].startswith(f"{heading} ")) + " ".join(rest)
         for heading, own in said.items()
         if (rest := [sentence for sentence in own if sentence not in shared])
     ]

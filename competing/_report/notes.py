@@ -56,6 +56,18 @@ class Event:
         return labels.event(self.kind, self.key)
 
 
+@dataclass(frozen=True)
+class Time:
+    """A time of follow-up, on the clock of a ``column`` whose data may have their own ``unit``."""
+
+    time: float
+    column: str
+    unit: str | None
+
+    def words(self, labels: Labels) -> str:
+        return labels.clock(self.column, self.unit).at(self.time)
+
+
 @dataclass(frozen=True, init=False)
 class Note:
     """A sentence in parts. A note with a ``warning`` class is a caution, and any other a fact.

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from competing import CumInc
+from competing import CumInc, landmark
 from competing._report.labels import Labels
+from competing.errors import FewEventsWarning
 from tests.figures import shown_texts
 
 LABELS = {"time": "Months", ("cause", 1): "Pneumonia", "AP": "Pentamidine"}
@@ -100,3 +101,37 @@ def test_a_cause_is_capitalised_only_where_it_stands_alone(fit):
     assert fit.table(labels=LABELS).rows[0][0] == "Pneumonia"
     legend = fit.plot_stacked("TS", labels=LABELS).get_legend()
     assert legend.get_texts()[-1].get_text() == "Pneumonia"
+
+
+def test_the_table_of_a_test_has_the_readers_words(aids):
+    aids.loc[:6, "time"] = np.nan
+    aids["site"] = np.arange(len(aids)) % 2
+    labels = LABELS | {"arm": "Arm", "site": "Hospital"}
+    test = CumInc("Surv(time, cause) ~ arm + strata(site)", aids).fit().gray_test(1)
+    table = test.to_table(labels=labels)
+    assert table.headers == ["Arm", "Events", "Score", "Chi-square", "df", "p"]
+    assert [row[0] for row in table.rows] == ["Pentamidine", "TS", "Overall"]
+    assert table.rows[-1][3] == f"{test.statistic:.2f}"
+    for words in ("of pneumonia is the same", "each level of Hospital.", "missing values: 7."):
+        assert words in table.notes[0]
+
+
+def test_the_table_of_a_test_carries_its_caution(fit):
+    with pytest.warns(FewEventsWarning):
+        test = fit.pepe_mori_test(1, horizon=4)
+    null, caution = test.to_table(labels=LABELS).notes
+    assert "up to 4 months." in null
+    assert "Pepe-Mori test by 4 months: the group where arm is" in caution
+
+
+def test_a_landmark_is_stated_in_the_unit_and_without_advice(aids):
+    rows = landmark(aids.assign(os=aids["time"]), 6, outcome="Surv(time, cause)")
+    for time in ("time", "os"):
+        (note,) = CumInc(f"Surv({time}, cause) ~ 1", rows).fit().table([6], labels=LABELS).notes
+        assert f"At the landmark (6 months), {len(rows)} of 310 subjects" in note
+        assert "Check that" not in note
+
+
+def test_a_comparison_is_cautioned_at_its_last_time_too(fit):
+    for table in (fit.table([3, 4], cause=1, contrasts=True), fit.difference(1).table([3, 4])):
+        assert "comparisons of curves by time 4" in table.notes[-1]

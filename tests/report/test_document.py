@@ -14,7 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from competing import Crr, Report, datasets
+from competing import Crr, KaplanMeier, Report, datasets
 from competing.errors import OptionError
 from competing.results import Table
 
@@ -210,3 +210,12 @@ def test_a_failed_save_leaves_the_earlier_file(ending, tmp_path, monkeypatch):
     with pytest.raises(OSError, match=f"paper.{ending}"):
         report_of(SMALL, axes()).save(path)
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [earlier]
+
+
+def test_a_table_of_survival_stays_upright(tmp_path):
+    fit = KaplanMeier("Surv(death_time, died) ~ hormon", datasets.load_rotterdam()).fit()
+    labels = {"hormon": "Hormonal therapy", "time": "Years"}
+    for times, turned in ([5, 10], False), ([1, 3, 5, 10], True):
+        fit.table(times, labels=labels).save(tmp_path / "table.docx")
+        (section,) = docx.Document(tmp_path / "table.docx").sections
+        assert (section.page_width > section.page_height) == turned

@@ -174,7 +174,7 @@ def test_schoenfeld_of_a_factor(res):
     assert legend(ax) == ["size (21 to 50 mm)", "size (Over 50 mm)"]
     assert_allclose([line.get_ydata()[0] for line in ax.lines[::2]], res.params.iloc[1:3])
     assert_allclose(
-        ax.collections[1].get_offsets()[:, 1], res.residuals("scaled_schoenfeld").iloc[:, 2]
+        ax.collections[2].get_offsets()[:, 1], res.residuals("scaled_schoenfeld").iloc[:, 2]
     )
 
 

@@ -99,3 +99,8 @@ def test_the_table_of_a_penalised_fit():
     assert (ratios["male"], by_label(table)["Male sex"][-1]) == (1, "Not selected")
     for words in ("lasso, of size 0.015.", "Not penalised: Age.", "Rows left out", "no confidence"):
         assert words in table.notes[0]
+
+
+def test_a_function_of_a_labelled_variable_shows_no_raw_name():
+    res = Crr("Surv(time, cause) ~ log2(age)", datasets.load_mgus2()).fit()
+    assert res.table(labels={"age": "Age"}).rows[0][0] == "Age (log2)"

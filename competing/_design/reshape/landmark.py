@@ -114,7 +114,7 @@ def landmark(
     if id is not None and subjects is not None:
         n_missing = table.series(id).nunique() - design.n_subjects
     record = {**_counts(design, at, len(rows), n_missing), "columns": list(times)}
-    rows.attrs = {**rows.attrs, "landmark": record}
+    rows.attrs = {**rows.attrs, "landmark": {**record, "unit": follow_up.time_unit}}
     return rows
 
 

@@ -22,7 +22,7 @@ from competing._design.messages import describe_rows, listing, show
 from competing._design.rows.outcome import read_times
 from competing._design.rows.subjects import name_subjects
 from competing._design.types import Grouping, Outcome
-from competing._report.notes import Note
+from competing._report.notes import Note, Time
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing._warn import held_warnings
 from competing.errors import CompetingError, DataError, DataWarning, OptionError
@@ -85,14 +85,16 @@ def notes_on_landmark(table: DataSource, time: Bound) -> list[Note]:
     """Whom `landmark` left out, if it made the caller's frame, and which clock ``time`` is on."""
     frame = table.container.frame
     match None if frame is None else frame.attrs:
-        case {"landmark": {"note": str(sentence), "columns": list(reset)}}:
+        case {"landmark": {"note": str(note), "columns": list(reset), "time": at, "unit": unit}}:
+            _, _, counts = note.partition(", ")  # The time before the comma takes the user's unit.
+            parts = ("At the landmark (", Time(at, reset[0], unit), f"), {counts}")
             if set(time.columns()) <= set(reset):
-                return [Note(f"{sentence} Time is counted from the landmark.")]
+                return [Note(*parts, " Time is counted from the landmark.")]
             advice = (
                 f"landmark reset the clock of {listing(reset)}, and not that of {time.text}. Check "
                 "that this counts from the landmark too."
             )
-            return [Note(sentence, advice=advice)]
+            return [Note(*parts, advice=advice)]
     return []
 
 

@@ -154,7 +154,7 @@ def _panel(table: Cells, columns: list[int]) -> str:
             )
 
     above = []
-    if table.spanners:
+    if table.spanners and any(table.spanners[j] for j in columns):
         groups = spans(table, columns)
         rooms = [sum(widths[j] + GAP for j in span) - GAP for _, span in groups]
         names = [wrap(name, room) for (name, _), room in zip(groups, rooms, strict=True)]

@@ -38,11 +38,11 @@ def as_html(table: Cells) -> str:
         return f'<{tag}{more} style="{style}">{escape_html(text)}</{tag}>'
 
     def align(j: int) -> str:
-        return "text-align: " + ("left" if j < table.n_labels else "right; white-space: nowrap")
+        return f"text-align: {'left' if j < table.n_labels else 'right'}"
 
     def body_cell(i: int, j: int, text: str) -> str:
         if j >= table.n_labels:
-            return cell("td", text, align(j))
+            return cell("td", text, align(j), "white-space: nowrap")
         weight = f"font-weight: {'bold' if j == 0 and i in bold else 'normal'}"
         margin = "padding-left: 1.9em" * (j == 0 and i in indented)
         return cell("th", text, align(j), weight, margin, more=' scope="row"')
@@ -58,7 +58,8 @@ def as_html(table: Cells) -> str:
             lines.append(cell("th", name, "text-align: center", rule, more=more))
         lines.append("</tr>")
     heads = (
-        cell("th", text, align(j), more=' scope="col"') for j, text in enumerate(table.headers)
+        cell("th", text, align(j), "vertical-align: bottom", more=' scope="col"')
+        for j, text in enumerate(table.headers)
     )
     lines += [f"<tr>{''.join(heads)}</tr>", "</thead>", f'<tbody style="border-bottom: {_RULE}">']
     for i, row in enumerate(table.rows):

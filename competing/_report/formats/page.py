@@ -18,12 +18,18 @@ _PANEL = 140  # characters
 
 
 def is_wide(block: str | Exhibit) -> bool:
-    """Whether it needs a turned page. A figure shrinks by up to a fifth before it does."""
+    """Whether it needs a turned page. First a figure shrinks by a fifth, and type by a point."""
     if isinstance(block, str):
         return False
     if isinstance(content := block.content, Picture):
         return scale(content, UPRIGHT) < min(0.8, scale(content, TURNED))
-    return any(fit(table, UPRIGHT)[1] < 1 for table in content)
+    return upright_font(block) < FONT - 1
+
+
+def upright_font(exhibit: Exhibit) -> float:
+    """The size of type in which its tables would fit an upright page."""
+    tables = [] if isinstance(exhibit.content, Picture) else exhibit.content
+    return FONT * min((fit(table, UPRIGHT)[1] for table in tables), default=1.0)
 
 
 def scale(picture: Picture, room: float) -> float:
@@ -48,20 +54,31 @@ def in_panels(table: Cells) -> list[Cells]:
 
 
 def fit(table: Cells, room: float) -> tuple[list[float], float]:
-    """Each column's width, and by how much the type shrinks. Labels wrap before it does."""
+    """Each column's width, and by how much the type shrinks. Headers, then labels, wrap first."""
     columns = zip(table.headers, *table.rows, strict=True)
     widths = [min(max(FONT, *map(_length, column)), _WIDEST_CELL) for column in columns]
     labels = range(table.n_labels)
     for j in labels:
         widths[j] += FONT  # for an indent, or bold type
+    room = max(room - _CELL_MARGINS * len(widths), 1)
+    if sum(widths) > room:
+        for j in range(table.n_labels, len(widths)):
+            cells = (_length(row[j]) for row in table.rows)
+            widths[j] = min(widths[j], max(FONT, _on_two_lines(table.headers[j]), *cells))
     for name, span in spans(table, range(len(widths))):
         spanned = sum(widths[j] + _CELL_MARGINS for j in span) - _CELL_MARGINS
         widths[span[0]] += max(0, min(_length(name), _WIDEST_CELL) - spanned)
-    room = max(room - _CELL_MARGINS * len(widths), 1)
     for j in labels:
         widths[j] = min(widths[j], max(widths[j] - (sum(widths) + 1 - room), _NARROWEST_LABEL))
     shrink = min(1.0, room / sum(widths))
     return [shrink * width + _CELL_MARGINS for width in widths], shrink
+
+
+def _on_two_lines(header: str) -> float:
+    """The width of a header in bold, if it may break once."""
+    words = header.split(" ")
+    halves = ((" ".join(words[:k]), " ".join(words[k:])) for k in range(len(words)))
+    return 1.05 * min(max(map(_length, pair)) for pair in halves)
 
 
 def _length(text: str) -> float:

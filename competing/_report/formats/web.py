@@ -9,19 +9,19 @@ from collections.abc import Sequence
 from competing._report.formats.escape import escape_html, one_line
 from competing._report.formats.layout import Exhibit, Picture
 from competing._report.formats.markup import as_html
-from competing._report.formats.page import in_panels, is_wide
+from competing._report.formats.page import FONT, in_panels, is_wide, upright_font
 
 _STYLE = """
 body { font-family: sans-serif; line-height: 1.3; max-width: 52em; margin: auto; padding: 1em }
 h1 { font-size: 1.6em }
 table { font-size: 0.9em; min-width: 60% }
-.wide table { font-size: 0.8em }
+.wide table, .tight table { font-size: 0.8em }
 @page { margin: 2cm }
 @page turned { size: landscape }
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0 }
   div { overflow: visible !important }
-  figure, tr, tfoot { break-inside: avoid }
+  figure, table, tr, tfoot { break-inside: avoid }
   tfoot { display: table-row-group }
   .wide, h1:has(+ .wide) { page: turned }
 }
@@ -65,5 +65,7 @@ def _exhibit(exhibit: Exhibit) -> str:
         if exhibit.number is not None:  # A report is printed, and paper does not scroll.
             content = [part for table in content for part in in_panels(table)]
         parts = [caption, '<div style="overflow-x: auto">', *map(as_html, content), "</div>"]
-    wide = ' class="wide"' * is_wide(exhibit)
+    wide = (
+        ' class="wide"' if is_wide(exhibit) else ' class="tight"' * (upright_font(exhibit) < FONT)
+    )
     return "\n".join([f'<figure{wide} style="margin: 2em 0">', *parts, "</figure>"])

@@ -147,6 +147,7 @@ def _add_table(document: Any, table: Cells, room: float) -> None:
 
 
 def _add_grid(document: Any, table: Cells, room: float) -> None:
+    from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
     from docx.enum.text import WD_ALIGN_PARAGRAPH as Align
     from docx.oxml import OxmlElement
     from docx.shared import Pt
@@ -168,6 +169,8 @@ def _add_grid(document: Any, table: Cells, room: float) -> None:
             look = _write(cell.paragraphs[0], text, size, bold=head or (bold and j == 0))
             look.alignment = Align.LEFT if j < table.n_labels else Align.RIGHT
             look.keep_with_next = keep or None
+            if head:
+                cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
         return cells
 
     sides = ["top", "bottom"]
@@ -218,7 +221,7 @@ def _rule(cells: Sequence[Any], sides: Sequence[str]) -> None:
         borders = OxmlElement("w:tcBorders")
         for side in sides:
             borders.append(OxmlElement(f"w:{side}", {qn("w:val"): "single", qn("w:sz"): "6"}))
-        _element(cell).get_or_add_tcPr().append(borders)
+        _element(cell).get_or_add_tcPr().insert_element_before(borders, "w:vAlign")
 
 
 def _element(cell: Any) -> Any:
