@@ -61,6 +61,10 @@ class MeanCount(Model):
     >>> rows = event_rows(patients, tumours, id="id", outcome="Surv(time, died)", at="month")
     >>> res = MeanCount("Surv(start, stop, event) ~ arm", rows, id="id", terminal=2).fit()
     >>> res.summary_frame([36])[["group", "estimate", "events", "deaths"]].round(2)
+            group  estimate  events  deaths
+    0     placebo      1.89      77       9
+    1  pyridoxine      1.78      47       6
+    2    thiotepa      1.26      40       7
     """
 
     _refusals: ClassVar[Mapping[str, str]] = {

@@ -83,6 +83,10 @@ class RecurrentRegression(Regression):
     >>> formula = "Surv(start, stop, event) ~ arm + number"
     >>> res = RecurrentRegression(formula, rows, id="id", terminal=2).fit()
     >>> res.tidy(exponentiate=True)[["term", "estimate", "lower", "upper"]].round(2)
+                    term  estimate  lower  upper
+    0  arm[T.pyridoxine]      1.04   0.55   1.94
+    1    arm[T.thiotepa]      0.59   0.35   0.98
+    2             number      1.20   1.08   1.35
     """
 
     _id: str

@@ -149,7 +149,8 @@ def test_an_event_followed_at_once_by_death_gives_the_cumulative_incidence():
     events = data.query("cause == 1")
     rows = event_rows(data, events, id="patient", outcome="Surv(time, died)", at="time")
     ours = MeanCount(f"{OUTCOME} ~ male", rows, id="patient", terminal=2).fit()
-    theirs, times = CumInc("Surv(time, cause) ~ male", data).fit(), [12, 60, 120, 240]
+    theirs = CumInc("Surv(time, cause) ~ male", data, variance="influence").fit()
+    times = [12, 60, 120, 240]
     assert_allclose(ours.summary_frame(times)[VALUES], theirs.tidy(times, cause=1)[VALUES], 1e-9)
 
 
