@@ -78,7 +78,8 @@ class LeastSquares:
     """A solution. ``residual`` is each row's w·μ'·(θ - μ).
 
     ``expected`` is Σ w·μ'²·xx', the curvature that a GEE uses. ``observed`` also has the term in
-    μ'', whose mean is 0 only if the model is right.
+    μ'', whose mean is 0 only if the model is right. Along the columns of ``flat`` β runs off to
+    infinity, as when a group's mean is below 0 under the log link. The influence leaves those out.
     """
 
     params: FloatArray
@@ -86,6 +87,7 @@ class LeastSquares:
     residual: FloatArray
     expected: FloatArray
     observed: FloatArray
+    flat: FloatArray
 
     def influence(self, *, observed: bool = False) -> FloatArray:
         """Each row's influence on β, (rows, columns), with the pseudo-values taken as given."""
@@ -100,9 +102,12 @@ def least_squares(
     link: Link,
     start: FloatArray,
     offset: FloatArray | float = 0.0,
+    *,
+    allow_infinite: bool = False,
 ) -> LeastSquares | None:
     """Solve by Newton's method. None means that there is no single finite minimum.
 
+    With ``allow_infinite``, β stops along any direction in which the loss has become flat.
     The columns should be centred and of similar size, since their rank is judged as they stand.
     """
     params = start
@@ -115,14 +120,21 @@ def least_squares(
         expected = gram(matrix, weights * first**2)
         observed = expected - gram(matrix, error * second)
         floor = 1e-12 * np.trace(expected)
-        if np.linalg.eigvalsh(expected)[0] <= max(floor, 1e-200):
-            return None
+        sizes, directions = np.linalg.eigh(expected)
+        flat = directions[:, sizes <= max(floor, 1e-200)]
+        if flat.size:
+            if not allow_infinite or flat.shape[1] == len(params):
+                return None
+            # A large curvature holds β still in those directions.
+            held = sizes[-1] * flat @ flat.T
+            expected, observed = expected + held, observed + held
         # Far from the minimum the curvature can be negative, and Gauss-Newton's step is safer.
         curvature = observed if np.linalg.eigvalsh(observed)[0] > floor else expected
-        step = np.linalg.solve(curvature, matrix.T @ (error * first))
+        score = matrix.T @ (error * first)
+        step = np.linalg.solve(curvature, score - flat @ (score @ flat))
         largest = np.abs(matrix @ step).max()
         if largest < tolerance:
-            return LeastSquares(params + step, matrix, error * first, expected, curvature)
+            return LeastSquares(params + step, matrix, error * first, expected, curvature, flat)
         step *= min(1.0, link.longest_step / largest)
         for _ in range(_HALVINGS):
             mean, first, second = link.inverse(matrix @ (params + step) + offset)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from competing._core import horizon
 from competing._core.censoring import CensoringModel
-from competing._core.pseudo_values import pseudo_values
+from competing._core.pseudo_values import pseudo_values_by
 from competing._cuminc.life_tables import LifeTables
 from competing.errors import OptionError, UnsupportedError
 
@@ -32,5 +32,5 @@ def pseudo_frame(fit: LifeTables, cause: int, times: Any) -> pd.DataFrame:
         censoring = CensoringModel.kaplan_meier(len(rows))
         own = horizon.FollowUp(rows.time, rows.status, cause, rows.weights, censoring)
         for j, time in enumerate(at):
-            values[rows.row, j] = pseudo_values(horizon.Horizon(own, time))
+            values[rows.row, j] = pseudo_values_by(own, time)
     return pd.DataFrame(values, fit.index, pd.Index(at, name="time"))
