@@ -81,8 +81,7 @@ def exact_figures(
 ) -> Figures:
     """Only ``kept`` times may stand for an end of follow-up. ``shareable`` drops rare labels."""
     coding, variation, grid = hazard.coding, hazard.variation, hazard.grid
-    described = write_coding(hazard.design, shareable=shareable)
-    _require_same_columns(hazard.design, read_coding(Field(described.fields)))
+    described = checked_coding(hazard.design, shareable=shareable)
     mean = coding.counts @ coding.centre / coding.counts.sum()
     unit = 10 ** np.floor(np.log10(coding.scale))
     reference = np.round(mean / unit) * unit
@@ -105,9 +104,10 @@ def last_kept(kept: FloatArray, end: float) -> float | None:
     return max(kept[kept <= end].tolist(), default=None)
 
 
-def _require_same_columns(design: Design, saved: SavedCoding) -> None:
-    """Code every fitted row both ways, so that no level is too rare to be checked."""
-    data = design.data
+def checked_coding(design: Design, *, shareable: bool) -> Written:
+    """Write the coding, and code every fitted row both ways: no level is too rare to be checked."""
+    written = write_coding(design, shareable=shareable)
+    data, saved = design.data, read_coding(Field(written.fields))
     ours = design.encode(data)
     try:
         theirs = saved.encode(data)
@@ -119,6 +119,7 @@ def _require_same_columns(design: Design, saved: SavedCoding) -> None:
     for a, b in pairs:
         if a is not None and (b is None or not np.allclose(a, b, 1e-9, 1e-12)):
             raise unfaithful()
+    return written
 
 
 def unfaithful() -> OptionError:
@@ -147,14 +148,19 @@ def write_hazard(figures: Figures, axis: FloatArray) -> dict[str, Any]:
     }
 
 
-def read_hazard(field: Field, axis: FloatArray) -> SavedHazard:
-    """``axis`` has the time of each step that a baseline can name."""
+def read_named_coding(field: Field) -> SavedCoding:
+    """The coding, with its columns under the names that the file has in ``coefficients``."""
     design = read_coding(field)
-    size, n_strata = len(design.names), len(design.strata)
     names = tuple(each.text() for each in field["coefficients"].entries())
     if list(map(_spelling, names)) != list(map(_spelling, design.names)):
         raise field["coefficients"].error("the columns that the formula gives")
-    design = replace(design, names=names)
+    return replace(design, names=names)
+
+
+def read_hazard(field: Field, axis: FloatArray) -> SavedHazard:
+    """``axis`` has the time of each step that a baseline can name."""
+    design = read_named_coding(field)
+    size, n_strata = len(design.names), len(design.strata)
     params, reference = field["estimates"].numbers(size), field["reference"].numbers(size)
     listed = field["baselines"].entries(n_strata)
     times, logs, shifts, ends = [], [], np.zeros(n_strata), np.full(n_strata, -np.inf)

@@ -116,6 +116,22 @@ def shareable_figures(hazard: FittedHazard, kept: FloatArray | None) -> Figures:
     return Figures(coding, exact.names, params, reference, baselines)
 
 
+def shareable_line(
+    design: Design, exact: Written, params: FloatArray
+) -> tuple[Written, FloatArray, float]:
+    """For a model with one row a subject and no ``tt``: its coding, β, and the intercept's move."""
+    owners, data = Owners.of(design), design.data
+    old = design.encode(data).matrix
+    _require_common_levels(design, data, owners)
+    _require_common_columns(design, old, params, owners)
+    coding = _move_knots(exact, design, data, owners, np.empty(0), owners)
+    if coding == exact:
+        return coding, params, 0.0
+    new = read_coding(Field(coding.fields)).encode(data).matrix
+    moved = _closest(old - old.mean(axis=0), new - new.mean(axis=0), params)
+    return coding, moved, float(np.mean(old @ params - new @ moved))
+
+
 def _over_time(terms: Sequence[TimeTerm], times: FloatArray, matrix: FloatArray) -> FloatArray:
     """f_j(t) for each time and each of the matrix's columns."""
     values = np.ones((len(times), matrix.shape[1]))
