@@ -72,6 +72,8 @@ def comparisons(
                 )
         return Comparisons(keys, upper.matrix - lower.matrix, offset)
     when = as_times(times, np.unique(equation.time), unit=design.outcomes[0].time_unit)
+    if equation.horizons is not None:
+        when = own_times(times, equation.horizons, design.outcomes[0].time_unit)
     case = np.repeat(np.arange(len(cases)), len(when))
     when = np.tile(when, len(cases))
     seen = (when >= 0) & (when <= equation.time.max())
@@ -81,6 +83,17 @@ def comparisons(
     )
     keys = keys.iloc[case].reset_index(drop=True).assign(time=when)
     return Comparisons(keys, matrix, np.where(seen, offset[case], np.nan))
+
+
+def own_times(times: Any, horizons: FloatArray, unit: str | None) -> FloatArray:
+    """Check the times asked of a model that is only for these ``horizons``. None means all."""
+    asked = horizons.copy() if times is None else as_times(times, horizons, unit=unit)
+    if len(others := np.setdiff1d(asked, horizons)):
+        raise OptionError(
+            f"This model is for the times {listing(horizons)} only, and says nothing of "
+            f"{listing(others)}. Fit it with times= that include those."
+        )
+    return asked
 
 
 def check_variable(equation: Equation, name: Any) -> str:
