@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from competing._cause_specific.incidence import CauseSpecificIncidence
+from competing._direct.saving import DIRECT
 from competing._hints import Hinting, refusals
 from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
@@ -18,7 +19,7 @@ from competing._saved.from_hazards import FINE_GRAY, cause_specific
 from competing._saved.kind import Kind, Pooled, Saved
 from competing.errors import CompetingError, ModelFileError
 
-_SINGLE: list[Kind] = [FINE_GRAY, cause_specific(CauseSpecificIncidence)]
+_SINGLE: list[Kind] = [FINE_GRAY, cause_specific(CauseSpecificIncidence), DIRECT]
 KINDS: Mapping[str, Kind] = {kind.name: kind for kind in [*_SINGLE, *map(Pooled, _SINGLE)]}
 
 
@@ -55,7 +56,7 @@ class LoadedModel(Hinting):
         A dict by cause where each cause has its own. Do not fit a stranger's formula without
         reading it: only a loaded model confines it to safe functions.
     times : list of float or None
-        The only times at which it predicts, if it was saved with ``times=``.
+        The only times at which it predicts, if it was fitted or saved with ``times=``.
     """
 
     _refusals: ClassVar[Mapping[str, str]] = {

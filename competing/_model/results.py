@@ -271,7 +271,7 @@ class RegressionResults(Hinting):
 
         It is exp(c'β), where c is the difference between the two rows of the design, so it takes
         in every term that the variables enter by: transformations, splines, interactions, ``tt``
-        and offsets. A model without hazard ratios gives c'β itself.
+        and offsets. A model of other ratios gives those, and a model of differences c'β itself.
 
         Parameters
         ----------
