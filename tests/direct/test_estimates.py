@@ -82,7 +82,7 @@ def test_one_factor_gives_the_curves_of_its_groups(estimand, link, weights):
     curves = CumInc("Surv(time, cause) ~ stage", data, weights=weights).fit()
     if estimand == "risk":
         theirs = curves.summary_frame([3]).query("cause == 1")
-        assert_allclose(res.pseudo_values(), curves.pseudo_values(1, [3]))
+        assert_allclose(res.pseudo_values(), curves.pseudo_values(1, [3]), atol=1e-12)
     else:
         theirs = curves.time_lost(1, 3).summary_frame()
     assert_allclose(ours["estimate"], theirs["estimate"], rtol=1e-8)

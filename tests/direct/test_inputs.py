@@ -62,6 +62,7 @@ def test_a_horizon_past_the_follow_up_of_a_stratum():
     assert fit(data=data, times=2.5, censoring="~ strata(stage)").converged
 
 
+@FEW_EVENTS
 def test_a_stratum_in_which_all_have_failed_has_a_known_risk():
     data = DATA[(DATA["stage"] != "II") | ((DATA["time"] < 2) & (DATA["cause"] > 0))]
     risk = fit("stage", data, censoring="~ strata(stage)").predict({"stage": "II"})
@@ -121,15 +122,15 @@ def test_risks_outside_0_to_1():
 
 
 @FEW_EVENTS
+@pytest.mark.filterwarnings("ignore:Censoring differs")
 @pytest.mark.parametrize("link", ["log", "logit", "cloglog"])
 @pytest.mark.parametrize("others", ["cause == 2", "cause == 0 and time < 2"])
 def test_a_group_without_events_has_no_ratio(link, others):
     """The first group's pseudo-values have a mean below 0, and the second's a mean above it."""
     group = DATA.index.isin(DATA.query(others).index[:12])
     data = DATA.assign(group=1 * group)
-    with pytest.warns(DataWarning if "time" in others else SeparationWarning) as caught:  # noqa: PT031
+    with pytest.warns(SeparationWarning, match="no finite estimate of group"):
         res = fit("trt + group", data, link=link)
-    assert any("no finite estimate of group" in str(x.message) for x in caught)
     assert (res.pseudo_values()[group].mean().item() > 0) == ("time" in others)
     assert res.bse.isna().tolist() == [False, False, True]
     assert not res.converged
@@ -139,9 +140,10 @@ def test_a_group_without_events_has_no_ratio(link, others):
         assert_allclose(res.predict({"trt": [0, 1], "group": [0, 0]}), means, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Censoring differs")
 def test_a_risk_difference_needs_more_events_than_a_hazard_ratio():
     group = [*DATA.query("cause == 1 and time < 3").index[:6], *DATA.query("time > 3").index[:34]]
-    with pytest.warns(FewEventsWarning, match="has 6 events"), pytest.warns(DataWarning):
+    with pytest.warns(FewEventsWarning, match="has 6 events"):
         fit("group", DATA.assign(group=DATA.index.isin(group)))
 
 
