@@ -10,6 +10,7 @@ from competing._design.reshape.event_rows import event_rows
 from competing._design.reshape.landmark import landmark
 from competing._design.reshape.start_stop import start_stop
 from competing._design.reshape.state_rows import state_rows
+from competing._direct.model import DirectRegression
 from competing._load import load
 from competing._marginal.model import MarginalCox
 from competing._model.compare import compare
@@ -32,6 +33,7 @@ __all__ = [
     "Cox",
     "Crr",
     "CumInc",
+    "DirectRegression",
     "KaplanMeier",
     "MarginalCox",
     "MeanCount",

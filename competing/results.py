@@ -10,6 +10,8 @@ from competing._crr.results import CrrResults
 from competing._cuminc.results import CumIncResults, SurvivalCurves
 from competing._curves.areas import TimeLost
 from competing._curves.results import CumIncCurves
+from competing._direct.fitted import DirectPrediction
+from competing._direct.results import DirectRegressionResults
 from competing._hazards.predict.prediction import Prediction
 from competing._hazards.results import HazardResults
 from competing._inference.results import Estimate, HypothesisTest
@@ -52,6 +54,8 @@ __all__ = [
     "CrrResults",
     "CumIncCurves",
     "CumIncResults",
+    "DirectPrediction",
+    "DirectRegressionResults",
     "Estimate",
     "GlobalEffect",
     "HazardResults",

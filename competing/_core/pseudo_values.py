@@ -40,7 +40,9 @@ def pseudo_values_by(follow_up: FollowUp, horizon: float, *, time_lost: bool = F
         worth = (status == follow_up.cause) * (horizon - time if time_lost else 1.0)
         exits = np.append(True, np.diff(time) > 0), status > 0, worth
         values[rows] = (
-            _derivative(follow_up.share[rows], *exits) if weighted else _jackknife(len(rows), *exits)
+            _derivative(follow_up.share[rows], *exits)
+            if weighted
+            else _jackknife(len(rows), *exits)
         )
     return values
 

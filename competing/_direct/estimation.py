@@ -99,10 +99,15 @@ class Problem:
         """
         follow_up, columns = self.follow_up, self.covariates.matrix
         events = 1.0 * ((follow_up.status == follow_up.cause) & (follow_up.time <= horizon))
-        matrix, start = np.column_stack([np.ones(len(events)), columns]), np.zeros(columns.shape[1] + 1)
+        matrix, start = (
+            np.column_stack([np.ones(len(events)), columns]),
+            np.zeros(columns.shape[1] + 1),
+        )
         found = None
         if dependent_columns(moments := gram(matrix, events), moments.diagonal()):
-            found = least_squares(events, follow_up.share, matrix, LINKS["log"], start, allow_infinite=True)
+            found = least_squares(
+                events, follow_up.share, matrix, LINKS["log"], start, allow_infinite=True
+            )
         return np.empty((len(start), 0)) if found is None else found.flat
 
 
@@ -123,11 +128,18 @@ def covariance(
         )
     elif name == "jackknife":
         deviations = jackknife(
-            _refit, problem, solution.params, units.count, name_unit=name_unit, n_jobs=options.n_jobs
+            _refit,
+            problem,
+            solution.params,
+            units.count,
+            name_unit=name_unit,
+            n_jobs=options.n_jobs,
         )
         matrix = covariance_of_totals(deviations)
     else:
-        draws = resample(_draw, problem, options.n_resamples, seed=options.seed, n_jobs=options.n_jobs)
+        draws = resample(
+            _draw, problem, options.n_resamples, seed=options.seed, n_jobs=options.n_jobs
+        )
         matrix, name = draws.covariance(), f"bootstrap, {draws.describe()}"
     return matrix * units.correction, units.describe(name)
 

@@ -87,7 +87,8 @@ class Fitted:
             warn(
                 f"The predicted {self.out_of_range} in {describe_rows(rows.index, outside)}, and "
                 f"is cut to that range. The {self.link} link does not suit such rows."
-                + ' For predictions, use link="logit" or "cloglog".' * (not self.time_lost),
+                + ' For predictions, use link="logit" or "cloglog".'
+                * (not self.time_lost),
                 DataWarning,
             )
         return np.clip(values, 0, self.most(which))

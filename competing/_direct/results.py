@@ -283,7 +283,9 @@ def _coefficients(study: Study, solution: Solution, fitted: Fitted) -> Coefficie
 
 def _notes(study: Study, fitted: Fitted) -> Iterator[Note]:
     design, times = study.design, fitted.times
-    within = () if study.strata is None else (", found within each level of ", Variable(study.strata))
+    within = (
+        () if study.strata is None else (", found within each level of ", Variable(study.strata))
+    )
     yield Note("The outcome is the Aalen-Johansen pseudo-value", *within, ".")
     last = _time_words(times[-1:], fitted.time_unit)
     yield Note(f"Events are counted up to {last}", _Clock(design.outcomes[0]), ".")

@@ -294,7 +294,7 @@ class RegressionResults(Hinting):
             A row for each combination. Its columns are the lists of ``values``, those of ``at``,
             time if given, and estimate, std_err, lower, upper and pvalue. ``std_err`` is on the
             scale of the estimate. There is no p-value where an offset differs. In a model of
-            several causes or endpoints, a column names the one used.
+            several causes or endpoints, its top left corner and its ``attrs`` name the one used.
 
         Examples
         --------
@@ -388,7 +388,7 @@ class RegressionResults(Hinting):
         fit = self._fit
         names, level = journal.labels_for(fit, labels), fit.block(cause)
         rows = journal.rows_of(fit, names, check_alpha(alpha), level)
-        what = fit.measure.words + fit.event_words(names, level)
+        what = fit.measure.axis(fit.event_words(names, level))
         return plot_forest(
             rows if terms is None else journal.select(rows, fit.positions(terms)),
             ["Variable", journal.estimate_header(fit, alpha), "p"],

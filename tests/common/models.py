@@ -34,6 +34,7 @@ MODELS = [
     regression(competing.Cox, data.ONE_EVENT),
     curves(competing.MultiState, data.STATES, "ill"),
     regression(competing.MultiStateCox, data.STATES, "well -> ill", predicting={"to": "ill"}),
+    regression(competing.DirectRegression, data.CAUSES, 1, cause=1, times=[2.0, 4.0], link="logit"),
     regression(competing.MarginalCox, data.ENDPOINTS, "has_died"),
     regression(competing.SemiCompeting, data.ENDPOINTS, "has_died", predicting={}),
 ]
@@ -86,6 +87,7 @@ OWN_VARIANTS = {
     "Crr-censoring-time": {"censoring_time": "end"},
     "CauseSpecificCox-breslow": {"ties": "breslow"},
     "MultiStateCox-reset": {"clock": "reset"},
+    "DirectRegression-censoring": {"link": "cloglog", "censoring": "~ strata(birth_sex)"},
     "MarginalCox-withdrawal": {"censoring": "Surv(os, has_left) ~ 1"},
 }
 

@@ -37,7 +37,7 @@ def numbers(analysis, names):
     return {name: values(analysis, found) for name, found in working(analysis, names).items()}
 
 
-def assert_same(before, after, names, columns=ALL, *, may_refuse=False):
+def assert_same(before, after, names, columns=ALL, *, may_refuse=False, rtol=1e-6):
     """``may_refuse`` allows the changed analysis fewer uses, but not none."""
     then, now = numbers(before, names), numbers(after, names)
     assert now
@@ -50,7 +50,7 @@ def assert_same(before, after, names, columns=ALL, *, may_refuse=False):
                 found[use] = found[use][~found[use]["measure"].str.contains("intercept|slope")]
         for column in then[use].columns.intersection(columns):
             old, new = then[use][column].to_numpy(float), now[use][column].to_numpy(float)
-            if old.shape != new.shape or not np.allclose(new, old, 1e-6, 1e-9, equal_nan=True):
+            if old.shape != new.shape or not np.allclose(new, old, rtol, 1e-9, equal_nan=True):
                 faults.append(f"{use}, {column}: {new[:8]}, was {old[:8]}".replace("\n", ""))
     assert not faults, "\n".join(faults)
 
@@ -95,7 +95,9 @@ def test_whole_weights_give_the_estimates_of_repeated_rows(name):
         breslow = weighted.with_options(ties="breslow")
         weighted = weighted if refusal_of(breslow) else breslow
     uses = NUMBERS if name in of("plain") else MAIN
-    assert_same(fitting(weighted), weighted.repeated(), uses, ESTIMATES, may_refuse=True)
+    # Weighted pseudo-values are a derivative, and the others a difference over 1/n of the rows.
+    rtol = 1 / len(weighted.data) if name.startswith("DirectRegression") else 1e-6
+    assert_same(fitting(weighted), weighted.repeated(), uses, ESTIMATES, may_refuse=True, rtol=rtol)
 
 
 def kept(name, way):

@@ -22,7 +22,9 @@ from tests.marks import FEW_EVENTS
 
 def closed(data, end):
     """The data with follow-up closed at ``end``."""
-    return data.assign(time=np.minimum(data["time"], end), cause=data["cause"] * (data["time"] <= end))
+    return data.assign(
+        time=np.minimum(data["time"], end), cause=data["cause"] * (data["time"] <= end)
+    )
 
 
 @pytest.mark.parametrize(

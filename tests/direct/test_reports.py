@@ -14,7 +14,11 @@ MEASURES = {
     ("risk", "log"): ("RR", "Risk ratio", np.exp),
     ("risk", "logit"): ("OR", "Odds ratio", np.exp),
     ("risk", "cloglog"): ("CHR", "Cumulative subdistribution hazard ratio", np.exp),
-    ("time-lost", "identity"): ("RMTL difference", "Difference in restricted mean time lost", float),
+    ("time-lost", "identity"): (
+        "RMTL difference",
+        "Difference in restricted mean time lost",
+        float,
+    ),
     ("time-lost", "log"): ("RMTL ratio", "Ratio of restricted mean time lost", np.exp),
 }
 IMPUTED = DATA.assign(x=DATA["x"] + 0.1 * np.sin(DATA.index))

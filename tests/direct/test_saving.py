@@ -66,8 +66,9 @@ def test_a_shareable_file_has_no_subjects_value_and_reports_its_change(path):
 @pytest.mark.parametrize(
     ("terms", "times", "message"),
     [
-        ("rare", [3], "where rare is 'b', rests on 9"),
-        ("I(x * (rare == 'b'))", [3], "the coefficient of .* rests on 9"),
+        ("C(rare)", [3], "rare.* rests on 9"),
+        ("stage * trt * I(x > 0.8)", [3], "the term .* where .* rests on"),
+        ("I(x * rare)", [3], "the coefficient of .* rests on 9"),
         ("x", [0.1, 3], "risk by time 0.1 rests on"),
         ("x", [3, 3.2], "rise in risk from time 3 to 3.2 rests on"),
         ("x", [7.5], "risk by time 7.5 rests on"),
@@ -75,7 +76,7 @@ def test_a_shareable_file_has_no_subjects_value_and_reports_its_change(path):
     ],
 )
 def test_a_shareable_file_refuses_a_figure_of_few_subjects(terms, times, message, path):
-    data = DATA.assign(rare=np.where(DATA.index < 109, "b", "a"), few=DATA["site"] % 9)
+    data = DATA.assign(rare=1 * (DATA.index < 109), few=DATA["site"] % 9)
     res = fit(terms, data, times=times)
     with pytest.raises(DataError, match=message):
         res.save(path, shareable=True)

@@ -112,7 +112,8 @@ def test_another_program_may_write_the_json_again(sample, tmp_path):
     rows, cause = DATA.assign(seen=DATA["seen"].iloc[0]), ours.__predictor__().causes[0]
     assert_allclose(*(each.predict(rows, TIMES, cause=cause) for each in (ours, theirs)))
     edited = json.loads(text)
-    edited.get("fits", [edited])[0]["hazards"][0]["reference"][0] += 1
+    first = edited.get("fits", [edited])[0]
+    first.get("hazards", [first])[0]["estimates"][0] += 1
     (tmp_path / "m").write_text(json.dumps(edited))
     with pytest.raises(ModelFileError, match="checksum"):
         load(tmp_path / "m")
