@@ -169,7 +169,8 @@ def _time_axis(
     blocks: dict[str, Sequence[int] | None] = {"Number at risk": None} if look.at_risk else {}
     for target in targets if look.events else ():
         of = f": {curves.name(target, names, alone=True)}" * curves.names_targets
-        blocks |= {x.capitalize() + of: codes for x, codes in curves.tallies(target).items()}
+        for name, codes in curves.tallies(target).items():
+            blocks[name.capitalize() + of * (name == "events")] = codes
     rows = [
         plots.Counts(
             heading,

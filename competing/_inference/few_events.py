@@ -30,6 +30,7 @@ class _Least(NamedTuple):
 _LEAST = _Least(subjects=20, events_for_wald=3, events=5)
 _LEAST_IF_OUTWEIGHED = _Least(subjects=30, events_for_wald=4, events=10)
 AMPLE_EVENTS = 30
+FIRST_EVENT = "first event"  # what is counted, where events recur
 _LISTED = 4
 
 _MERGE_LEVELS = "Merge small groups if you can, or report their counts without a test."

@@ -9,7 +9,7 @@ from functools import cache, reduce
 import numpy as np
 
 from competing._design.types import Design, TermInfo
-from competing._inference.few_events import GroupCount, Words, ample, short_of_events
+from competing._inference.few_events import FIRST_EVENT, GroupCount, Words, ample, short_of_events
 from competing._model.names import CoefficientName, TermName, is_logical
 from competing._report.notes import Event, Level, Name, Variable
 from competing._typing import FloatArray, IntArray
@@ -32,6 +32,17 @@ class EventRows:
     combined: Callable[[slice, FloatArray, IntArray | slice], FloatArray]
     expected: Callable[[], FloatArray]
     order: IntArray
+
+    @property
+    def recurs(self) -> bool:
+        return self.design.subjects is not None and self.design.subjects.recurs
+
+    def each_once(self, rows: IntArray, groups: IntArray | int = 0) -> IntArray:
+        """Keep one of these rows for each subject, in each of the rows' ``groups``."""
+        if (subjects := self.design.subjects) is None:
+            return rows
+        keys = groups * self.design.n_subjects + subjects.id.codes[self.order[rows]]
+        return rows[np.unique(keys, return_index=True)[1]]
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,7 @@ def small_groups(sample: EventRows, positions: IntArray, event: Event | None) ->
     ``positions`` are the places in ``params`` of the design's columns.
     """
     some = sample.events[:: max(len(sample.events) // _SCREENED, 1)]
+    some = sample.each_once(some) if sample.recurs else some
     expected, found = cache(sample.expected), []
     for info in sample.design.term_info.values():
         if len(some) and all(ample(each.count()) for each in _partitions(sample, info, some)):
@@ -97,14 +109,23 @@ def having(name: Name, variable: Hashable, level: Hashable) -> Words:
 def _counts(
     sample: EventRows, groups: _Partition, expected: Callable[[], FloatArray], event: Event | None
 ) -> list[GroupCount]:
-    """Each group's counts, or none if all have ample events."""
-    observed, sizes = groups.count(sample.events), groups.count()
+    """Each group's counts, or none if all have ample events.
+
+    Of events that recur only a subject's first counts, since the variance rests on subjects.
+    """
+    events, noun = sample.events, "event"
+    if sample.recurs:
+        events, noun = sample.each_once(events, groups.codes[events]), FIRST_EVENT
+    observed = groups.count(events)
+    sizes = groups.count(sample.each_once(np.arange(len(groups.codes)), groups.codes))
     if ample(observed[sizes > 0]):
         return []
     due = np.bincount(groups.codes, expected(), len(groups.labels))
+    due *= len(events) / max(len(sample.events), 1)
     counts = zip(groups.labels, observed.tolist(), due.tolist(), sizes.tolist(), strict=True)
     return [
-        GroupCount(("the group where ", *name), n, e, size, event) for name, n, e, size in counts
+        GroupCount(("the group where ", *name), n, e, size, event, noun=noun)
+        for name, n, e, size in counts
     ]
 
 

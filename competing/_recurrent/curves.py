@@ -12,18 +12,25 @@ from competing._core.arrays import bin_sums
 from competing._core.covariance import Units, covariance_of_totals, std_err_of_totals
 from competing._curves.curve import POSITIVE, Values
 from competing._curves.curve_set import Target, Words
-from competing._curves.groups import FollowUp, Groups, cluster_notes, fixed_grouping, grouping_of
+from competing._curves.groups import (
+    SETTLED_AT_RISK,
+    FollowUp,
+    Groups,
+    cluster_notes,
+    fixed_grouping,
+    grouping_of,
+)
 from competing._curves.influence import InfluenceCurves, Uncertain
 from competing._curves.small_groups import few_events
+from competing._inference.few_events import FIRST_EVENT
 from competing._inference.results import HypothesisTest
 from competing._inference.wald import quadratic_form, singular_error
-from competing._recurrent.history import FIRST_EVENT, History
+from competing._recurrent.history import History
 from competing._recurrent.mean import DEATH, EVENT, Mean
 from competing._report.notes import Level, Note, warn_of
 from competing._typing import BoolArray, FloatArray
 from competing.errors import DataWarning
 
-_FEW_AT_RISK = 10
 _ROUNDING = 1e-12  # of an estimate: a standard error below this is 0
 
 
@@ -153,9 +160,11 @@ class CountCurves(InfluenceCurves):
             assert people.entry is not None
             late |= bool(people.entry.min() > 0)
             early = times[times <= people.entry.max()]
-            if len(thin := early[people.count_at_risk(early) < min(_FEW_AT_RISK, len(people) / 2)]):
+            if len(
+                thin := early[people.count_at_risk(early) < min(SETTLED_AT_RISK, len(people) / 2)]
+            ):
                 yield Note(
-                    f"Fewer than {_FEW_AT_RISK} subjects",
+                    f"Fewer than {SETTLED_AT_RISK} subjects",
                     *(" in group ", Level(variable, label)) * bool(variable),
                     f" are followed at time {thin[-1]:g}, before others enter, so the mean count "
                     "is unreliable from then on.",

@@ -17,8 +17,6 @@ from competing._report.notes import Event, Note, warn_of
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import DataError, DataWarning, FormulaError, OptionError
 
-FIRST_EVENT = "first event"  # Cautions count these: one subject's events are not independent.
-
 
 def check_arguments(formula: ParsedFormula, id: Any, terminal: Any) -> tuple[Hashable, ...]:
     """Check what both models need to read a history, and return the terminal events' labels."""

@@ -182,7 +182,6 @@ class MeanCountResults(GroupCurves):
         times: Any = None,
         labels: Mapping[Any, str] | None = None,
         colors: Any = None,
-        percent: bool = False,
         alpha: float = 0.05,
         n_resamples: int = 1000,
         seed: Seed = None,

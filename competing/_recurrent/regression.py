@@ -197,7 +197,5 @@ class RecurrentRegression(Regression):
         units = sorted_units(independent_grouping(design, regime), order, subjects=subjects)
         warn_of(small := regime_notes(design, regime))
         notes = (*history.notes, *small, *(() if censoring is None else censoring.notes))
-        setting = Setting(
-            self._target, regime, description, int(dead.sum()), history.first_events, notes
-        )
+        setting = Setting(self._target, regime, description, int(dead.sum()), notes)
         return HazardSetup(history.cause, problem, without_matrix(design), order, units), setting

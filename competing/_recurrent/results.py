@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from competing._design.rows.subjects import warn_if_paths
@@ -20,11 +18,8 @@ from competing._hazards.results import HazardResults
 from competing._hazards.tests import Transform
 from competing._inference.results import HypothesisTest
 from competing._model.coefficients import Measure
-from competing._model.small_groups import EventRows, SmallGroup, small_groups
-from competing._recurrent.history import FIRST_EVENT
 from competing._recurrent.prediction import CountPrediction, RowMeans
 from competing._report.notes import Note
-from competing._typing import FloatArray, IntArray
 from competing.errors import EstimationError, UnsupportedError
 
 NO_LIKELIHOOD = "for recurrent events, which depend on one another"
@@ -44,43 +39,13 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Setting:
-    """What was fitted. ``first_events`` has the design's row of each subject's first event."""
+    """What was fitted. ``censoring`` names that model, if there is one."""
 
     target: str
     regime: str | None
     censoring: str | None
     n_deaths: int
-    first_events: IntArray
     notes: tuple[Note, ...]
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class _Coefficients(HazardCoefficients):
-    first_events: IntArray
-
-    @cached_property
-    def small_groups(self) -> list[SmallGroup]:
-        """The variance rests on subjects, so a group needs enough who have an event."""
-        (equation,) = self.equations
-        rows, subjects = equation.event_rows(), equation.design.subjects
-        assert subjects is not None
-        if subjects.changing:  # A subject may then be in several groups.
-            return small_groups(rows, equation.positions, None)
-        who = subjects.id.codes[rows.order]
-        own = np.empty(equation.design.n_subjects, np.intp)  # a row of each subject
-        own[who] = np.arange(len(who))
-        failed = subjects.id.codes[self.first_events]
-
-        def expected() -> FloatArray:
-            events = np.bincount(who, rows.expected())
-            return np.asarray(events * len(failed) / events.sum(), float)
-
-        def combined(columns: slice, weights: FloatArray, some: IntArray | slice) -> FloatArray:
-            return rows.combined(columns, weights, own[some])
-
-        people = EventRows(equation.design, failed, combined, expected, rows.order[own])
-        found = small_groups(people, equation.positions, None)
-        return [replace(x, count=replace(x.count, noun=FIRST_EVENT)) for x in found]
 
 
 class RecurrentRegressionResults(HazardResults):
@@ -102,7 +67,7 @@ class RecurrentRegressionResults(HazardResults):
         notes = [Note(meaning), Note(f"Deaths: {setting.n_deaths:,}.")] * bool(setting.n_deaths)
         if setting.target == "mean" and hazard.variation.varies:
             notes.append(Note("A ratio that changes with time compares the counts' rises then."))
-        coefficients = _Coefficients.of_hazards(
+        coefficients = HazardCoefficients.of_hazards(
             [hazard],
             covariance,
             None,
@@ -116,7 +81,6 @@ class RecurrentRegressionResults(HazardResults):
                 "models for censoring": setting.censoring,
                 "values of stratification": setting.regime,
             },
-            first_events=setting.first_events,
         )
         super().__init__(coefficients)
         self._setting = setting

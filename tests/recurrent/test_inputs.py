@@ -207,7 +207,7 @@ def test_the_table_and_the_figure_show_deaths():
     ]
     ax = res.plot(ax=new_axes())
     texts = [x.get_text() for x in ax.figure.findobj(lambda x: "get_text" in dir(x))]
-    assert any(text.startswith("Deaths") for text in texts)
+    assert "Deaths" in texts
 
 
 def test_the_chart_has_each_event_on_its_subjects_line():
@@ -226,3 +226,11 @@ def test_pooled_predictions_are_counts():
     each = [res.predict({"x": [0]}, [9]).iloc[0, 0] for res in fits]
     assert min(each) > 1
     assert_allclose(pool(fits).predict({"x": [0]}, [9]), np.mean(each))
+
+
+def test_a_small_subgroup_is_counted_in_subjects():
+    model = RecurrentRegression(f"{OUTCOME} ~ arm", BLADDER, **READ)
+    cell = BLADDER.query("number > 3 and arm == 'placebo'")
+    n, failed = cell["id"].nunique(), cell.query("event == 1")["id"].nunique()
+    with pytest.warns(FewEventsWarning, match=f"placebo has {failed} first events in {n} subjects"):
+        model.subgroups("arm", "I(number > 3)")
