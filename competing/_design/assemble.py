@@ -90,6 +90,9 @@ def build(
         {each: bind(each, formula.context, table) for each in formula.variables()}
         for formula in formulas
     ]
+    for formula, bound in zip(formulas, bounds, strict=True):
+        for each in bound.keys() & formula.learnt.keys():
+            bound[each].state = formula.learnt[each]
     named = {
         name: bind(Expression(name, True), {}, table) for name in (*extra_times, *extra_groups)
     }

@@ -16,12 +16,13 @@ from competing._hazards.firth import ProfileCombinations, is_firth, penalised_te
 from competing._hazards.fit import convergence_notes, offers_firth
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.problem import sections_of
-from competing._hazards.tests import likelihood_ratio_test, zero_test
+from competing._hazards.tests import Transform, Trends, likelihood_ratio_test, zero_test
 from competing._inference.combinations import Combinations
 from competing._inference.results import HypothesisTest
 from competing._model.coefficients import HAZARD_RATIO, Coefficients
 from competing._model.equations import Equation
 from competing._model.small_groups import EventRows
+from competing._report.labels import Labels
 from competing._report.notes import Note
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import EstimationError
@@ -176,6 +177,18 @@ class HazardCoefficients(Coefficients):
 
     def linear_test(self, matrix: FloatArray) -> HypothesisTest:
         return penalised_test(self.hazards, matrix) if self.firth else super().linear_test(matrix)
+
+    def trends(self, transform: Transform, cause: Hashable | None) -> Trends:
+        """The scores that test proportional hazards, for one cause or for None all."""
+        hazards = self.hazards if cause is None else [self.hazard(cause)]
+        event = self.event_words(Labels(None), self.block(cause))
+        return Trends.of(hazards, transform, self.level, event)
+
+    def doubt_of_trends(self, cause: Hashable | None) -> list[Note]:
+        tested = np.isin(np.arange(len(self)), self.within(cause))
+        return self.few_events(
+            tested, "tests of proportional hazards", "Judge by plot_schoenfeld()."
+        )
 
     def overall_tests(self) -> tuple[list[HypothesisTest], list[str]]:
         tests, notes = super().overall_tests()

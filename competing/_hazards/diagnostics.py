@@ -1,7 +1,10 @@
 """Checks of a fitted hazard: its ratios as functions of time, and its residuals."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,22 +16,28 @@ from competing._design.types import Design, TimeTerm
 from competing._hazards.fitted import FittedHazard
 from competing._inference.constraints import _squeeze
 from competing._model.coefficients import Coefficients
-from competing._model.equations import Equation
-from competing._options import check_choice, suggest
+from competing._model.names import TermNames, clock_label, relabelled
+from competing._model.table import labels_for
+from competing._options import check_alpha, check_choice, suggest
+from competing._report.labels import Labels
 from competing._typing import FloatArray
 from competing._warn import warn
 from competing.errors import DataWarning, OptionError
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def hazard_ratio(
     fit: Coefficients,
-    equation: Equation,
+    cause: Hashable | None,
     term: str,
     times: FloatArray,
     values: Sequence[float] | None,
     alpha: float,
 ) -> pd.DataFrame:
     """Compare two values of each of the term's columns, at each time."""
+    equation, alpha = fit.equation_with(cause, [term]), check_alpha(alpha)
     effects = _effects(equation.design, term)
     if values is None and any(each.fn for _, varying in effects.values() for each in varying):
         raise OptionError(
@@ -55,7 +64,27 @@ def hazard_ratio(
         found[:, i, observed] = fit.effects(matrix, alpha)[
             ["estimate", "std_err", "lower", "upper"]
         ].T
-    return curve_frame({"term": list(effects)}, times, found[0], found[1], (found[2], found[3]))
+    frame = curve_frame({"term": list(effects)}, times, found[0], found[1], (found[2], found[3]))
+    return fit.named(frame, equation.key)
+
+
+def draw_hazard_ratio(
+    fit: Coefficients,
+    cause: Hashable | None,
+    frame: pd.DataFrame,
+    labels: Mapping[Any, str] | None,
+    ax: Axes | None,
+) -> Axes:
+    """Draw a frame of `hazard_ratio` on a log axis."""
+    from competing._plots.regression import plot_ratio
+
+    equation, names = fit.equation(cause), labels_for(fit, labels)
+    design, event = equation.design, fit.event(equation.key)
+    words = TermNames(design, names)
+    known = {name: words.coefficient(j) for j, name in enumerate(design.names)}
+    frame = frame if labels is None else relabelled(frame, "term", Labels({**labels, **known}))
+    ylabel = fit.measure.name + ("" if event is None else f" for {event.words(names)}")
+    return plot_ratio(frame, ax=ax, ylabel=ylabel, xlabel=clock_label(design.outcomes[0], names))
 
 
 def _caution(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from competing._design.rows.subjects import warn_if_paths
 from competing._hazards.coefficients import HazardCoefficients
-from competing._hazards.diagnostics import hazard_ratio, residuals
+from competing._hazards.diagnostics import draw_hazard_ratio, hazard_ratio, residuals
 from competing._hazards.predict.cumulative_hazard import (
     baseline,
     baseline_curves,
@@ -25,7 +25,6 @@ from competing._hazards.predict.single_hazard import SingleHazardIncidence
 from competing._hazards.tests import (
     Transform,
     likelihood_ratio_test,
-    proportionality_test,
     zero_test,
 )
 from competing._inference.bands import KINDS
@@ -34,7 +33,7 @@ from competing._inference.results import HypothesisTest, about
 from competing._model.names import TermNames, clock_label, relabelled
 from competing._model.results import RegressionResults
 from competing._model.table import Tested, labels_for
-from competing._options import check_alpha, check_choice, check_flag
+from competing._options import check_choice, check_flag
 from competing._report.labels import Labels
 from competing._report.notes import warn_of
 from competing._typing import Seed
@@ -114,13 +113,9 @@ class HazardResults(RegressionResults):
             The overall test, with a row for each term in ``table``. A column whose product with
             g is already among the model's ``tt`` terms is left out.
         """
-        fit = self._fit
-        hazards = fit.hazards if cause is None else [fit.hazard(cause)]
-        event = fit.event_words(Labels(None), fit.block(cause))
-        test = proportionality_test(hazards, transform, self._level, event)
-        tested = np.isin(np.arange(len(fit)), fit.within(cause))
-        what, remedy = "tests of proportional hazards", "Judge by plot_schoenfeld()."
-        warn_of(cautions := fit.few_events(tested, what, remedy))
+        fit, trends = self._fit, self._fit.trends(transform, cause)
+        test = trends.report(trends.test)
+        warn_of(cautions := fit.doubt_of_trends(cause))
         return about(Tested(fit, fit.block(cause), cautions), test)
 
     def residuals(self, kind: str = "martingale", *, cause: Hashable | None = None) -> pd.DataFrame:
@@ -169,10 +164,8 @@ class HazardResults(RegressionResults):
             If the variable is transformed, or also enters other terms, which are left out.
             `contrast` gives its whole effect.
         """
-        fit, when = self._fit, report_times([self._fit.hazard(cause)], times)
-        equation = fit.equation_with(cause, [term])
-        frame = hazard_ratio(fit, equation, term, when, values, check_alpha(alpha))
-        return fit.named(frame, equation.key)
+        when = report_times([self._fit.hazard(cause)], times)
+        return hazard_ratio(self._fit, cause, term, when, values, alpha)
 
     def baseline(self) -> pd.DataFrame:
         """Return Breslow's cumulative baseline hazard, for covariates and an offset of zero.
@@ -322,15 +315,8 @@ class HazardResults(RegressionResults):
         ax: Axes | None = None,
     ) -> Axes:
         """Draw `hazard_ratio` on a log axis."""
-        from competing._plots.regression import plot_ratio
-
         frame = self.hazard_ratio(term, times, values=values, cause=cause, alpha=alpha)
-        design, names = self._fit.hazard(cause).design, labels_for(self._fit, labels)
-        words = TermNames(design, names)
-        known = {name: words.coefficient(j) for j, name in enumerate(design.names)}
-        frame = frame if labels is None else relabelled(frame, "term", Labels({**labels, **known}))
-        ylabel = self._fit.measure.name + self._which(names, cause)
-        return plot_ratio(frame, ax=ax, ylabel=ylabel, xlabel=self._time_label(names))
+        return draw_hazard_ratio(self._fit, cause, frame, labels, ax)
 
     def plot_baseline(
         self,

@@ -1,6 +1,8 @@
 """Tests that go back to the likelihood: score, likelihood ratio, and proportional hazards."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -67,46 +69,61 @@ def _tested(
     return tested
 
 
-def proportionality_test(
-    hazards: Sequence[FittedHazard], transform: Transform, level: str | None, event: str
-) -> HypothesisTest:
-    """Test x·g(t) for each constant column x.
+@dataclass(frozen=True)
+class Trends:
+    """The scores for adding x·g(t), in the units of each column x, and their robust variance.
 
-    ``level`` names the hazards' keys in the table, and ``event`` is such as " for cause 1".
+    ``columns`` has the places among the scores of each of the ``terms``.
     """
-    if not callable(transform):
-        check_choice("transform", transform, ("km", "rank", "identity", "log"))
-    scores, labels, members = [], [], []
-    offset = 0
-    for hazard in hazards:
-        if not hazard.converged:
-            raise EstimationError("The fit did not converge, so there is no test of it.")
-        columns, score = hazard.fit.trend_score(_curve(hazard, transform))
-        scores.append((hazard, score))
-        for term, own in hazard.design.terms.items():
-            if len(found := np.flatnonzero(np.isin(columns, own))):
-                labels.append(term if level is None else (hazard.key, term))
-                members.append(offset + found)
-        offset += len(columns)
-    if not labels:
-        raise EstimationError(
-            "There is nothing to test: that takes a term with a constant effect, and events at "
-            "several times. To test tt() terms that are in the model, use wald_test_terms()."
+
+    score: FloatArray
+    variance: FloatArray
+    terms: pd.Index
+    columns: list[list[int]]
+    null: str
+
+    @classmethod
+    def of(
+        cls, hazards: Sequence[FittedHazard], transform: Transform, level: str | None, event: str
+    ) -> Self:
+        """``level`` names the hazards' keys, and ``event`` is such as " for cause 1"."""
+        if not callable(transform):
+            check_choice("transform", transform, ("km", "rank", "identity", "log"))
+        scores, labels, members, units = [], [], [], np.empty(0)
+        for hazard in hazards:
+            if not hazard.converged:
+                raise EstimationError("The fit did not converge, so there is no test of it.")
+            columns, score = hazard.fit.trend_score(_curve(hazard, transform))
+            scores.append((hazard, score))
+            for term, own in hazard.design.terms.items():
+                if len(found := np.flatnonzero(np.isin(columns, own))):
+                    labels.append(term if level is None else (hazard.key, term))
+                    members.append((len(units) + found).tolist())
+            units = np.append(units, hazard.coding.scale[columns])
+        if not labels:
+            raise EstimationError(
+                "There is nothing to test: that takes a term with a constant effect, and events at "
+                "several times. To test tt() terms that are in the model, use wald_test_terms()."
+            )
+        total, variance = _joint(scores)
+        terms = pd.Index(labels).set_names("term" if level is None else [level, "term"])
+        scale = "given" if callable(transform) else transform.replace("km", "Kaplan-Meier")
+        null = f"no hazard ratio{event} has a trend on the {scale} time scale"
+        return cls(total * units, variance * units * units[:, None], terms, members, null)
+
+    def test(self, places: list[int]) -> HypothesisTest:
+        """The score test of some columns."""
+        statistic = quadratic_form(self.score[places], self.variance[np.ix_(places, places)])
+        return HypothesisTest.chi2(statistic, len(places), "", "")
+
+    def report(self, test: Callable[[list[int]], HypothesisTest]) -> HypothesisTest:
+        """The test of all the columns, with a table of each term's."""
+        whole, each = test(list(range(len(self.score)))), map(test, self.columns)
+        names = ["statistic", "df", *["df_denom"] * (whole.df_denom is not None), "pvalue"]
+        table = pd.DataFrame(
+            [[getattr(x, name) for name in names] for x in each], self.terms, names
         )
-    total, variance = _joint(scores)
-    tests = [
-        HypothesisTest.chi2(quadratic_form(total[j], variance[np.ix_(j, j)]), len(j), "", "")
-        for j in members
-    ]
-    table = pd.DataFrame(
-        [(test.statistic, test.df, test.pvalue) for test in tests],
-        pd.Index(labels).set_names("term" if level is None else [level, "term"]),
-        ["statistic", "df", "pvalue"],
-    )
-    scale = "given" if callable(transform) else transform
-    null = f"no hazard ratio{event} has a trend on the {scale} time scale"
-    statistic = quadratic_form(total, variance)
-    return HypothesisTest.chi2(statistic, len(total), "Proportionality test", null, table)
+        return replace(whole, name="Proportionality test", null=self.null, table=table)
 
 
 def _joint(scores: Sequence[tuple[FittedHazard, Score]]) -> tuple[FloatArray, FloatArray]:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from competing._core.covariance import Units
 from competing._design import Design
+from competing._design.formula.parser import Term
 from competing._design.messages import listing, show
 from competing._inference.combinations import Combinations, combine
 from competing._inference.constraints import Constraints, find_terms, flat_name
@@ -236,6 +237,13 @@ class Coefficients:
 
     def series(self, values: FloatArray, name: str) -> pd.Series:
         return pd.Series(values.copy(), index=self.index.copy(), name=name)
+
+    def with_terms(self, terms: Mapping[Hashable, Sequence[Term]]) -> Coefficients:
+        """Fit again on the same rows. ``terms`` are as in `Recipe.with_terms`."""
+        assert self.recipe is not None and self.sample is not None
+        recipe = self.recipe.with_terms(terms).on_rows(self.sample.data, self.sample.weights)
+        found: Coefficients = recipe.fit().__coefficients__()
+        return found
 
     # Limits and tests.
 

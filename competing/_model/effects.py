@@ -70,7 +70,7 @@ def draw_effect(
             f"plot_effect draws a curve along numbers, and {show(variable)} is not numeric in "
             "this model. Use plot_forest or contrast."
         )
-    observed = equation.data[variable].dropna().to_numpy(dtype=float)
+    observed = equation.observed(variable)
     reference = float(np.median(observed)) if reference is None else reference
     try:
         centre = float(reference)

@@ -51,6 +51,10 @@ class Equation:
         values = self.spec.variables[part.key].encode(DataSource(self.data))
         return np.asarray(values.block(0, slice(None)), dtype=float)
 
+    def observed(self, variable: str) -> FloatArray:
+        """The values of a numeric column in the fitted rows."""
+        return self.data[variable].dropna().to_numpy(dtype=float)
+
     def counts(self, rows: BoolArray | None = None) -> tuple[int, int]:
         """The subjects and events in these rows, unweighted. A subject's several rows are one."""
         rows = np.ones(len(self.events), bool) if rows is None else rows

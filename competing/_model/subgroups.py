@@ -51,14 +51,14 @@ _GROUPS = Grammar("by=", outcomes=(0, 0), groups=True)
 _OVERALL = "Overall"
 
 
-class _Counts(NamedTuple):
+class Counts(NamedTuple):
     both: tuple[int, int]
     arm: tuple[int, int]
     reference: tuple[int, int]
 
 
 @dataclass(frozen=True)
-class _Arms:
+class Arms:
     """The treatment's column for each level but the reference; a number has just its own."""
 
     variable: str
@@ -72,30 +72,30 @@ class _Arms:
         everyone = np.ones(len(column), bool)
         return everyone if self.is_reference is None else self.is_reference | (column == 1)
 
-    def counts(self, equation: Equation, arm: Hashable, inside: BoolArray | bool) -> _Counts:
+    def counts(self, equation: Equation, arm: Hashable, inside: BoolArray | bool) -> Counts:
         """Among these rows, the subjects and events of both arms, of this one, and of the other."""
         rows = inside & self.compared(arm)
         base = rows & (False if self.is_reference is None else self.is_reference)
-        return _Counts(*map(equation.counts, (rows, rows & ~base, base)))
+        return Counts(*map(equation.counts, (rows, rows & ~base, base)))
 
 
 @dataclass(frozen=True)
-class _Cell:
+class Cell:
     """One arm in one level. ``weights`` give its effect, and are NaN if it has none."""
 
     level: Hashable
     arm: Hashable
-    counts: _Counts
+    counts: Counts
     weights: FloatArray
 
 
 @dataclass(frozen=True)
-class _Split:
+class Split:
     """The fit for one variable."""
 
     variable: str
     fit: Coefficients
-    cells: list[_Cell]
+    cells: list[Cell]
     pvalue: float = np.nan
     n_missing: int = 0
     left_out: Sequence[TermName] = ()
@@ -112,7 +112,7 @@ class Subgroups:
     ['Overall', False, True]
     """
 
-    def __init__(self, splits: list[_Split], arms: _Arms, key: Hashable) -> None:
+    def __init__(self, splits: list[Split], arms: Arms, key: Hashable) -> None:
         self._splits, self._key = splits, key
         self._overall = splits[0].fit
         self._treatment, self._reference, self._arms = (
@@ -270,7 +270,14 @@ class Subgroups:
 def find_subgroups(
     overall: Coefficients, data: Any, treatment: str, by: Any, cause: Hashable | None
 ) -> Subgroups:
-    """Fit the model of ``overall`` again for each variable of ``by``."""
+    """See a model's ``subgroups``."""
+    return Subgroups(*fit_splits(overall, data, treatment, by, cause))
+
+
+def fit_splits(
+    overall: Coefficients, data: Any, treatment: str, by: Any, cause: Hashable | None
+) -> tuple[list[Split], Arms, Hashable]:
+    """Fit the model again for each variable of ``by``. Without ``data`` it must be in the model."""
     equation = overall.equation_with(cause, [treatment])
     info = _treatment_term(equation, treatment)
     names = list(by) if pd.api.types.is_list_like(by) else [by]
@@ -281,15 +288,15 @@ def find_subgroups(
     for arm, coding in codings.items():
         weights = np.zeros(len(overall))
         weights[equation.positions[list(info.columns)]] = coding
-        cells.append(_Cell(_OVERALL, arm, arms.counts(equation, arm, True), weights))
-    splits = [_Split(_OVERALL, overall, cells)]
+        cells.append(Cell(_OVERALL, arm, arms.counts(equation, arm, True), weights))
+    splits = [Split(_OVERALL, overall, cells)]
     for name in dict.fromkeys(names):
         grouping = _grouping(equation, data, name, treatment)
         try:
             splits.append(_split(overall, equation, info, arms, grouping))
         except CompetingError as error:
             raise type(error)(f"The fit for subgroups of {show(name)} failed. {error}") from error
-    return Subgroups(splits, arms, equation.key)
+    return splits, arms, equation.key
 
 
 def _treatment_term(equation: Equation, treatment: str) -> TermInfo:
@@ -304,15 +311,15 @@ def _treatment_term(equation: Equation, treatment: str) -> TermInfo:
     return terms[0]
 
 
-def _arms(equation: Equation, info: TermInfo) -> tuple[_Arms, dict[Hashable, Any]]:
+def _arms(equation: Equation, info: TermInfo) -> tuple[Arms, dict[Hashable, Any]]:
     """The treatment's columns, and each arm's contrast of the term's coefficients."""
     name = str(info.column)
     if info.levels is None:
         values = equation.column(info)
         if not np.isin(values, (0, 1)).all():
-            return _Arms(name, {1: values}), {1: 1.0}
+            return Arms(name, {1: values}), {1: 1.0}
         no, yes = (False, True) if is_logical(equation.design, info) else (0, 1)
-        return _Arms(name, {yes: values}, no, values == 0), {yes: 1.0}
+        return Arms(name, {yes: values}, no, values == 0), {yes: 1.0}
     codes = equation.design.encode.grouping(info.name, equation.data).codes
     base = 0 if info.coding is not None else info.levels.index(info.reference)
     columns, codings = {}, {}
@@ -324,11 +331,13 @@ def _arms(equation: Equation, info: TermInfo) -> tuple[_Arms, dict[Hashable, Any
                 if info.coding is None
                 else np.subtract(info.coding[code], info.coding[base])
             )
-    return _Arms(name, columns, info.levels[base], codes == base), codings
+    return Arms(name, columns, info.levels[base], codes == base), codings
 
 
 def _grouping(equation: Equation, data: Any, name: str, treatment: str) -> Grouping:
     """The level of each fitted row, or -1 where the variable is missing."""
+    rows = slice(None) if data is None else equation.design.rows
+    data = equation.data if data is None else data
     table = DataSource(data)
     if name in table:
         formula = replace(parse("~ 1", _GROUPS), terms=(_term(name),))
@@ -341,7 +350,7 @@ def _grouping(equation: Equation, data: Any, name: str, treatment: str) -> Group
         raise OptionError(f"by must name variables other than the treatment; got {name!r}.")
     codes = np.full(len(table), -1)
     codes[design.rows] = design.groups.codes
-    codes = codes[equation.design.rows]
+    codes = codes[rows]
     present = np.unique(codes[codes >= 0])
     if not 2 <= len(present) <= _MAX_LEVELS:
         raise DataError(
@@ -353,13 +362,13 @@ def _grouping(equation: Equation, data: Any, name: str, treatment: str) -> Group
 
 
 def _split(
-    overall: Coefficients, equation: Equation, info: TermInfo, arms: _Arms, grouping: Grouping
-) -> _Split:
+    overall: Coefficients, equation: Equation, info: TermInfo, arms: Arms, grouping: Grouping
+) -> Split:
     recipe, kept = overall.recipe, grouping.codes >= 0
     assert recipe is not None
     levels = grouping.labels.tolist()
     added: dict[str, FloatArray] = {}
-    cells: list[tuple[Hashable, Hashable, _Counts, str | None]] = []
+    cells: list[tuple[Hashable, Hashable, Counts, str | None]] = []
     for code, level in enumerate(levels):
         inside = grouping.codes == code
         for arm, column in arms.columns.items():
@@ -403,12 +412,14 @@ def _split(
     fitted = fit.equation(equation.key)
     identity, blank = np.eye(len(fit)), np.full(len(fit), np.nan)
     unit = {x: identity[fitted.positions[fitted.design.terms[x][0]]] for x in names}
-    found = [_Cell(level, arm, n, unit.get(name or "", blank)) for level, arm, n, name in cells]
+    found = [Cell(level, arm, n, unit.get(name or "", blank)) for level, arm, n, name in cells]
     if fit.cov_type != "model":
         fit.small_groups = _small_cells(fit, fitted, arms, grouping, found)
         fit.warn_of_few_events()
     left_out = [TermName(term.text, equation.design) for term in constant]
-    return _Split(grouping.name, fit, found, _interaction(fit, found), int(np.sum(~kept)), left_out)
+    return Split(
+        grouping.name, fit, found, interaction_pvalue(fit, found), int(np.sum(~kept)), left_out
+    )
 
 
 def _constant_terms(equation: Equation, terms: Sequence[Term], data: pd.DataFrame) -> list[Term]:
@@ -433,7 +444,7 @@ def _constant_terms(equation: Equation, terms: Sequence[Term], data: pd.DataFram
 
 
 def _small_cells(
-    fit: Coefficients, fitted: Equation, arms: _Arms, grouping: Grouping, cells: list[_Cell]
+    fit: Coefficients, fitted: Equation, arms: Arms, grouping: Grouping, cells: list[Cell]
 ) -> list[SmallGroup]:
     """The arms, within levels, that have too few events. No column marks the reference arm."""
     name, treatment = _Heading(grouping.name), Variable(arms.variable)
@@ -475,7 +486,7 @@ def _independent(
             yield name
 
 
-def _interaction(fit: Coefficients, cells: list[_Cell]) -> float:
+def interaction_pvalue(fit: Coefficients, cells: list[Cell]) -> float:
     """Test that each arm's effect is the same in all the levels where it has one."""
     first: dict[Hashable, FloatArray] = {}
     rows = [

@@ -221,10 +221,9 @@ def _unadjusted(
     for variables, terms in fits.items():
         subject = f"The unadjusted fit of {', '.join(map(labels, variables))}"
         try:
-            results = recipe.with_terms(terms).on_rows(design.data, design.weights).fit()
+            alone = fit.with_terms(terms)
         except CompetingError as error:
             raise type(error)(f"{subject} failed. {error}") from error
-        alone = results.__coefficients__()
         own = {term.text for each in terms.values() for term in each}
         rows = rows_of(alone, labels, alpha, level)
         found |= {x.key: x for x in rows if own & {*x.key[fit.index.nlevels - 1 :][:1]}}

@@ -12,12 +12,13 @@ from competing._design.messages import listing
 from competing._design.terms.variables import Crossing, Factor, Numeric
 from competing._model.coefficients import Coefficients, HasCoefficients
 from competing._model.equations import Equation
+from competing._model.subgroups import Subgroups
 from competing._report.labels import Labels
 from competing.errors import OptionError
 
 _FIXED_NUMBERS = (
-    "Fix them in the formula, as in bs(x, knots=[50, 65], lower_bound=18, upper_bound=100) or "
-    "I((x - 60) / 10), or compute the columns from fixed numbers before fitting."
+    "Fix them in the formula, as in rcs(x, [40, 55, 70]), ns(x, knots=[50, 65], lower_bound=18, "
+    "upper_bound=100) or I((x - 60) / 10). bs and cr take the same three arguments as ns."
 )
 
 
@@ -26,6 +27,11 @@ def listed_fits(fits: Any) -> list[Any]:
     fits = list(fits.values()) if isinstance(fits, Mapping) else fits
     listed = list(fits) if isinstance(fits, Iterable) else [fits]
     for fit in listed:
+        if isinstance(fit, Subgroups):
+            raise OptionError(
+                "pool takes fits, and not their subgroups. Use pool(fits).subgroups(treatment, by, "
+                "data=frames)."
+            )
         if not isinstance(fit, HasCoefficients | HasCurves):
             raise OptionError(
                 "pool takes a list of regressions or curves, one for each imputation, as returned "
@@ -85,7 +91,7 @@ def _coding_difference(ours: Equation, theirs: Equation) -> str | None:
                 f"so its coefficients mean different things. {_FIXED_NUMBERS}"
             )
     for x, y in zip(ours.design.time_terms, theirs.design.time_terms, strict=False):
-        if not _same(*([f.state for f in getattr(t.basis, "functions", ())] for t in (x, y))):
+        if not alike(*([f.state for f in getattr(t.basis, "functions", ())] for t in (x, y))):
             return f"the functions of time in tt({x.term}) have different knots. {_FIXED_NUMBERS}"
     return None
 
@@ -95,16 +101,16 @@ def _learnt_alike(
 ) -> bool:
     if a.bound.text in ours.spec.not_rowwise:  # such as x - x.mean(), which keeps no state
         columns = list(a.bound.columns())
-        return _same(*(each.design.data[columns].to_numpy() for each in (ours, theirs)))
-    return _same(a.bound.state, b.bound.state) and a.bound.constants() == b.bound.constants()
+        return alike(*(each.design.data[columns].to_numpy() for each in (ours, theirs)))
+    return alike(a.bound.state, b.bound.state) and a.bound.constants() == b.bound.constants()
 
 
-def _same(a: Any, b: Any) -> bool:
+def alike(a: Any, b: Any) -> bool:
     """Compare nested records of numbers, to within rounding."""
     if isinstance(a, Mapping) and isinstance(b, Mapping):
-        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+        return a.keys() == b.keys() and all(alike(a[key], b[key]) for key in a)
     if isinstance(a, list | tuple) and isinstance(b, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
+        return len(a) == len(b) and all(map(alike, a, b))
     a, b = np.asarray(a), np.asarray(b)
     if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f":
         return bool(np.allclose(a, b, rtol=1e-10, atol=0, equal_nan=True))

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from competing._design import TermInfo
+from competing._design.formula.parser import Term
 from competing._inference.combinations import Combinations
 from competing._inference.constraints import Constraints
 from competing._inference.results import HypothesisTest
 from competing._inference.wald import wald_statistic
 from competing._model.coefficients import Coefficients
 from competing._model.equations import Equation
-from competing._pooled.rules import Rubin, joint_df
+from competing._pooled.checks import check_coefficients
+from competing._pooled.rules import Rubin, joint_test
 from competing._report.notes import Note
+from competing._resampling import run_each
 from competing._typing import BoolArray, FloatArray
+from competing._warn import held_warnings, warn
 from competing.errors import ConvergenceWarning, DataWarning
 
 
@@ -37,6 +41,11 @@ class PooledEquation(Equation):
     def level_counts(self, info: TermInfo | None = None) -> list[tuple[int, int]]:
         means = np.mean([each.level_counts(info) for each in self.imputations], axis=0)
         return [(round(n), round(events)) for n, events in means.tolist()]
+
+    def observed(self, variable: str) -> FloatArray:
+        """Every m-th in order of all m imputations' values: a typical imputation."""
+        values, m = [each.observed(variable) for each in self.imputations], len(self.imputations)
+        return np.sort(np.concatenate(values))[m // 2 :: m]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -88,10 +97,16 @@ class PooledCoefficients(Coefficients):
             ],
             faults=faults,
             choices=first.choices,
+            recipe=first.recipe,
             parts=parts,
             draws=draws,
             mean_covariance=within,
         )
+
+    def with_terms(self, terms: Mapping[Hashable, Sequence[Term]]) -> Self:
+        parts = for_each(self.parts, lambda part: part.with_terms(terms))
+        check_coefficients(parts)
+        return self.of_parts(parts)
 
     @cached_property
     def rules(self) -> Rubin:
@@ -118,21 +133,18 @@ class PooledCoefficients(Coefficients):
     def wald_test(
         self, constraints: Constraints, name: str = "Wald test", null: str = ""
     ) -> HypothesisTest:
-        """F = (Cβ - q)'(CŪC')⁻¹(Cβ - q)/(k·(1 + r)), for k constraints and r as in `joint_df`."""
         statistic, size = self.wald_statistic(constraints)
         if np.isnan(statistic):
             return HypothesisTest.chi2(statistic, size, name, null, df_denom=np.nan)
-        m, centred = len(self.parts), replace(constraints, values=0 * constraints.values)
-        gaps = self.draws - self.draws[0]
-        spread = sum(
+        centred, gaps = (
+            replace(constraints, values=0 * constraints.values),
+            self.draws - self.draws[0],
+        )
+        spreads = [
             wald_statistic(centred, x, self.mean_covariance)[0] for x in gaps - gaps.mean(axis=0)
-        )
-        increase = (1 + 1 / m) * spread / (m - 1) / size
-        statistic = wald_statistic(constraints, self.estimates, self.mean_covariance)[0] / (
-            1 + increase
-        )
-        df = joint_df(increase, size, m, self.t_df)
-        return HypothesisTest.chi2(statistic, size, name, null, df_denom=df)
+        ]
+        statistic = wald_statistic(constraints, self.estimates, self.mean_covariance)[0]
+        return replace(joint_test(statistic, spreads, size, self.t_df), name=name, null=null)
 
     def tidy(self, exponentiate: bool, alpha: float) -> pd.DataFrame:
         frame = super().tidy(exponentiate, alpha)
@@ -147,6 +159,21 @@ class PooledCoefficients(Coefficients):
 
     def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
         return next(filter(None, (part.doubt_of_variance(tested) for part in self.parts)), [])
+
+
+def for_each(imputations: Sequence[Any], refit: Callable[[Any], Any]) -> list[Any]:
+    """Refit each imputation, with progress. A warning that several of them give is given once."""
+    with held_warnings() as held:
+        found = run_each(
+            lambda items, _, k: refit(items[k]),
+            imputations,
+            len(imputations),
+            n_jobs=1,
+            label="Imputations",
+        )
+    for text, kind in dict.fromkeys((str(warning), type(warning)) for warning in held):
+        warn(text, kind)
+    return found
 
 
 def unequal_rows(parts: Sequence[Coefficients]) -> list[Note]:

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Protocol, overload, runtime_checkable
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, overload, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from competing._curves.curve_set import HasCurves
 from competing._curves.results import CurveResults
+from competing._hazards.coefficients import HazardCoefficients
+from competing._hazards.diagnostics import draw_hazard_ratio, hazard_ratio
 from competing._hazards.predict.prediction import Prediction
+from competing._hazards.predict.predictor import report_times
+from competing._hazards.tests import Transform
+from competing._inference.results import HypothesisTest, about
 from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
+from competing._model.subgroups import Subgroups
 from competing._model.summary import closing_facts, coefficient_tables, formula_facts
+from competing._model.table import Tested
+from competing._pooled.centring import centred_alike
 from competing._pooled.checks import check_coefficients, listed_fits
-from competing._pooled.coefficients import PooledCoefficients, unequal_rows
+from competing._pooled.coefficients import PooledCoefficients, for_each, unequal_rows
 from competing._pooled.curve_results import PooledCumIncResults, pool_curves
 from competing._pooled.prediction import PooledPrediction
+from competing._pooled.proportionality import pooled_trend_test
+from competing._pooled.subgroups import pooled_subgroups
 from competing._report.labels import Labels
 from competing._report.notes import for_analyst, warn_of
 from competing._report.summary import Summary
@@ -27,6 +37,9 @@ from competing._saved.kind import Kind
 from competing._saved.model import Savable, saving_pooled
 from competing._warn import warn
 from competing.errors import DataWarning, OptionError, UnsupportedError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @overload
@@ -58,9 +71,10 @@ def pool(fits: Iterable[Any]) -> Any:
     >>> res.n_imputations, list(res.fmi.index)
     (2, ['age', 'hgb'])
     """
-    listed = listed_fits(fits)
+    listed: Sequence[Any] = listed_fits(fits)
     if any(isinstance(fit, HasCurves) for fit in listed):
         return pool_curves(listed)
+    listed = centred_alike(listed)
     check_coefficients([fit.__coefficients__() for fit in listed])
     results = PooledResults(listed)
     draws = results.__coefficients__().draws
@@ -87,10 +101,20 @@ class PooledResults(RegressionResults, Savable):
     """
 
     _fit: PooledCoefficients
-    _refusals: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("ph_test", "score_test", "lr_test", "residuals", "plot_schoenfeld", "plot_baseline"),
-        "Rubin's rules do not cover it. Call it on each imputation's fit.",
-    )
+    _refusals: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(
+            ("residuals", "plot_schoenfeld", "baseline", "cumulative_hazard", "plot_baseline"),
+            "It belongs to one imputation. Call it on each of the fits that were pooled.",
+        ),
+        **dict.fromkeys(
+            ("score_test", "lr_test"),
+            "The imputations share no likelihood. Use wald_test() or wald_test_terms().",
+        ),
+        **dict.fromkeys(
+            ("constancy_test", "markov_test", "pseudo_values"),
+            "It is not pooled. Call it on each of the fits that were pooled.",
+        ),
+    }
 
     def __init__(self, fits: Sequence[RegressionResults]) -> None:
         super().__init__(PooledCoefficients.of_parts([fit.__coefficients__() for fit in fits]))
@@ -131,6 +155,78 @@ class PooledResults(RegressionResults, Savable):
             notes.append(f"With this much missing information, use about {wanted:.0f} imputations.")
         notes += for_analyst(fit.remarks())
         return Summary(fit.caption(Labels(None)), facts, tables, tests, notes)
+
+    def ph_test(
+        self, transform: Transform = "km", *, cause: Hashable | None = None
+    ) -> HypothesisTest:
+        """Test proportional hazards, with the arguments of `HazardResults.ph_test`.
+
+        The fits' scores and their variances are pooled into an F test, as coefficients are.
+        """
+        fit, parts = self._fit, self._hazard_parts("ph_test")
+        test = pooled_trend_test(for_each(parts, lambda part: part.trends(transform, cause)))
+        cautions = next(filter(None, (part.doubt_of_trends(cause) for part in parts)), [])
+        warn_of(cautions)
+        return about(Tested(fit, fit.block(cause), cautions), test)
+
+    def hazard_ratio(
+        self,
+        term: str,
+        times: Any = None,
+        *,
+        values: Sequence[float] | None = None,
+        cause: Hashable | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return `HazardResults.hazard_ratio`, pooled on the log scale at each time."""
+        when = report_times([self._hazard_parts("hazard_ratio")[0].hazard(cause)], times)
+        return hazard_ratio(self._fit, cause, term, when, values, alpha)
+
+    def plot_hazard_ratio(
+        self,
+        term: str,
+        times: Any = None,
+        *,
+        values: Sequence[float] | None = None,
+        cause: Hashable | None = None,
+        alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `hazard_ratio` on a log axis."""
+        frame = self.hazard_ratio(term, times, values=values, cause=cause, alpha=alpha)
+        return draw_hazard_ratio(self._fit, cause, frame, labels, ax)
+
+    def subgroups(
+        self,
+        treatment: str,
+        by: str | Sequence[str],
+        *,
+        data: Any = None,
+        cause: Hashable | None = None,
+    ) -> Subgroups:
+        """Estimate the treatment's effect in subgroups of each imputation, and pool the estimates.
+
+        The variables of ``by`` may themselves be imputed. The counts are then rounded means.
+
+        Parameters
+        ----------
+        treatment, by, cause
+            As in `Crr.subgroups`.
+        data : list of DataFrame, optional
+            The completed frames, in the order of the fits. They are needed if ``by`` uses a column
+            that the formula does not.
+        """
+        return pooled_subgroups(self._fit, data, treatment, by, cause)
+
+    def _hazard_parts(self, method: str) -> list[HazardCoefficients]:
+        parts = [part for part in self._fit.parts if isinstance(part, HazardCoefficients)]
+        if not parts:
+            raise UnsupportedError(
+                f"{method} takes fits of a proportional hazards model, such as Crr or Cox. For the "
+                "effects in this model, use contrast() or plot_effect()."
+            )
+        return parts
 
     def predict(self, newdata: Any, times: Any = None, **options: Any) -> pd.DataFrame:
         """Return the mean of the fits' predictions, with the arguments of their ``predict``."""

@@ -12,10 +12,12 @@ Barnard and Rubin (1999). Biometrika 86, 948-955.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from competing._inference.results import HypothesisTest
 from competing._typing import FloatArray
 
 
@@ -56,6 +58,19 @@ class Rubin:
     @property
     def _share(self) -> FloatArray:
         return self._added / np.where(self.variance == 0, 1.0, self.variance)
+
+
+def joint_test(
+    statistic: float, spreads: Sequence[float], size: int, complete_df: float | None
+) -> HypothesisTest:
+    """The test D1 that ``size`` quantities are zero: F = Q̄'Ū⁻¹Q̄/(size·(1 + r)).
+
+    ``statistic`` is Q̄'Ū⁻¹Q̄, and ``spreads`` has the same form in each Q_i - Q̄.
+    """
+    m = len(spreads)
+    increase = (1 + 1 / m) * sum(spreads) / (m - 1) / size
+    df = joint_df(increase, size, m, complete_df)
+    return HypothesisTest.chi2(statistic / (1 + increase), size, "", "", df_denom=df)
 
 
 def joint_df(increase: float, size: int, m: int, complete_df: float | None) -> float:

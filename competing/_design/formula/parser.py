@@ -78,7 +78,10 @@ class Term:
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    """A formula that its model's grammar allows, with the caller's names that it may use."""
+    """A formula that its model's grammar allows, with the caller's names that it may use.
+
+    ``learnt`` gives some expressions the ``Bound.state`` that they would take from the data.
+    """
 
     text: str
     grammar: Grammar
@@ -88,6 +91,7 @@ class ParsedFormula:
     cluster: Expression | None
     offsets: tuple[Expression, ...]
     context: Mapping[Path, Snapshot | None] = field(default_factory=dict, compare=False, repr=False)
+    learnt: Mapping[Expression, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def variables(self) -> Iterator[Expression]:
         """Every expression that has a value per row of the data."""
