@@ -29,10 +29,11 @@ from competing._planning.plan import TrialPlan
 from competing._pooled import PooledPrediction, PooledResults
 from competing._pooled.curve_results import (
     PooledCumIncResults,
-    PooledCurves,
+    PooledMeanCountResults,
     PooledMultiStateResults,
     PooledSurvivalCurves,
 )
+from competing._pooled.prediction import PooledCountPrediction
 from competing._recurrent.model import MeanCountResults
 from competing._recurrent.prediction import CountPrediction
 from competing._recurrent.results import RecurrentRegressionResults
@@ -65,8 +66,9 @@ __all__ = [
     "MeanCountResults",
     "MultiStateCoxResults",
     "MultiStateResults",
+    "PooledCountPrediction",
     "PooledCumIncResults",
-    "PooledCurves",
+    "PooledMeanCountResults",
     "PooledMultiStateResults",
     "PooledPrediction",
     "PooledResults",

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from competing._curves.curve_set import HasCurves
 from competing._curves.quantiles import quantiles
-from competing._curves.results import CurveResults, FallingCurves, GroupCurves, HeldCurves
+from competing._curves.results import CurveResults, FallingCurves, HeldCurves
 from competing._curves.tables import summarize
 from competing._multistate.curves import StateCurves
+from competing._multistate.history import History
 from competing._multistate.model import MultiStateResults
-from competing._pooled.curves import PooledCurveSet, check_curves
+from competing._pooled.curves import PooledArea, PooledCurveSet, check_curves
+from competing._recurrent.curves import CountCurves
+from competing._recurrent.model import MeanCountResults
 from competing._report.summary import Summary
 from competing._typing import IntArray
-from competing.errors import OptionError
+from competing.errors import OptionError, UnsupportedError
 
+_OF_ONE = "It belongs to one imputation: use the fits that were pooled."
 _NO_TEST = (
     "Rubin's rules pool estimates, and give no valid test of whole curves. Use the p-value of "
     "difference() at a time chosen in advance or of a difference in areas, or pool regressions."
@@ -37,7 +41,7 @@ class _Pooled(HeldCurves):
         },
         **dict.fromkeys(
             ("rates", "follow_up", "pseudo_values", "balance", "plot(unadjusted=)"),
-            "It belongs to one imputation: use the fits that were pooled.",
+            _OF_ONE,
         ),
         **dict.fromkeys(
             ("conditional", "kaplan_meier_complement"), "It is not pooled: use each fit's own."
@@ -89,10 +93,6 @@ class PooledCumIncResults(_Pooled, CurveResults):
         return quantiles(self._curves, self._curves.target(cause), p, alpha, scale)
 
 
-class PooledCurves(_Pooled, GroupCurves):
-    """One curve for each group, pooled as `PooledCumIncResults` describes."""
-
-
 class PooledSurvivalCurves(_Pooled, FallingCurves):
     """Kaplan-Meier curves, pooled as `PooledCumIncResults` describes."""
 
@@ -100,12 +100,14 @@ class PooledSurvivalCurves(_Pooled, FallingCurves):
 class _PooledStates(PooledCurveSet):
     """It adds what `MultiStateResults` reads of its curves: the mean numbers of moves."""
 
-    def __init__(self, each: Sequence[StateCurves]) -> None:
-        super().__init__(each)
-        self.states, self.history = each, each[0].history
+    each: Sequence[StateCurves]
+
+    @property
+    def history(self) -> History:
+        return self.each[0].history
 
     def counts(self, groups: Sequence[int]) -> IntArray:
-        return np.rint(np.mean([x.counts(groups) for x in self.states], axis=0)).astype(np.int64)
+        return np.rint(np.mean([x.counts(groups) for x in self.each], axis=0)).astype(np.int64)
 
 
 class PooledMultiStateResults(_Pooled, MultiStateResults):
@@ -115,24 +117,58 @@ class PooledMultiStateResults(_Pooled, MultiStateResults):
 
     def landmark(self, time: float, state: Any) -> PooledMultiStateResults:
         """Return the pooled curves of those who were in a state at a time, from that time on."""
-        later = [x.from_landmark(time, state) for x in self._curves.states]
+        later = [x.from_landmark(time, state) for x in self._curves.each]
         check_curves(later)
         return PooledMultiStateResults(_PooledStates(later))  # type: ignore[arg-type]
 
 
-def pool_curves(fits: Sequence[HasCurves]) -> HeldCurves:
+class _PooledCounts(PooledCurveSet):
+    """It adds what `MeanCountResults` reads of its curves."""
+
+    each: Sequence[CountCurves]
+
+    def while_alive(self, group: int, horizon: float, per: float) -> PooledArea:
+        return PooledArea([x.while_alive(group, horizon, per) for x in self.each])
+
+
+class PooledMeanCountResults(_Pooled, MeanCountResults):
+    """Mean counts of recurrent events, pooled as `PooledCumIncResults` describes."""
+
+    _curves: Any
+
+    def test(self) -> NoReturn:
+        """Raise an error: Rubin's rules give no such test.
+
+        :meta private:
+        """
+        raise UnsupportedError(_NO_TEST)
+
+    def plot_histories(self, **options: Any) -> NoReturn:
+        """Raise an error: subjects belong to one imputation.
+
+        :meta private:
+        """
+        raise UnsupportedError(f"Pooled counts have no histories. {_OF_ONE}")
+
+
+# Each kind of results, with the classes of its pooled results and curves.
+_KINDS: dict[type, tuple[Any, Any]] = {
+    CurveResults: (PooledCumIncResults, PooledCurveSet),
+    FallingCurves: (PooledSurvivalCurves, PooledCurveSet),
+    MultiStateResults: (PooledMultiStateResults, _PooledStates),
+    MeanCountResults: (PooledMeanCountResults, _PooledCounts),
+}
+
+
+def pool_curves(fits: Sequence[HasCurves]) -> Any:
     """Check that the fits are of one analysis, and give the pooled curves the same methods."""
     for fit in fits:
-        if not isinstance(fit, CurveResults | GroupCurves | MultiStateResults):
+        if not isinstance(fit, tuple(_KINDS)):
             raise OptionError(
                 f"pool cannot take a {type(fit).__name__} among curves. Pool the results of fit(), "
                 "and then take differences or ratios of the pooled curves."
             )
-    each: Sequence[Any] = [fit.__curves__() for fit in fits]
+    each = [fit.__curves__() for fit in fits]
     check_curves(each)
-    if isinstance(fits[0], MultiStateResults):
-        return PooledMultiStateResults(_PooledStates(each))  # type: ignore[arg-type]
-    curves = PooledCurveSet(each)
-    if isinstance(fits[0], CurveResults):
-        return PooledCumIncResults(curves)
-    return PooledSurvivalCurves(curves) if curves.range.falling else PooledCurves(curves)
+    results, curves = next(pair for kind, pair in _KINDS.items() if isinstance(fits[0], kind))
+    return results(curves(each))

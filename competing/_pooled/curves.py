@@ -50,18 +50,18 @@ class _Curve(Curve):
 
 
 @dataclass(frozen=True)
-class _Area:
+class PooledArea:
     each: Sequence[Area]
     log: bool = False
 
     def values(self) -> Values:
         return pooled_values([x.values() for x in self.each], log=self.log)
 
-    def minus(self, other: _Area) -> _Area:
-        return _Area([a.minus(b) for a, b in zip(self.each, other.each, strict=True)])
+    def minus(self, other: PooledArea) -> PooledArea:
+        return PooledArea([a.minus(b) for a, b in zip(self.each, other.each, strict=True)])
 
-    def over(self, other: _Area) -> _Area:
-        return _Area([a.over(b) for a, b in zip(self.each, other.each, strict=True)], log=True)
+    def over(self, other: PooledArea) -> PooledArea:
+        return PooledArea([a.over(b) for a, b in zip(self.each, other.each, strict=True)], log=True)
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ class PooledCurveSet(CurveSet):
         return _Curve([x.ratio(target, first, second) for x in self.each], log=True)
 
     def area(self, target: Target, group: int, horizon: float) -> Area:
-        return _Area([x.area(target, group, horizon) for x in self.each])
+        return PooledArea([x.area(target, group, horizon) for x in self.each])
 
     def has_ratio(self, target: Target, pair: Sequence[int]) -> bool:
         return all(x.has_ratio(target, pair) for x in self.each)

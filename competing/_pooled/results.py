@@ -26,9 +26,10 @@ from competing._pooled.centring import centred_alike
 from competing._pooled.checks import check_coefficients, listed_fits
 from competing._pooled.coefficients import PooledCoefficients, for_each, unequal_rows
 from competing._pooled.curve_results import PooledCumIncResults, pool_curves
-from competing._pooled.prediction import PooledPrediction
+from competing._pooled.prediction import PooledCountPrediction, PooledPrediction
 from competing._pooled.proportionality import pooled_trend_test
 from competing._pooled.subgroups import pooled_subgroups
+from competing._recurrent.prediction import CountPrediction
 from competing._report.labels import Labels
 from competing._report.notes import for_analyst, warn_of
 from competing._report.summary import Summary
@@ -60,7 +61,7 @@ def pool(fits: Iterable[Any]) -> Any:
     -------
     PooledResults
         For regressions. Curves give a `PooledCumIncResults`, `PooledSurvivalCurves`,
-        `PooledMultiStateResults` or `PooledCurves`, with the methods of the curves that went in.
+        `PooledMultiStateResults` or `PooledMeanCountResults`, with the curves' own methods.
 
     Examples
     --------
@@ -236,14 +237,21 @@ class PooledResults(RegressionResults, Savable):
         total = sum(fit.predict(newdata, times, **options).to_numpy() for fit in others)
         return (frame + total) / self.n_imputations
 
-    def get_prediction(self, newdata: Any, times: Any = None, **options: Any) -> PooledPrediction:
+    def get_prediction(
+        self, newdata: Any, times: Any = None, **options: Any
+    ) -> PooledPrediction | PooledCountPrediction:
         """Return the curves of `predict` with standard errors and limits."""
         first, *others = self._predictors()
         curves = first.get_prediction(newdata, times, **options)
-        if not isinstance(curves, Prediction):
+        if not isinstance(curves, Prediction | CountPrediction):
             raise OptionError("This model's pooled predictions have no limits. Use predict().")
         times = curves.__table__().columns.to_numpy() if times is None else times
-        each = [curves, *(fit.get_prediction(newdata, times, **options) for fit in others)]
+        each: list[Any] = [
+            curves,
+            *(fit.get_prediction(newdata, times, **options) for fit in others),
+        ]
+        if isinstance(curves, CountPrediction):
+            return PooledCountPrediction(each, self._fit)
         return PooledPrediction(each, self._fit, options.get("cause"))
 
     def __predictor__(self) -> RiskPredictor:

@@ -64,6 +64,7 @@ def _checked_frames(parts: Sequence[Coefficients], frames: Any) -> list[Any]:
     for number, (part, frame) in enumerate(zip(parts, listed, strict=True), 1):
         assert part.sample is not None
         table, rows, fitted = DataSource(frame), part.sample.rows, part.sample.data
+        fitted = fitted[[name for name in fitted if name in table]]  # A model may add its own.
         if len(table) <= rows.max() or not Kept(table.take(rows), fitted).frame().equals(fitted):
             raise DataError(f"Frame {number} is not the data of fit {number}. {_GIVE_FRAMES}")
     return listed

@@ -13,8 +13,11 @@ from competing import (
     Crr,
     CumInc,
     KaplanMeier,
+    MeanCount,
     MultiState,
+    RecurrentRegression,
     datasets,
+    event_rows,
     pool,
     state_rows,
 )
@@ -183,3 +186,30 @@ def test_states_are_pooled_with_their_sums_counts_and_landmarks():
     assert deaths[1] == pytest.approx(moves["death"].sum(), abs=1)
     assert "Pooled over 3" in str(res.summary()) and "surgery + rec" in str(res.table(state=alive))
     assert res.plot_states().texts and res.plot(alive).lines and res.plot_stacked(True).collections
+
+
+def test_counts_are_pooled_with_limits_on_the_log_scale():
+    data = datasets.load_colon()[::3].assign(id=lambda x: x.index)
+    relapses = data.query("recurred == 1 and ttr < os")[["id", "ttr"]]
+    rows = event_rows(data, relapses, id="id", outcome="Surv(os, died)", at="ttr")
+    frames = [rows.assign(old=(rows["age"] > 60) | (rows["id"] % 7 == k)) for k in range(3)]
+    formula, options = "Surv(start, stop, event) ~ old", {"id": "id", "cause": 1, "terminal": 2}
+    for model, take in [
+        (RecurrentRegression, lambda x: x.get_prediction({"old": [True]}, [900]).summary_frame()),
+        (MeanCount, lambda x: x.summary_frame([900])),
+    ]:
+        fits = [model(formula, frame, **options).fit() for frame in frames]
+        mean, std_err, df = rubin(
+            *([take(x)[name] for x in fits] for name in ("estimate", "std_err"))
+        )
+        limits = np.exp(stats.t.interval(0.95, df, np.log(mean), std_err / mean))
+        assert_allclose(take(pool(fits))[["estimate", "lower", "upper"]].T, [mean, *limits])
+    res, gaps = pool(fits), [fit.while_alive(900, per=365).difference() for fit in fits]
+    expected = rubin([x.estimate for x in gaps], [x.std_err for x in gaps])
+    gap = res.while_alive(900, per=365).difference()
+    assert_allclose([gap.estimate, gap.std_err, gap.df], expected)
+    assert "Deaths" in res.table().headers and "Ghosh-Lin test" not in str(res.summary())
+    assert res.plot().lines
+    for refused in (res.test, res.plot_histories):
+        with pytest.raises(UnsupportedError, match="pool"):
+            refused()
