@@ -8,10 +8,12 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 import pandas as pd
 
-from competing._curves.curve_set import HasCurves
+from competing._cuminc.results import SurvivalCurves
+from competing._curves.curve_set import HasCurves, Target
 from competing._curves.quantiles import quantiles
 from competing._curves.results import CurveResults, FallingCurves, HeldCurves
 from competing._curves.tables import summarize
+from competing._hints import refusals
 from competing._multistate.curves import StateCurves
 from competing._multistate.history import History
 from competing._multistate.model import MultiStateResults
@@ -23,6 +25,7 @@ from competing._typing import IntArray
 from competing.errors import OptionError, UnsupportedError
 
 _OF_ONE = "It belongs to one imputation: use the fits that were pooled."
+_TESTS = ("gray_test", "logrank_test", "ks_test", "pepe_mori_test")
 _NO_TEST = (
     "Rubin's rules pool estimates, and give no valid test of whole curves. Use the p-value of "
     "difference() at a time chosen in advance or of a difference in areas, or pool regressions."
@@ -34,7 +37,7 @@ class _Pooled(HeldCurves):
 
     _curves: PooledCurveSet
     _refusals: ClassVar[Mapping[str, str]] = {
-        **dict.fromkeys(("gray_test", "logrank_test", "ks_test", "pepe_mori_test"), _NO_TEST),
+        **dict.fromkeys(_TESTS, _NO_TEST),
         **{
             name: f"Take it from each fit, as in pool([fit.{call} for fit in fits])."
             for name, call in {"event_free": "event_free()", "unadjusted": "unadjusted"}.items()
@@ -96,6 +99,11 @@ class PooledCumIncResults(_Pooled, CurveResults):
 class PooledSurvivalCurves(_Pooled, FallingCurves):
     """Kaplan-Meier curves, pooled as `PooledCumIncResults` describes."""
 
+    _refusals: ClassVar[Mapping[str, str]] = {
+        **refusals(SurvivalCurves),
+        **dict.fromkeys(_TESTS, _NO_TEST),
+    }
+
 
 class _PooledStates(PooledCurveSet):
     """It adds what `MultiStateResults` reads of its curves: the mean numbers of moves."""
@@ -105,6 +113,10 @@ class _PooledStates(PooledCurveSet):
     @property
     def history(self) -> History:
         return self.each[0].history
+
+    def occupied(self) -> list[Target]:
+        ever = {target for x in self.each for target in x.occupied()}
+        return [target for target in self.targets if target in ever]
 
     def counts(self, groups: Sequence[int]) -> IntArray:
         return np.rint(np.mean([x.counts(groups) for x in self.each], axis=0)).astype(np.int64)

@@ -32,8 +32,9 @@ def test_the_unadjusted_column_pools_each_variables_own_fits(model):
         fits = [model(f"Surv(time, cause) ~ {terms}", frame).fit() for frame in THREE]
         return pool(fits).table(digits=4, cause=1, **options).rows
 
-    for row, term in zip(table("x + z", univariable=True), "xz", strict=True):
-        assert row[-4:-2] == table(term)[0][-2:] != row[-2:]
+    x, *_, z = table("x + z", univariable=True)
+    for row, term in [(x, "x"), (z, "z")]:
+        assert row[-4:-2] == table(term)[-1][-2:] != row[-2:]
 
 
 def test_a_hazard_ratio_over_time_follows_the_rules_on_the_log_scale():
