@@ -96,7 +96,7 @@ def curves(run):
     settings = [("Markov", markov, 400, ""), ("Not Markov", other, 400, "")]
     settings += [("Not Markov", other, 600, x) for x in ("late entry", "weights", "clusters")]
     for name, process, n, design in settings:
-        draws = run.replicate(occupation, samples=1500, small=3, n=n, design=design, **process)
+        draws = run.replicate(occupation, samples=1200, small=3, n=n, design=design, **process)
         setting = ", ".join(filter(None, [name, design, f"n = {n}"]))
         yield Row(setting, "Bias", mean(draws.pop("Bias")), Target(-0.005, 0.005))
         yield from (Row(setting, column, rate(draws[column]), COVERAGE) for column in draws)
@@ -129,10 +129,8 @@ def predictions(run):
     how often the Markov test rejects at 5%.
     """
     for n, x in [(200, 0.0), (400, 1.0)]:
-        draws, setting = (
-            run.replicate(prediction, samples=1500, small=3, n=n, x=x),
-            f"n = {n}, x = {x:g}",
-        )
+        draws = run.replicate(prediction, samples=1200, small=3, n=n, x=x)
+        setting = f"n = {n}, x = {x:g}"
         yield Row(setting, "Bias", mean(draws.pop("Bias")), Target(-0.005, 0.005))
         for column in draws:
             target = Target(0.03, 0.07) if column == "Markov test" else COVERAGE

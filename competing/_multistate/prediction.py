@@ -44,7 +44,8 @@ class Question:
     """From ``state`` at time ``start``: the probabilities at the sorted ``times``.
 
     With ``area`` there is one time, and the answer is the mean probability up to it. ``sums`` has a
-    column for each curve, which marks its states. ``moves`` has each hazard's source and target.
+    column for each curve, which marks its states: there is one curve, or one for every state.
+    ``moves`` has each hazard's source and target.
     """
 
     hazards: Sequence[RowHazards]
@@ -110,7 +111,10 @@ class _Path:
         chain, sums = self.chain, self.question.sums
         if self.question.area:
             slopes = chain.backward(0, self._shares()[:, None, None] * sums)
-            return self._std_err(self._by_steps(chain.gains(0, slopes)))[None]
+            return std_err_of_totals(self._influence(self._by_steps(chain.gains(0, slopes))))[None]
+        # All the states' probabilities add up to 1, so the last one's influence comes free.
+        every_state = sums.shape[1] > 1
+        sums = sums[:, :-1] if every_state else sums
         # Each move's gain by the end of its own interval, and the product over each interval.
         spans = list(pairwise([0, *chain.passed(self.question.times)]))
         gains, products = np.empty((len(chain.size), len(sums))), []
@@ -130,8 +134,13 @@ class _Path:
                 own = chain.entries(*spans[i])
                 gradient[own] = gains[own] @ flat
                 flat[:] = products[i] @ flat
-            found.append(self._std_err(gradient))
-        return np.concatenate(found).reshape(len(spans), -1)
+            totals = self._influence(gradient)
+            errors = std_err_of_totals(totals).reshape(-1, sums.shape[1])
+            if every_state:
+                rest = totals.reshape(-1, sums.shape[1]) @ np.ones(sums.shape[1])
+                errors = np.column_stack([errors, std_err_of_totals(rest.reshape(len(totals), -1))])
+            found.append(errors)
+        return np.concatenate(found)
 
     def _in_order(self, values: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """Turn values at each hazard's times into values for the chain's entries."""
@@ -150,8 +159,8 @@ class _Path:
             gains[scaled] -= bin_sums(cells, gains[scaled], len(cells), chain.size[scaled])[cells]
         return scale_rows(gains, self.path[chain.point, chain.source] / np.maximum(self._total, 1))
 
-    def _std_err(self, gradient: FloatArray) -> FloatArray:
-        """Take derivatives by the chain's entries to standard errors."""
+    def _influence(self, gradient: FloatArray) -> FloatArray:
+        """Take derivatives by the chain's entries to each unit's influence."""
         hazards, one = self.question.hazards, np.array([self.row])
         ends = np.cumsum([part.stop - part.start for part in self._parts])
         places = np.split(np.argsort(self._order), ends[:-1])
@@ -162,7 +171,7 @@ class _Path:
             slope *= hazard.risks(one).T
             gradients = hazard.gradients(self.row, slope)
             totals += hazard.fitted.influence_on_steps(*gradients, by_unit=True)
-        return std_err_of_totals(totals)
+        return totals
 
 
 def _for_each_row(question: Question, answer: Callable[[_Path], FloatArray]) -> FloatArray:
