@@ -44,26 +44,36 @@ def plot_states(names: Sequence[str], counts: IntArray, ax: Axes | None) -> Axes
         color = COLORS[j % len(COLORS)]
         look = {"boxstyle": "round,pad=0.7", "fc": to_rgba(color, 0.2), "ec": color}
         boxes.append(ax.text(place[0], place[1], text, bbox=look, **centred).get_bbox_patch())
-    taken = places
-    for j, k in np.argwhere(counts):
-        way = places[k] - places[j]
-        aside = np.array([-way[1], way[0]]) / np.hypot(*way) * _LANE * (counts[k, j] > 0)
-        ends = tuple(places[j] + aside), tuple(places[k] + aside)
+    taken, moves = places, np.argwhere(counts)
+    lines = np.array([_line(places[j], places[k], counts[k, j] > 0) for j, k in moves])
+    for i, (j, k) in enumerate(moves):
+        ends = tuple(lines[i, 0]), tuple(lines[i, -1])
         arrow = FancyArrowPatch(
             *ends, patchA=boxes[j], patchB=boxes[k], arrowstyle="-|>", mutation_scale=14
         )
         # A box knows its size once it is drawn, so the arrows come after.
         arrow.set(color="0.25", zorder=4, in_layout=False)
         ax.add_artist(arrow)
-        spot = _clearest(places[j] + aside, way, taken, 2.5 * size)
+        spot = _clearest(lines[i], np.delete(lines, i, axis=0).reshape(-1, 2), taken, size)
         taken = np.vstack([taken, spot])
         backing = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
         ax.text(spot[0], spot[1], f"{counts[j, k]:,}", bbox=backing, zorder=5, **centred)
     return ax
 
 
-def _clearest(start: FloatArray, way: FloatArray, taken: FloatArray, enough: float) -> FloatArray:
-    """Find a place on an arrow that is clear of the other texts, as near its middle as may be."""
-    spots = start + np.outer([0.5, 0.42, 0.58, 0.35, 0.65, 0.28], way)
-    clearance = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
-    return np.asarray(spots[np.argmax(np.minimum(clearance, enough))])
+def _line(source: FloatArray, target: FloatArray, two_way: bool) -> FloatArray:
+    """Return 101 points along an arrow, which keeps to its own side if another comes back."""
+    way = target - source
+    aside = np.array([-way[1], way[0]]) / np.hypot(*way) * _LANE * two_way
+    return np.asarray(np.linspace(source, target, 101) + aside)
+
+
+def _clearest(line: FloatArray, others: FloatArray, texts: FloatArray, size: float) -> FloatArray:
+    """Find a place on an arrow that is clear of other arrows and texts, and near its middle."""
+    spots = line[sorted(range(24, 77, 2), key=lambda place: abs(place - 50))]
+    from_texts, from_arrows = (
+        np.linalg.norm(spots[:, None] - points, axis=2).min(axis=1, initial=np.inf)
+        for points in (texts, others)
+    )
+    clearance = np.minimum(from_texts / 2.5, from_arrows / 2.2).round()
+    return np.asarray(spots[np.argmax(np.minimum(clearance, size))])
