@@ -75,5 +75,5 @@ def _clearest(line: FloatArray, others: FloatArray, texts: FloatArray, size: flo
         np.linalg.norm(spots[:, None] - points, axis=2).min(axis=1, initial=np.inf)
         for points in (texts, others)
     )
-    clearance = np.minimum(from_texts / 2.5, from_arrows / 2.2).round()
-    return np.asarray(spots[np.argmax(np.minimum(clearance, size))])
+    clearance = np.minimum(from_texts, 2.5 * size) + np.minimum(from_arrows, 2.2 * size)
+    return np.asarray(spots[np.argmax(clearance.round())])

@@ -23,7 +23,8 @@ def test_the_diagram_has_each_count_between_its_states():
     assert len(ax.texts) == len(STATES) + len(counts)
     for (source, target), count in counts.items():
         between = np.linspace(places[source], places[target], 400)[80:-80]
-        assert np.linalg.norm(between - places[str(count)], axis=1).min() < 9
+        found = np.array([x.get_position() for x in ax.texts if x.get_text() == str(count)])
+        assert np.linalg.norm(between[:, None] - found, axis=2).min() < 9
 
 
 def test_no_count_stands_where_arrows_cross():
