@@ -86,7 +86,7 @@ class SeriesCurves(Curves):
 
 
 @dataclass(frozen=True)
-class Terms:
+class Monomials:
     """The monomials r^α up to a degree, lowest first, so that a series is (terms, points).
 
     ``lower[m]`` has a pair (j, l) for each way to write term m as r_j times term l.
@@ -112,7 +112,7 @@ class Terms:
 
 
 @cache
-def terms_to(n_causes: int, degree: int) -> Terms:
+def terms_to(n_causes: int, degree: int) -> Monomials:
     terms = [
         t for d in range(degree + 1) for t in combinations_with_replacement(range(n_causes), d)
     ]
@@ -121,7 +121,9 @@ def terms_to(n_causes: int, degree: int) -> Terms:
         [(j, position[t[: t.index(j)] + t[t.index(j) + 1 :]]) for j in sorted(set(t))]
         for t in terms
     ]
-    return Terms(degree, np.array([[t.count(j) for j in range(n_causes)] for t in terms]), lower)
+    return Monomials(
+        degree, np.array([[t.count(j) for j in range(n_causes)] for t in terms]), lower
+    )
 
 
 def degree_for(n_causes: int) -> int:
@@ -181,7 +183,7 @@ class Blocks:
         cause: int,
         worth: FloatArray,
         stops: IntArray,
-        terms: Terms,
+        terms: Monomials,
     ) -> None:
         self.scale = np.maximum(rates.max(axis=0), 1e-200)
         self.rates, self.steps = (rates / self.scale).T.copy(), steps * self.scale

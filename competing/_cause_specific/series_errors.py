@@ -17,10 +17,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from competing._cause_specific.series import Blocks, Terms, degree_for, terms_to
+from competing._cause_specific.series import Blocks, Monomials, degree_for, terms_to
 from competing._core.arrays import batches, relative_risk
 from competing._hazards.predict.fast.cox_errors import CoxErrors
-from competing._hazards.predict.fast.error_process import Moments
+from competing._hazards.predict.fast.error_process import ErrorMoments
 from competing._typing import FloatArray, IntArray
 
 _MAX_HAZARD = 100.0  # rows with more would cut everyone's blocks short
@@ -72,7 +72,7 @@ class _Axis:
         return cls(np.column_stack([own[:, 1] for own in sums]), sums, events)
 
 
-def _moments(errors: CoxErrors, axis: _Axis, blocks: Blocks, rows: IntArray) -> Moments:
+def _moments(errors: CoxErrors, axis: _Axis, blocks: Blocks, rows: IntArray) -> ErrorMoments:
     """Go through the blocks with running sums, which have the axes (g or d, rows, ...)."""
     exits, n_causes, n_rows = errors.exits, len(axis.sums), len(rows)
     higher = terms_to(n_causes, blocks.terms.degree + 1)
@@ -117,7 +117,7 @@ def _moments(errors: CoxErrors, axis: _Axis, blocks: Blocks, rows: IntArray) -> 
             early = np.column_stack([own[:, 0] for own in totals])
             so_far = [squares.copy(), with_params.transpose(1, 0, 2).copy()]
             records.append((early, late, np.hstack(slopes), *so_far))
-    return Moments(exits, *(np.stack(part, axis=1) for part in zip(*records, strict=True)))
+    return ErrorMoments(exits, *(np.stack(part, axis=1) for part in zip(*records, strict=True)))
 
 
 def _factors(blocks: Blocks) -> list[FloatArray]:
@@ -146,7 +146,7 @@ def _block_series(blocks: Blocks) -> Iterator[tuple[int, slice, list[FloatArray]
             yield b, points, series
 
 
-def _raised(terms: Terms, j: int) -> IntArray:
+def _raised(terms: Monomials, j: int) -> IntArray:
     """The position of r_j times each term below the highest degree."""
     pairs = sorted((low, m) for m, own in enumerate(terms.lower) for k, low in own if k == j)
     return np.array([m for _, m in pairs])

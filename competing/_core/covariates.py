@@ -110,7 +110,7 @@ class Covariates:
 
 
 @dataclass(frozen=True)
-class Function:
+class FunctionColumns:
     """The columns of one fn(x, t), standardised."""
 
     columns: list[int]
@@ -133,7 +133,7 @@ class TimeVariation:
     grid: Grid
     curves: FloatArray
     curve_of: IntArray
-    functions: tuple[Function, ...]
+    functions: tuple[FunctionColumns, ...]
     scale: FloatArray
 
     @classmethod
@@ -149,7 +149,7 @@ class TimeVariation:
                 own = term.fn(covariates.matrix[event_rows, columns[0]], grid.time[event_points])
                 width, size = np.ptp(own, axis=0), np.abs(own).max(axis=0)
                 scale[columns] = np.where(width > 1e-13 * size, width, np.where(size, size, 1.0))
-                functions.append(Function(columns, term.fn, _median(own), scale[columns]))
+                functions.append(FunctionColumns(columns, term.fn, _median(own), scale[columns]))
                 continue
             assert term.basis is not None
             for j, curve in zip(columns, term.basis(grid.time).T, strict=True):

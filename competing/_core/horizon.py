@@ -24,14 +24,14 @@ from competing._typing import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
-class Score:
+class HorizonScore:
     """An estimate, and a function that gives its derivative by each row's log weight."""
 
     estimate: float
     influence: Callable[[], FloatArray]
 
     @classmethod
-    def undefined(cls, n_rows: int) -> Score:
+    def undefined(cls, n_rows: int) -> HorizonScore:
         return cls(np.nan, lambda: np.full(n_rows, np.nan))
 
 

@@ -49,7 +49,7 @@ class Separate:
 
 
 @dataclass(frozen=True)
-class Profile:
+class ProfileLikelihood:
     """The profile of c'β. ``top`` is the objective's maximum, and c is in the solver's units."""
 
     objective: Objective[Derivatives]

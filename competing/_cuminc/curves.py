@@ -11,7 +11,7 @@ import numpy as np
 from competing._cuminc import k_sample
 from competing._cuminc.aalen_johansen import Incidence
 from competing._cuminc.area import InfluenceArea, time_free, time_lost
-from competing._cuminc.estimands import Difference, Probability, Ratio, Survival
+from competing._cuminc.estimands import CurveRatio, Difference, Probability, Survival
 from competing._cuminc.life_tables import LifeTables
 from competing._curves.curve import SURVIVAL, Values
 from competing._curves.curve_set import CurveSet, Target, Words
@@ -76,8 +76,8 @@ class IncidenceCurves(CurveSet):
     def difference(self, target: Target, first: int, second: int) -> Difference:
         return Difference(self.curve(target, first), self.curve(target, second))
 
-    def ratio(self, target: Target, first: int, second: int) -> Ratio:
-        return Ratio(self.curve(target, first), self.curve(target, second))
+    def ratio(self, target: Target, first: int, second: int) -> CurveRatio:
+        return CurveRatio(self.curve(target, first), self.curve(target, second))
 
     def area(self, target: Target, group: int, horizon: float) -> InfluenceArea:
         return time_lost(self.fit.incidence(target.code, group), horizon)

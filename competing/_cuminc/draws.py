@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from competing._cuminc.variance import ErrorProcess
+from competing._cuminc.variance import IncidenceProcess
 from competing._inference.bands import GaussianMaximum, Sampler, coarse_grid
 from competing._resampling import resample_blocks
 from competing._typing import FloatArray, Seed
@@ -18,12 +18,12 @@ MAX_TIMES = 2_000
 MAX_CHANGES = 50_000
 
 
-def joint_std_err(parts: Sequence[ErrorProcess]) -> FloatArray:
+def joint_std_err(parts: Sequence[IncidenceProcess]) -> FloatArray:
     """Return the standard deviation of a sum of independent processes."""
     return np.sqrt(np.sum([part.variance() for part in parts], axis=0))
 
 
-def maximum_sampler(parts: Sequence[ErrorProcess], scale: FloatArray) -> Sampler:
+def maximum_sampler(parts: Sequence[IncidenceProcess], scale: FloatArray) -> Sampler:
     """Prepare to draw the largest ``|error| * scale``, for a sum of independent processes.
 
     Given the data the error is Gaussian. So in a large sample it is drawn from its covariance on
@@ -47,7 +47,7 @@ class MaximumSampler:
     coefficients: FloatArray
 
     @classmethod
-    def of(cls, parts: Sequence[ErrorProcess], scale: FloatArray) -> MaximumSampler:
+    def of(cls, parts: Sequence[IncidenceProcess], scale: FloatArray) -> MaximumSampler:
         """Prepare to draw the largest ``|error| * scale``, for a sum of independent processes."""
         steps = sparse.csr_array(sparse.block_diag([part.steps() for part in parts]))
         return cls(steps, np.vstack([part.coefficients for part in parts]) * scale)

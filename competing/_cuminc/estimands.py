@@ -99,10 +99,10 @@ class Probability(Curve):
         values, std_err = (np.concatenate(([0], x, [np.nan])) for x in (self.values, self._std_err))
         return Values(values[at], std_err[at])
 
-    def influence(self, grid: FloatArray) -> variance.ErrorProcess:
+    def influence(self, grid: FloatArray) -> variance.IncidenceProcess:
         return variance.influence_process(self.curve, grid, self.a, self.b)
 
-    def event_noise(self, grid: FloatArray) -> variance.ErrorProcess:
+    def event_noise(self, grid: FloatArray) -> variance.IncidenceProcess:
         """Return the process that has a multiplier for each event.
 
         Where few are at risk, Lin's process and influence values both understate the variance,
@@ -112,7 +112,7 @@ class Probability(Curve):
         method = {"lin": "lin-ties", "influence": "shortfall"}.get(self.method, "unbiased")
         return variance.multiplier_process(self.curve, method, grid, self.a, self.b)
 
-    def processes(self, grid: FloatArray) -> list[variance.ErrorProcess]:
+    def processes(self, grid: FloatArray) -> list[variance.IncidenceProcess]:
         """Return the independent parts of the error, for multiplier draws."""
         units = [self.influence(grid)] if self.method == "influence" else []
         return [*units, self.event_noise(grid)]
@@ -179,11 +179,11 @@ class Difference(Curve):
         std_err = StepFunction.of(self.jump_times, self._std_err).at(times)
         return Values(estimate, np.where(np.isnan(estimate), np.nan, std_err))
 
-    def influence(self, grid: FloatArray) -> variance.ErrorProcess:
+    def influence(self, grid: FloatArray) -> variance.IncidenceProcess:
         u, v = self.slopes(grid)
         return self.second.influence(grid).times(v).minus(self.first.influence(grid).times(u))
 
-    def processes(self, grid: FloatArray) -> list[variance.ErrorProcess]:
+    def processes(self, grid: FloatArray) -> list[variance.IncidenceProcess]:
         """Return the independent parts of the error. A cluster may span both groups."""
         units = [self.influence(grid)] if self.first.method == "influence" else []
         u, v = self.slopes(grid)
@@ -207,7 +207,7 @@ class Difference(Curve):
         return _plan(self, grid, bands.band_shape(kind, mean, std_err, size))
 
 
-class Ratio(Difference):
+class CurveRatio(Difference):
     """R = P2/P1, whose error is that of (P2 - R·P1)/P1. It is NaN while either curve is 0."""
 
     def __init__(self, first: Probability, second: Probability) -> None:

@@ -91,7 +91,7 @@ def _without_noise(variance: FloatArray, size: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class ErrorProcess:
+class IncidenceProcess:
     """A curve's error on a grid, as a sum over independent units.
 
     Each unit has a state of K numbers, which starts at 0. Change i adds ``jumps[:, i]`` to the
@@ -104,17 +104,17 @@ class ErrorProcess:
     jumps: FloatArray
     coefficients: FloatArray
 
-    def times(self, factor: FloatArray | float) -> ErrorProcess:
+    def times(self, factor: FloatArray | float) -> IncidenceProcess:
         """Return the error of the curve times a known function on the grid."""
         return replace(self, coefficients=self.coefficients * factor)
 
-    def minus(self, other: ErrorProcess) -> ErrorProcess:
+    def minus(self, other: IncidenceProcess) -> IncidenceProcess:
         """Return the error of a difference, in which a unit may have a part in both curves."""
         (rows, columns), (more_rows, more_columns) = self.jumps.shape, other.jumps.shape
         jumps = np.zeros((rows + more_rows, columns + more_columns))
         jumps[:rows, :columns] = self.jumps
         jumps[rows:, columns:] = other.jumps
-        return ErrorProcess(
+        return IncidenceProcess(
             np.concatenate((self.start, other.start)),
             np.concatenate((self.unit, other.unit)),
             jumps,
@@ -141,10 +141,10 @@ class ErrorProcess:
             magnitude += np.abs(term)
         return _without_noise(total, magnitude)
 
-    def at(self, kept: IntArray) -> ErrorProcess:
+    def at(self, kept: IntArray) -> IncidenceProcess:
         """Return the same process on some of its grid's points."""
         start = np.searchsorted(kept, np.arange(self.coefficients.shape[1] + 1))[self.start]
-        return ErrorProcess(start, self.unit, self.jumps, self.coefficients[:, kept])
+        return IncidenceProcess(start, self.unit, self.jumps, self.coefficients[:, kept])
 
     def step_variance(self) -> FloatArray:
         """Return the variance of the jump that the changes make at each grid point."""
@@ -186,7 +186,7 @@ class ErrorProcess:
 
 def multiplier_process(
     curve: Incidence, method: str, grid: FloatArray, a: FloatArray, b: FloatArray
-) -> ErrorProcess:
+) -> IncidenceProcess:
     """Build Lin's (1997, section 2) Ŵ: a L + b M, with normal draws in place of e_1 and e_2.
 
     a and b are given at the event times, and the draws have `hazard_covariance`.
@@ -203,7 +203,7 @@ def multiplier_process(
     levels = (level_own * own + level_competing * shared, level_competing * rest)
     slopes = (curve.slope * (own + shared), curve.slope * rest)
     used = np.concatenate((own, rest)) > 0
-    return ErrorProcess(
+    return IncidenceProcess(
         np.tile(np.searchsorted(grid, table.time), 2)[used],
         np.arange(used.sum()),
         np.vstack((np.concatenate(levels), np.concatenate(slopes)))[:, used],
@@ -237,7 +237,7 @@ def _martingale(curve: Incidence, own: FloatArray, competing: FloatArray) -> _Ma
 
 def influence_process(
     curve: Incidence, grid: FloatArray, a: FloatArray, b: FloatArray
-) -> ErrorProcess:
+) -> IncidenceProcess:
     """Build the process whose units' parts are their influence values.
 
     A subject's influence is its weight times the derivative of the curve with respect to that
@@ -253,7 +253,7 @@ def influence_process(
     leaving = np.vstack((level.jump - level.at_exit, slope.jump - slope.at_exit, -ones))
     entry = -np.inf * ones if sample.entry is None else sample.entry
     coefficients = (a, b, -(a * level.drift + b * slope.drift))
-    return ErrorProcess(
+    return IncidenceProcess(
         np.searchsorted(grid, np.concatenate((entry, sample.time))),
         np.tile(sample.unit, 2),
         np.hstack((entering, leaving * sample.mass)),

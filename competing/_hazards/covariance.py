@@ -28,7 +28,7 @@ REFIT_TOL = 1e-5
 
 
 @dataclass(frozen=True)
-class Refit:
+class HazardRefit:
     """What a worker needs to fit one hazard again."""
 
     problem: Problem
@@ -38,7 +38,7 @@ class Refit:
     solver: Solver
 
     @classmethod
-    def of(cls, hazard: FittedHazard) -> Refit:
+    def of(cls, hazard: FittedHazard) -> HazardRefit:
         solver = hazard.fit.solver.loosened(REFIT_TOL)
         return cls(hazard.problem, hazard.sorted_units, hazard.names, hazard.params, solver)
 
@@ -74,7 +74,7 @@ def refitted(hazard: FittedHazard, setup: HazardSetup) -> FittedHazard:
     return FittedHazard.of(setup, fit)
 
 
-def refit(jobs: Sequence[Refit], counts: FloatArray) -> FloatArray | None:
+def refit(jobs: Sequence[HazardRefit], counts: FloatArray) -> FloatArray | None:
     """Return all coefficients with each unit taken ``counts`` times, or None if a fit fails."""
     estimates = []
     for job in (job for job in jobs if job.names):
@@ -101,17 +101,17 @@ def leave_one_out(hazards: Sequence[FittedHazard], options: FitOptions) -> Float
     )
 
 
-def _jobs(hazards: Sequence[FittedHazard], kind: str) -> list[Refit]:
+def _jobs(hazards: Sequence[FittedHazard], kind: str) -> list[HazardRefit]:
     if not all(hazard.converged for hazard in hazards):
         raise EstimationError(
             f"The fit did not converge, so it has no {kind}. Mend what its warning names."
         )
     if not any(hazard.names for hazard in hazards):
         raise EstimationError(f"The model has no coefficients to {kind}. Leave out cov_type.")
-    return [Refit.of(hazard) for hazard in hazards]
+    return [HazardRefit.of(hazard) for hazard in hazards]
 
 
-def _draw(jobs: Sequence[Refit], rng: np.random.Generator) -> FloatArray | None:
+def _draw(jobs: Sequence[HazardRefit], rng: np.random.Generator) -> FloatArray | None:
     return refit(jobs, jobs[0].units.draw(rng))
 
 

@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 from competing._core.firth import Firth, Penalised, climb
 from competing._core.newton import MAXITER, TOL
 from competing._core.objective import Derivatives
-from competing._core.profile_likelihood import Profile, Separate
+from competing._core.profile_likelihood import ProfileLikelihood, Separate
 from competing._hazards.fitted import FittedHazard
 from competing._inference.combinations import Combinations
 from competing._inference.limits import normal_quantile
@@ -64,7 +64,7 @@ class ProfileCombinations(Combinations):
         return roots
 
     @cached_property
-    def _profiles(self) -> list[tuple[IntArray, FloatArray, Profile]]:
+    def _profiles(self) -> list[tuple[IntArray, FloatArray, ProfileLikelihood]]:
         """For each direction: its rows, what multiples of it they are, and its profile."""
         rows = np.flatnonzero(self.std_err > 0)
         if not len(rows):
@@ -77,7 +77,9 @@ class ProfileCombinations(Combinations):
         for k, first in enumerate(firsts):
             if (found := _involved(self.hazards, self.matrix[rows[first]])) is not None:
                 own = which.ravel() == k
-                profiles.append((rows[own], lengths[own] / lengths[first], Profile(*found)))
+                profiles.append(
+                    (rows[own], lengths[own] / lengths[first], ProfileLikelihood(*found))
+                )
         return profiles
 
 

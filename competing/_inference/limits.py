@@ -108,16 +108,3 @@ def probability_limits(
     else:
         lower, upper = estimate - critical * std_err, estimate + critical * std_err
     return np.maximum(lower, 0), np.minimum(upper, 1)
-
-
-def band_limits(
-    estimate: FloatArray, one_event: FloatArray, scale: FloatArray, critical: float
-) -> tuple[FloatArray, FloatArray]:
-    """Return a band's limits for an incidence, with a continuity correction in the lower one.
-
-    Right after each of the first few events the estimate is at its highest, and the plain lower
-    limit fails there too often. So it is also taken from half an event lower, where ``one_event``
-    is what one event added at the curve's latest step.
-    """
-    lower, upper = incidence_limits(estimate, scale, critical)
-    return np.minimum(lower, incidence_limits(estimate - one_event / 2, scale, critical)[0]), upper

@@ -16,7 +16,7 @@ from competing._core.likelihood import Evaluation, Likelihood
 from competing._core.linear import solve_definite
 from competing._core.objective import Derivatives
 from competing._hazards.coefficients import HazardCoefficients, HazardEquation
-from competing._hazards.covariance import Refit
+from competing._hazards.covariance import HazardRefit
 from competing._hazards.fitted import FittedHazard
 from competing._inference.results import Estimate
 from competing._inference.wald import quadratic_form
@@ -32,7 +32,7 @@ from competing._warn import warn
 from competing.errors import EstimationError, SeparationWarning
 
 
-class Pooled:
+class SummedLikelihood:
     """The sum of the endpoints' log likelihoods: a Cox model stratified by endpoint.
 
     Column j of endpoint k has the coefficient ``places[k, j]``.
@@ -74,7 +74,7 @@ class Pooled:
 class PooledRefit:
     """What a resample of the pooled fit needs."""
 
-    endpoints: Sequence[Refit]
+    endpoints: Sequence[HazardRefit]
     places: IntArray
     names: Sequence[str]
     start: FloatArray
@@ -84,7 +84,9 @@ class PooledRefit:
 
     def refit(self, counts: FloatArray) -> FloatArray | None:
         first = self.endpoints[0]
-        pooled = Pooled([endpoint.likelihood(counts) for endpoint in self.endpoints], self.places)
+        pooled = SummedLikelihood(
+            [endpoint.likelihood(counts) for endpoint in self.endpoints], self.places
+        )
         solution = first.solver(pooled, self.names, start=self.start)
         return solution.params if solution.converged else None
 
@@ -145,7 +147,7 @@ def common_fit(
     labels += [(str(hazard.key), name) for hazard in hazards for name in names[~shared]]
     flat = [":".join(label) for label in labels]
 
-    pooled = Pooled([hazard.fit.likelihood for hazard in hazards], places)
+    pooled = SummedLikelihood([hazard.fit.likelihood for hazard in hazards], places)
     solution = newton.maximise(pooled, flat, maxiter=options.maxiter, tol=options.tol)
     resampled = options.cov_type in ("bootstrap", "jackknife")
     if solution.separated:
@@ -162,7 +164,9 @@ def common_fit(
         )
     units = [hazard.sorted_units for hazard in hazards]
     if resampled:
-        job = PooledRefit([Refit.of(hazard) for hazard in hazards], places, flat, solution.params)
+        job = PooledRefit(
+            [HazardRefit.of(hazard) for hazard in hazards], places, flat, solution.params
+        )
         covariance = _resampled_covariance(job, hazards[0], options)
     else:
         covariance = pooled.sandwich(solution.evaluation, units)

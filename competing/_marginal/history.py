@@ -45,7 +45,7 @@ class Sojourns:
 
 
 @dataclass(frozen=True)
-class History:
+class EndpointHistory:
     """A row per subject. ``onsets`` is (subjects, endpoints), and infinite where there is no event.
 
     Follow-up ends at ``exit``, by withdrawal or otherwise. ``groups`` have their own withdrawal
@@ -68,9 +68,9 @@ class History:
     def n_endpoints(self) -> int:
         return int(self.onsets.shape[1])
 
-    def resample(self, rows: IntArray, counts: FloatArray) -> History:
+    def resample(self, rows: IntArray, counts: FloatArray) -> EndpointHistory:
         kept = self.onsets[rows], self.exit[rows], self.withdrew[rows], pick(self.groups, rows)
-        return History(
+        return EndpointHistory(
             *kept, self.n_groups, pick(self.covariates, rows), self.covariate_names, counts
         )
 
@@ -98,7 +98,7 @@ def indicators(states: IntArray, n_endpoints: int) -> FloatArray:
     return ((states[:, None] >> np.arange(n_endpoints)) & 1).astype(float)
 
 
-def read_history(design: Design, censoring: Design) -> History:
+def read_history(design: Design, censoring: Design) -> EndpointHistory:
     """Check that the endpoints' times agree with the end of follow-up."""
     (followed,) = censoring.outcomes
     if len(design.outcomes) > MAX_ENDPOINTS:
@@ -124,7 +124,7 @@ def read_history(design: Design, censoring: Design) -> History:
     codes, count = (None, 1) if groups is None else (groups.codes, len(groups.labels))
     covariates = censoring.matrix if censoring.names else None
     withdrew = followed.status == 1
-    return History(
+    return EndpointHistory(
         onsets, followed.time, withdrew, codes, count, covariates, tuple(censoring.names)
     )
 

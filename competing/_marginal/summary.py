@@ -10,7 +10,7 @@ import numpy as np
 from competing._hazards.coefficients import strata_fact
 from competing._inference.results import Estimate
 from competing._marginal.coefficients import EndpointCoefficients
-from competing._marginal.history import History
+from competing._marginal.history import EndpointHistory
 from competing._model.facts import SampleFacts
 from competing._model.summary import coefficient_table
 from competing._options import check_alpha
@@ -56,7 +56,7 @@ def summarise(fits: Sequence[EndpointCoefficients], alpha: float) -> Summary:
     return Summary(lead.title, _facts(lead), tables, tests, dict.fromkeys(notes))
 
 
-def _withdrawal_notes(history: History) -> list[str]:
+def _withdrawal_notes(history: EndpointHistory) -> list[str]:
     if not history.withdrew.any():
         return ["Nobody withdrew, so every weight is 1."]
     tied = history.withdrew & (history.onsets == history.exit[:, None]).any(axis=1)

@@ -24,13 +24,13 @@ from competing._core.cohort import Cohort, pick
 from competing._core.covariates import Covariates
 from competing._core.grid import Grid
 from competing._core.steps import StepFunction
-from competing._marginal.history import History, Sojourns, indicators
+from competing._marginal.history import EndpointHistory, Sojourns, indicators
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import EstimationError
 
 
 @dataclass(frozen=True)
-class Cells:
+class GroupStates:
     """The pairs of a censoring group and a state that occur. ``codes`` gives each stay's."""
 
     codes: IntArray
@@ -38,7 +38,7 @@ class Cells:
     state: IntArray
 
     @classmethod
-    def of(cls, stays: Sojourns, mask: int = -1) -> Cells:
+    def of(cls, stays: Sojourns, mask: int = -1) -> GroupStates:
         """``mask`` has the bits of the endpoints that tell states apart."""
         state = stays.state & mask
         width = int(state.max()) + 1
@@ -62,10 +62,12 @@ class Withdrawal:
     or in the proportional model that of its group. Without covariates, a cell has one rate.
     """
 
-    def __init__(self, history: History, names: Sequence[str], *, proportional: bool) -> None:
+    def __init__(
+        self, history: EndpointHistory, names: Sequence[str], *, proportional: bool
+    ) -> None:
         self.history, self.names, self.proportional = history, tuple(names), proportional
         self.stays = stays = history.sojourns()
-        self.cells = cells = Cells.of(stays)
+        self.cells = cells = GroupStates.of(stays)
         self._stratum = cells.group if proportional else np.arange(len(cells))
         counts, strata = pick(history.counts, stays.subject), self._stratum[cells.codes]
         self.cox: CensoringFit | None = None

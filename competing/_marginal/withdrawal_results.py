@@ -17,7 +17,7 @@ from competing._core.steps import StepFunction
 from competing._curves.frames import DEFAULT_TIMES
 from competing._design import as_times
 from competing._inference.limits import hazard_limits, t_quantile
-from competing._marginal.withdrawal import Cells, Withdrawal
+from competing._marginal.withdrawal import GroupStates, Withdrawal
 from competing._model.coefficients import HAZARD_RATIO, Coefficients
 from competing._model.results import RegressionResults
 from competing._report.notes import Note
@@ -104,7 +104,7 @@ def withdrawal_hazard(
     units, withdrawal = censoring.units, censoring.withdrawal
     critical = t_quantile(alpha, None if units is None else units.t_df)
     stays = withdrawal.stays
-    cells = withdrawal.cells if endpoint is None else Cells.of(stays, 1 << endpoint)
+    cells = withdrawal.cells if endpoint is None else GroupStates.of(stays, 1 << endpoint)
     fit = cells.fit(stays)
     if times is None:
         cell, time = _default_times(fit.grid, fit.last_times)

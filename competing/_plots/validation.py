@@ -23,7 +23,7 @@ _STRIP = 0.13  # the histogram's share of the height
 
 
 @dataclass(frozen=True)
-class Curve:
+class ModelLine:
     """One model's line. ``position`` picks its style, which is the same in every plot."""
 
     position: int
@@ -87,7 +87,7 @@ def plot_calibration(
     return ax
 
 
-def plot_roc(curves: Sequence[Curve], horizon: str, ax: Axes | None) -> Axes:
+def plot_roc(curves: Sequence[ModelLine], horizon: str, ax: Axes | None) -> Axes:
     ax = get_axes(ax, _SQUARE)
     ax.plot([0, 1], [0, 1], **GUIDE)
     lines = [_draw(ax, curve) for curve in curves]
@@ -98,7 +98,7 @@ def plot_roc(curves: Sequence[Curve], horizon: str, ax: Axes | None) -> Axes:
 
 
 def plot_decision(
-    curves: Sequence[Curve], treat_all: FloatArray, horizon: str, ax: Axes | None
+    curves: Sequence[ModelLine], treat_all: FloatArray, horizon: str, ax: Axes | None
 ) -> Axes:
     """Draw net benefit. The axis stops a little below 0, where treating all plunges."""
     ax, thresholds = get_axes(ax), curves[0].x
@@ -116,7 +116,7 @@ def plot_decision(
     return ax
 
 
-def _draw(ax: Axes, curve: Curve) -> Line2D:
+def _draw(ax: Axes, curve: ModelLine) -> Line2D:
     marker = "o" if len(curve.x) == 1 else ""
     style = line_style(curve.position)
     return ax.plot(curve.x, curve.y, marker=marker, label=literal(curve.label), **style)[0]

@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from competing._design.expressions.evaluate import Link
+from competing._design.expressions.evaluate import Referent
 from competing._design.formula.parser import ParsedFormula
 from competing._design.formula.syntax import Expression, Reference, as_expression, read, write
 from competing.errors import FormulaError
@@ -83,7 +83,7 @@ def check_formula(
     return version
 
 
-def check_name(expression: Expression, reference: Reference, link: Link) -> None:
+def check_name(expression: Expression, reference: Reference, link: Referent) -> None:
     """Refuse a name that leads anywhere but to a column, a saved value or what is listed."""
     name = ".".join(reference.path)
     if link.column is not None:

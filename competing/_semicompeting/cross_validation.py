@@ -22,7 +22,7 @@ from competing._semicompeting.exact.estimation import FINE
 from competing._semicompeting.exact.risk_sums import Kernel, KernelSums, RiskSets, choose_support
 from competing._semicompeting.exact.transformations import UnsolvedError, death_kernel
 from competing._semicompeting.fitted import TransformationModel
-from competing._semicompeting.methods import Grouped, Method
+from competing._semicompeting.methods import GroupedMethod, Method
 from competing._semicompeting.normal import log_joint_tail
 from competing._semicompeting.sample import PairedTimes, pattern_codes
 from competing._typing import BoolArray, FloatArray, Seed
@@ -80,7 +80,7 @@ class Refit:
             remaining = np.append(np.cumsum(counts[::-1])[::-1], 0)
             at_exit = kernel((levels(exits) - predictors)[used])[0]
             counted = event[held_out].astype(float)
-            if isinstance(self.method, Grouped):
+            if isinstance(self.method, GroupedMethod):
                 entering = kernel((levels(np.nextafter(exits, -np.inf)) - predictors)[used])[0]
                 at_end = self.method.at_end(sample)[k] | (time == time.max())
                 counted += _unspent(at_exit - entering, event[held_out], at_end[held_out])

@@ -15,7 +15,7 @@ from competing._model.names import relabelled
 from competing._options import check_choice
 from competing._report.labels import Labels
 from competing._semicompeting.analysis import ENDPOINTS, Analysis
-from competing._semicompeting.probabilities import Curve
+from competing._semicompeting.probabilities import ProbabilityCurve
 from competing._typing import FloatArray
 from competing.errors import OptionError
 
@@ -83,7 +83,7 @@ class SemiCompetingPrediction(PredictedCurves):
     }
 
     def __init__(
-        self, analysis: Analysis, curve: Curve, newdata: Any, missing: str = "raise"
+        self, analysis: Analysis, curve: ProbabilityCurve, newdata: Any, missing: str = "raise"
     ) -> None:
         self._x, rows = analysis.encode(newdata, missing)
         self._analysis, self._curve = analysis, curve
@@ -129,7 +129,7 @@ class SemiCompetingPrediction(PredictedCurves):
         return std_err
 
 
-def choose_curve(analysis: Analysis, times: Any, kind: str, given: Any) -> Curve:
+def choose_curve(analysis: Analysis, times: Any, kind: str, given: Any) -> ProbabilityCurve:
     """Check what was asked for, and choose times if none were given."""
     fitted = analysis.fitted
     h1, h2 = fitted.h1, fitted.h2
@@ -148,7 +148,7 @@ def choose_curve(analysis: Analysis, times: Any, kind: str, given: Any) -> Curve
             )
         given = float(onset[0])
     if times is not None:
-        return Curve(fitted, kind, analysis.times(times), given)
+        return ProbabilityCurve(fitted, kind, analysis.times(times), given)
     if conditional:
         grid = np.union1d(h2.times[h2.times > given], [given, h2.end])
     elif kind == "terminal-survival":
@@ -156,4 +156,4 @@ def choose_curve(analysis: Analysis, times: Any, kind: str, given: Any) -> Curve
     else:
         grid = np.union1d(h1.times, h2.times[h2.times <= h1.end] if kind == "event-free" else [])
         grid = np.union1d(grid, [min(0.0, grid[0]), h1.end])
-    return Curve(fitted, kind, thin(grid), given)
+    return ProbabilityCurve(fitted, kind, thin(grid), given)

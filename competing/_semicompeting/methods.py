@@ -33,7 +33,7 @@ class Estimates:
 
 
 @dataclass(frozen=True)
-class Exact:
+class ExactMethod:
     """The estimator of Lin et al. (2014), which takes the times as exact."""
 
     maxiter: int
@@ -71,7 +71,7 @@ class Exact:
 
 
 @dataclass(frozen=True)
-class Grouped:
+class GroupedMethod:
     """Maximum likelihood on intervals. Censoring at the times ``ends`` is at an interval's end."""
 
     maxiter: int
@@ -91,7 +91,7 @@ class Grouped:
         *,
         rough: bool = False,
     ) -> Estimates:
-        """As `Exact.fit`."""
+        """As `ExactMethod.fit`."""
         likelihood = GroupedLikelihood.of(sample, self.at_end(sample))
         found = maximise(
             likelihood,
@@ -112,7 +112,7 @@ class Grouped:
         )
 
 
-Method: TypeAlias = Exact | Grouped
+Method: TypeAlias = ExactMethod | GroupedMethod
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from competing._semicompeting.coefficients import ShiftCoefficients
 from competing._semicompeting.cross_validation import Refit
 from competing._semicompeting.exact.estimation import MAX_RHO
 from competing._semicompeting.exact.transformations import UnsolvedError
-from competing._semicompeting.methods import Estimates, Exact, Grouped, Method
+from competing._semicompeting.methods import Estimates, ExactMethod, GroupedMethod, Method
 from competing._semicompeting.results import SemiCompetingResults
 from competing._semicompeting.sample import PairedTimes
 from competing._semicompeting.variance import find_variance
@@ -173,9 +173,9 @@ class SemiCompeting(Regression):
         sample = PairedTimes.of(x, first.time, first.status > 0, second.time, second.status > 0)
         check_rank(sample, design.names)
 
-        estimator: Method = Exact(options.maxiter, options.tol)
+        estimator: Method = ExactMethod(options.maxiter, options.tol)
         if grouped:
-            estimator = Grouped(options.maxiter, options.tol, _ends(censored_at_end, design))
+            estimator = GroupedMethod(options.maxiter, options.tol, _ends(censored_at_end, design))
         separated = _separated(sample, design)
         solution = _estimate(estimator, sample, _start(options, design, scale), bool(separated))
         separated = separated or list(solution.unbounded)

@@ -31,7 +31,7 @@ class _Pieces:
 
 
 @dataclass(frozen=True)
-class Curve:
+class ProbabilityCurve:
     """One kind of probability at some times. ``given`` is a time of progression."""
 
     fitted: TransformationModel

@@ -17,7 +17,7 @@ from competing._validate.candidates import (
     Candidate,
     Fitted,
     Given,
-    Unfitted,
+    WayToFit,
     are_risks,
     read_candidates,
 )
@@ -26,7 +26,7 @@ from competing._validate.performance import Performance
 from competing._validate.refits import bootstrap_optimism, cross_validate
 from competing._validate.results import ValidationResults
 from competing._validate.sample import ValidationSample, read_sample
-from competing._validate.uncertainty import Kind, Predictions, score
+from competing._validate.uncertainty import Predictions, Provenance, score
 from competing._warn import held_warnings
 from competing.errors import DataError, OptionError
 
@@ -121,7 +121,7 @@ def validate(
     """
     candidates = read_candidates(models, context)
     names, n_jobs, root = check_measures(measures), check_n_jobs(n_jobs), seed_sequence(seed)
-    refits = any(isinstance(each, Unfitted) for each in candidates)
+    refits = any(isinstance(each, WayToFit) for each in candidates)
     folds, n_resamples = _plan(refits, folds, optimism, n_resamples)
     data = _own_data(candidates) if data is None else data
     if times is None:
@@ -142,7 +142,7 @@ def validate(
     horizons = [cautions.checked_horizon(sample, float(time)) for time in question.times]
     notes = list(cautions.of_horizons(horizons))
 
-    found, unfitted = dict[Hashable, Predictions](), list[Unfitted]()
+    found, unfitted = dict[Hashable, Predictions](), list[WayToFit]()
     for each in candidates:
         notes += cautions.of_outcome(each, sample)
         if isinstance(each, Given):
@@ -155,7 +155,7 @@ def validate(
         refitted = cross_validate(unfitted, sample, horizons, folds, root, n_jobs)
     else:
         fits = [each.fit(sample.frame, None, np.random.default_rng(root)) for each in unfitted]
-        refitted = [_predicted(fit, sample, Kind.CORRECTED) for fit in fits]
+        refitted = [_predicted(fit, sample, Provenance.CORRECTED) for fit in fits]
     found |= {each.name: each for each in refitted}
     predictions = tuple(found[each.name] for each in candidates)
 
@@ -205,7 +205,7 @@ def _plan(
 
 
 def _own_data(candidates: Sequence[Candidate]) -> Any:
-    own = [each.recipe.data for each in candidates if isinstance(each, Unfitted) and each.recipe]
+    own = [each.recipe.data for each in candidates if isinstance(each, WayToFit) and each.recipe]
     distinct = {id(data): data for data in own if data is not None}
     if len(distinct) != 1:
         raise DataError("Give the data to validate on, as in validate(model, data, [5]).")
@@ -219,20 +219,22 @@ def _as_given(model: Given, table: DataSource, sample: ValidationSample) -> Pred
     values = values[:, sample.positions[sample.order]]
     is_marker = len(values) < len(times) or not are_risks(values)
     risks = np.broadcast_to(values, (len(times), values.shape[1]))
-    return Predictions(model.name, Kind.GIVEN, risks, is_marker)
+    return Predictions(model.name, Provenance.GIVEN, risks, is_marker)
 
 
-def _predicted(model: Fitted, sample: ValidationSample, kind: Kind) -> Predictions:
+def _predicted(model: Fitted, sample: ValidationSample, kind: Provenance) -> Predictions:
     risks = model.risks(sample.frame, sample.question)[:, sample.order]
     return Predictions(model.name, kind, risks, not are_risks(risks))
 
 
-def _kind_of_fit(model: Fitted, sample: ValidationSample, notes: list[Note]) -> Kind:
+def _kind_of_fit(model: Fitted, sample: ValidationSample, notes: list[Note]) -> Provenance:
     """Tell whether the model has seen these rows, and note what follows from that."""
     designs = () if model.predictor is None else model.predictor.designs
     shares = (cautions.share_fitted(design, sample.frame) for design in designs)
     share = max((each for each in shares if each is not None), default=None)
     notes += cautions.of_fit(model, share, sample)
     if share is None:
-        return Kind.GIVEN
-    return {0.0: Kind.NEW_ROWS, 1.0: Kind.APPARENT}.get(share, Kind.PARTLY_APPARENT)
+        return Provenance.GIVEN
+    return {0.0: Provenance.NEW_ROWS, 1.0: Provenance.APPARENT}.get(
+        share, Provenance.PARTLY_APPARENT
+    )

@@ -14,7 +14,7 @@ import numpy as np
 
 from competing._core.arrays import bin_sums, ratio
 from competing._core.covariance import Units
-from competing._core.horizon import Horizon, Score
+from competing._core.horizon import Horizon, HorizonScore
 from competing._core.least_squares import LINKS, cloglog, least_squares
 from competing._typing import FloatArray
 from competing._validate.uncertainty import Folds
@@ -34,19 +34,19 @@ class Points:
     std_err: FloatArray
 
 
-def observed_expected(at: Horizon, risk: FloatArray) -> Score:
+def observed_expected(at: Horizon, risk: FloatArray) -> HorizonScore:
     """The observed risk F over the mean of p."""
     share = at.follow_up.share
     expected = float(share @ risk)
     if expected == 0:
-        return Score.undefined(len(risk))
+        return HorizonScore.undefined(len(risk))
     estimate = at.risk / expected
-    return Score(
+    return HorizonScore(
         estimate, lambda: (at.risk_influence - estimate * share * (risk - expected)) / expected
     )
 
 
-def intercept(at: Horizon, risk: FloatArray, pseudo: FloatArray) -> Score:
+def intercept(at: Horizon, risk: FloatArray, pseudo: FloatArray) -> HorizonScore:
     """The a of η = a + x.
 
     That model is wrong whenever the slope is not 1, so the sandwich takes the observed curvature.
@@ -54,15 +54,17 @@ def intercept(at: Horizon, risk: FloatArray, pseudo: FloatArray) -> Score:
     """
     x, share = _usable(at, risk)
     if not share.any():
-        return Score.undefined(len(risk))
+        return HorizonScore.undefined(len(risk))
     start = cloglog(np.array([at.risk])) - cloglog(np.array([share @ risk / share.sum()]))
     fit = least_squares(pseudo, share, np.ones((len(x), 1)), _LINK, start, offset=x)
     if fit is None:
-        return Score.undefined(len(risk))
-    return Score(float(fit.params[0]), lambda: fit.influence(observed=True)[:, 0])
+        return HorizonScore.undefined(len(risk))
+    return HorizonScore(float(fit.params[0]), lambda: fit.influence(observed=True)[:, 0])
 
 
-def slope(at: Horizon, risk: FloatArray, pseudo: FloatArray, folds: Folds | None = None) -> Score:
+def slope(
+    at: Horizon, risk: FloatArray, pseudo: FloatArray, folds: Folds | None = None
+) -> HorizonScore:
     """The b of η = a + b·x.
 
     In cross-validation x is measured from its own fit's mean risk, since the differences between
@@ -72,12 +74,12 @@ def slope(at: Horizon, risk: FloatArray, pseudo: FloatArray, folds: Folds | None
     if folds is not None:
         x = x - _usable(at, folds.mean_risk)[0]
     if not share.any() or np.ptp(x[share > 0]) < 1e-10:
-        return Score.undefined(len(risk))
+        return HorizonScore.undefined(len(risk))
     matrix = np.column_stack([np.ones(len(x)), x - share @ x / share.sum()])
     fit = least_squares(pseudo, share, matrix, _LINK, np.append(cloglog(np.array([at.risk])), 0))
     if fit is None:
-        return Score.undefined(len(risk))
-    return Score(float(fit.params[1]), lambda: fit.influence()[:, 1])
+        return HorizonScore.undefined(len(risk))
+    return HorizonScore(float(fit.params[1]), lambda: fit.influence()[:, 1])
 
 
 def smooth_curve(at: Horizon, risk: FloatArray, pseudo: FloatArray, units: Units) -> Points | None:

@@ -55,7 +55,7 @@ class HasFormula(Protocol):
 
 
 @dataclass(frozen=True)
-class Question:
+class RiskQuestion:
     """What every model is asked: the risks of ``cause``, as ``outcome`` has it, by these ``times``.
 
     ``named`` is the caller's ``cause=``. With ``any_scale``, only the order of the risks is scored.
@@ -69,7 +69,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Analysis:
+class IntendedData:
     """What a model says of the data that it is for.
 
     ``cause`` is set if it predicts only one. ``endpoints`` names its outcomes, if it has several.
@@ -108,11 +108,11 @@ class Fitted:
     """A fitted model. ``predictor`` is None for a user's own."""
 
     name: Hashable
-    analysis: Analysis
+    analysis: IntendedData
     predict: Callable[..., Any]
     predictor: RiskPredictor | None = None
 
-    def risks(self, frame: pd.DataFrame, question: Question) -> FloatArray:
+    def risks(self, frame: pd.DataFrame, question: RiskQuestion) -> FloatArray:
         """Return (times, rows)."""
         times, cause, own = question.times, question.cause, self.analysis
         try:
@@ -138,7 +138,7 @@ class Given:
 
     name: Hashable
     values: Any
-    analysis: Analysis = Analysis()
+    analysis: IntendedData = IntendedData()
 
     def risks(self, table: DataSource, times: FloatArray, any_scale: bool) -> FloatArray:
         """Return (times, all of the table's rows), with NaN where a value is missing.
@@ -194,14 +194,14 @@ class Given:
 
 
 @dataclass(frozen=True)
-class Unfitted:
+class WayToFit:
     """A way to fit: a model's ``recipe``, or else a ``function`` of the training rows.
 
     With both, the function is a method of the recipe's model, such as ``fit_regularized``.
     """
 
     name: Hashable
-    analysis: Analysis
+    analysis: IntendedData
     recipe: Recipe | None
     function: Callable[..., Any] | None
 
@@ -214,7 +214,7 @@ class Unfitted:
         weights[slice(None) if rows is None else rows] = selection.weights
         return weights
 
-    def for_rows(self, table: DataSource, positions: IntArray, cause: Hashable) -> Unfitted:
+    def for_rows(self, table: DataSource, positions: IntArray, cause: Hashable) -> WayToFit:
         """Keep the weights of these rows, and let go of the data, which workers get apart."""
         if (recipe := self.recipe) is None:
             return self
@@ -238,7 +238,7 @@ class Unfitted:
         if isinstance(results, PredictsRisk):
             return _from_predictor(self.name, results.__predictor__())
         if isinstance(results, OwnModel):
-            return Fitted(self.name, Analysis(), results.predict)
+            return Fitted(self.name, IntendedData(), results.predict)
         raise OptionError(
             f"{show(self.name)} must return something with predict(newdata, times, cause=), not a "
             f"{type(results).__name__}."
@@ -267,7 +267,7 @@ class Unfitted:
         return recipe.fit() if self.function is None else self.function(recipe.model(), **options)
 
 
-Candidate = Fitted | Given | Unfitted
+Candidate = Fitted | Given | WayToFit
 
 
 def read_candidates(models: Any, context: Mapping[str, Any] | None) -> list[Candidate]:
@@ -299,7 +299,7 @@ def _read(name: Hashable, model: Any, context: Mapping[str, Any] | None) -> Cand
     if isinstance(model, OwnModel):
         return _from_own_model(name, model, context)
     if callable(model):
-        return Unfitted(name, Analysis(), None, model)
+        return WayToFit(name, IntendedData(), None, model)
     if not isinstance(model, str | list | tuple) and np.ndim(model):
         return Given(name, model)
     raise UnsupportedError(f"{_USAGE}, not a {type(model).__name__}.")
@@ -317,11 +317,11 @@ def _holds_values(model: Any) -> bool:
 def _from_predictor(name: Hashable, predictor: RiskPredictor) -> Fitted:
     causes, endpoints = predictor.causes, predictor.causes if predictor.endpoints else ()
     cause = causes[0] if len(causes) == 1 and not endpoints else None
-    analysis = Analysis(predictor.formulas, cause, predictor.id, endpoints)
+    analysis = IntendedData(predictor.formulas, cause, predictor.id, endpoints)
     return Fitted(name, analysis, predictor.predict, predictor)
 
 
-def _from_recipe(name: Hashable, recipe: Recipe, method: Callable[..., Any] | None) -> Unfitted:
+def _from_recipe(name: Hashable, recipe: Recipe, method: Callable[..., Any] | None) -> WayToFit:
     if not recipe.predicts_risk:
         raise UnsupportedError(
             f"{recipe.name} does not predict one risk for each row, so it cannot be validated as "
@@ -330,8 +330,8 @@ def _from_recipe(name: Hashable, recipe: Recipe, method: Callable[..., Any] | No
         )
     outcomes = recipe.formulas[0].outcomes
     endpoints = tuple(each.status.text for each in outcomes) if len(outcomes) > 1 else ()
-    analysis = Analysis(recipe.formulas, recipe.cause, recipe.id, endpoints)
-    return Unfitted(name, analysis, recipe, method)
+    analysis = IntendedData(recipe.formulas, recipe.cause, recipe.id, endpoints)
+    return WayToFit(name, analysis, recipe, method)
 
 
 def _from_own_model(name: Hashable, model: OwnModel, context: Mapping[str, Any] | None) -> Fitted:
@@ -344,7 +344,7 @@ def _from_own_model(name: Hashable, model: OwnModel, context: Mapping[str, Any] 
         ) from None
     text = model.formula if isinstance(model, HasFormula) else None
     formulas = (parse(text, _GRAMMAR, context),) if isinstance(text, str) else ()
-    return Fitted(name, Analysis(formulas), model.predict)
+    return Fitted(name, IntendedData(formulas), model.predict)
 
 
 _MARKER = 'For a marker or score on another scale, ask for measures=["auc", "concordance"].'

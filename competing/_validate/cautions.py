@@ -18,7 +18,7 @@ from competing._typing import FloatArray
 from competing._validate.candidates import Candidate, Fitted
 from competing._validate.measures import MEASURES
 from competing._validate.sample import ValidationSample
-from competing._validate.uncertainty import Predictions, Scores
+from competing._validate.uncertainty import ModelScores, Predictions
 from competing.errors import DataWarning, ExtremeWeightsWarning, FewEventsWarning, OptionError
 
 _FEW_CASES = 20
@@ -160,7 +160,7 @@ def of_horizons(horizons: Sequence[Horizon]) -> Iterator[Note]:
 
 
 def of_scores(
-    models: Sequence[Predictions], times: FloatArray, names: Sequence[str], scores: Scores
+    models: Sequence[Predictions], times: FloatArray, names: Sequence[str], scores: ModelScores
 ) -> Iterator[Note]:
     calibrated = any(MEASURES[name].uses_pseudo_values for name in names)
     shape = len(models), len(names), len(times)

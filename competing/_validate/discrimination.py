@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from competing._core.arrays import batches, ratio, renumber
-from competing._core.horizon import Horizon, Score
+from competing._core.horizon import Horizon, HorizonScore
 from competing._core.spans import Spans
 from competing._typing import FloatArray, IntArray
 from competing._validate.pairs import pair_sums
@@ -23,7 +23,7 @@ _SERIES_ERROR = 1e-13
 _MAX_TERMS = 200
 
 
-def auc(at: Horizon, risk: FloatArray, folds: Folds | None = None) -> Score:
+def auc(at: Horizon, risk: FloatArray, folds: Folds | None = None) -> HorizonScore:
     """The chance that a case has a higher risk than a control (Blanche et al. 2013, AUC2):
 
         Σ_ij W_i·Y_i·W_j·(1 - Y_j)·1(p_i > p_j) / Σ_ij W_i·Y_i·W_j·(1 - Y_j).
@@ -35,7 +35,7 @@ def auc(at: Horizon, risk: FloatArray, folds: Folds | None = None) -> Score:
     (cases_below, cases), (controls_below, controls) = (_below(x, rank, fold) for x in sides)
     pairs = sides[0] @ controls
     if pairs == 0:
-        return Score.undefined(len(risk))
+        return HorizonScore.undefined(len(risk))
     estimate = float(sides[0] @ controls_below / pairs)
 
     def influence() -> FloatArray:
@@ -43,7 +43,7 @@ def auc(at: Horizon, risk: FloatArray, folds: Folds | None = None) -> Score:
         partners = np.where(at.case, controls, cases)
         return at.influence(at.mass * (concordant - estimate * partners) / pairs)
 
-    return Score(estimate, influence)
+    return HorizonScore(estimate, influence)
 
 
 def roc_curve(
@@ -88,7 +88,7 @@ def _below(mass: FloatArray, rank: IntArray, fold: IntArray) -> tuple[FloatArray
     return (at_rank.cumsum() - at_rank / 2)[rank] - earlier_folds[fold], in_fold[fold]
 
 
-def concordance(at: Horizon, risk: FloatArray, folds: Folds | None = None) -> Score:
+def concordance(at: Horizon, risk: FloatArray, folds: Folds | None = None) -> HorizonScore:
     """The chance that a case has the higher risk in a pair (Wolbers et al. 2014).
 
     A case i, of weight W_i, is paired with each j who is followed longer or censored at X_i, of
@@ -142,7 +142,7 @@ def concordance(at: Horizon, risk: FloatArray, folds: Folds | None = None) -> Sc
         by_log_steps += spans.collect(None, ratio(by_log_hazard, hazard))
     total += by_share.sum(axis=0)
     if total[1] == 0:
-        return Score.undefined(len(risk))
+        return HorizonScore.undefined(len(risk))
     estimate = float(total[0] / total[1])
 
     def influence() -> FloatArray:
@@ -151,7 +151,7 @@ def concordance(at: Horizon, risk: FloatArray, folds: Folds | None = None) -> Sc
         through = censoring.influence_on_log_steps(by_log_steps @ slope, direct)
         return (at.influence(by_mass @ slope) + by_share @ slope + through)[:, 0]
 
-    return Score(estimate, influence)
+    return HorizonScore(estimate, influence)
 
 
 def _inverse_survival(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from competing._core.horizon import Horizon, Score
+from competing._core.horizon import Horizon, HorizonScore
 from competing._core.pseudo_values import pseudo_values
 from competing._inference.limits import hazard_limits
 from competing._options import check_choice
@@ -19,14 +19,14 @@ from competing._validate.uncertainty import Folds, Statistics
 from competing.errors import OptionError
 
 
-def brier(at: Horizon, risk: FloatArray) -> Score:
+def brier(at: Horizon, risk: FloatArray) -> HorizonScore:
     """The mean of W·(Y - p)² (Schoop et al. 2011)."""
     terms = at.mass * (at.case - risk) ** 2
     estimate = float(terms.sum())
-    return Score(estimate, lambda: at.influence(terms) - at.follow_up.share * estimate)
+    return HorizonScore(estimate, lambda: at.influence(terms) - at.follow_up.share * estimate)
 
 
-def scaled_brier(at: Horizon, risk: FloatArray) -> Score:
+def scaled_brier(at: Horizon, risk: FloatArray) -> HorizonScore:
     """One less the ratio of the Brier score to that of giving everyone the observed risk F.
 
     F minimises the second score, so its own estimation adds nothing to the influence.
@@ -34,11 +34,11 @@ def scaled_brier(at: Horizon, risk: FloatArray) -> Score:
     terms, null_terms = (at.mass * (at.case - p) ** 2 for p in (risk, at.risk))
     null = null_terms.sum()
     relative = float(terms.sum() / null)
-    return Score(1 - relative, lambda: at.influence((relative * null_terms - terms) / null))
+    return HorizonScore(1 - relative, lambda: at.influence((relative * null_terms - terms) / null))
 
 
 @dataclass(frozen=True)
-class Measure:
+class Metric:
     """``scale`` is that on which the limits are symmetric: "logit", "log" or "linear".
 
     A measure that ``compares`` subjects takes the folds, so as not to compare different fits. One
@@ -46,7 +46,7 @@ class Measure:
     """
 
     label: str
-    function: Callable[..., Score]
+    function: Callable[..., HorizonScore]
     scale: str = "linear"
     extra_digits: int = 0
     uses_pseudo_values: bool = False
@@ -55,7 +55,7 @@ class Measure:
 
     def score(
         self, at: Horizon, risk: FloatArray, pseudo: FloatArray | None, folds: Folds | None = None
-    ) -> Score:
+    ) -> HorizonScore:
         more = [pseudo] * self.uses_pseudo_values + [folds] * self.compares
         return self.function(at, risk, *more)
 
@@ -81,17 +81,17 @@ class Measure:
 
 
 MEASURES = {
-    "auc": Measure("AUC", discrimination.auc, "logit", 1, compares=True, by_rank=True),
-    "concordance": Measure(
+    "auc": Metric("AUC", discrimination.auc, "logit", 1, compares=True, by_rank=True),
+    "concordance": Metric(
         "Concordance", discrimination.concordance, "logit", 1, compares=True, by_rank=True
     ),
-    "brier": Measure("Brier score", brier, "log", 1),
-    "scaled_brier": Measure("Scaled Brier score", scaled_brier, "linear", 1),
-    "observed_expected": Measure("Observed/expected", calibration.observed_expected, "log"),
-    "calibration_intercept": Measure(
+    "brier": Metric("Brier score", brier, "log", 1),
+    "scaled_brier": Metric("Scaled Brier score", scaled_brier, "linear", 1),
+    "observed_expected": Metric("Observed/expected", calibration.observed_expected, "log"),
+    "calibration_intercept": Metric(
         "Calibration intercept", calibration.intercept, uses_pseudo_values=True
     ),
-    "calibration_slope": Measure(
+    "calibration_slope": Metric(
         "Calibration slope", calibration.slope, uses_pseudo_values=True, compares=True
     ),
 }

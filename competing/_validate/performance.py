@@ -21,12 +21,12 @@ from competing._typing import FloatArray
 from competing._validate import decisions
 from competing._validate.measures import MEASURES
 from competing._validate.refits import THRESHOLDS, Optimism
-from competing._validate.sample import Setting
+from competing._validate.sample import ScoredRows
 from competing._validate.uncertainty import (
     NO_SPREAD,
-    Kind,
+    ModelScores,
     Predictions,
-    Scores,
+    Provenance,
     Statistics,
     score,
 )
@@ -46,9 +46,9 @@ class Performance:
     measures: tuple[str, ...]
     horizons: tuple[Horizon, ...]
     units: Units
-    scores: Scores
+    scores: ModelScores
     optimism: Optimism | None
-    setting: Setting
+    setting: ScoredRows
     notes: tuple[Note, ...]
 
     @property
@@ -61,7 +61,7 @@ class Performance:
 
     @property
     def corrected(self) -> list[int]:
-        return [m for m, model in enumerate(self.models) if model.kind is Kind.CORRECTED]
+        return [m for m, model in enumerate(self.models) if model.kind is Provenance.CORRECTED]
 
     def by_measure(self, values: FloatArray) -> FloatArray:
         """Unfold the last axis of one of the ``scores`` into (measures, times)."""
@@ -158,11 +158,11 @@ class Performance:
 
     def _benefits(
         self, chosen: Sequence[int], thresholds: FloatArray, *, paired: bool
-    ) -> tuple[list[Hashable], FloatArray, Scores]:
+    ) -> tuple[list[Hashable], FloatArray, ModelScores]:
         """The names, net benefits and errors of these models, and of treating all and none."""
         shape = self.models[0].risks.shape
         models = [self.models[m] for m in chosen] + [
-            Predictions(name, Kind.GIVEN, np.broadcast_to(risk, shape))
+            Predictions(name, Provenance.GIVEN, np.broadcast_to(risk, shape))
             for name, risk in ((TREAT_ALL, 1.0), (TREAT_NONE, -1.0))
         ]
         asked = [

@@ -18,11 +18,11 @@ from competing._design import quiet_encoding
 from competing._design.messages import show
 from competing._resampling import resample, run_each
 from competing._typing import BoolArray, FloatArray, IntArray
-from competing._validate.candidates import Unfitted, are_risks
+from competing._validate.candidates import WayToFit, are_risks
 from competing._validate.decisions import net_benefit
 from competing._validate.measures import MEASURES, estimates
 from competing._validate.sample import ValidationSample
-from competing._validate.uncertainty import Folds, Kind, Predictions
+from competing._validate.uncertainty import Folds, Predictions, Provenance
 from competing._warn import held_warnings, warn
 from competing.errors import ConvergenceWarning, DataError, EstimationError
 
@@ -46,7 +46,7 @@ class Optimism:
 
 
 def cross_validate(
-    models: Sequence[Unfitted],
+    models: Sequence[WayToFit],
     sample: ValidationSample,
     horizons: Sequence[Horizon],
     folds: int,
@@ -66,7 +66,7 @@ def cross_validate(
     return [
         Predictions(
             model.name,
-            Kind.CROSS_VALIDATED,
+            Provenance.CROSS_VALIDATED,
             risks[m],
             not are_risks(risks[m]),
             tuple(Folds(folds, fold, *at) for at in zip(mean_risk[m], refits[m], strict=True)),
@@ -102,7 +102,7 @@ class _FoldRisks:
 
 
 def _predict_fold(
-    job: tuple[Sequence[Unfitted], ValidationSample, IntArray], rng: np.random.Generator, index: int
+    job: tuple[Sequence[WayToFit], ValidationSample, IntArray], rng: np.random.Generator, index: int
 ) -> _FoldRisks:
     models, sample, fold = job
     training, found = np.empty(len(fold), np.intp), []
@@ -127,7 +127,7 @@ def _predict_fold(
 
 
 def bootstrap_optimism(
-    models: Sequence[Unfitted],
+    models: Sequence[WayToFit],
     sample: ValidationSample,
     horizons: Sequence[Horizon],
     names: Sequence[str],
@@ -160,7 +160,7 @@ def bootstrap_optimism(
 
 
 def _one_optimism(
-    job: tuple[Sequence[Unfitted], ValidationSample, Sequence[Horizon], FloatArray],
+    job: tuple[Sequence[WayToFit], ValidationSample, Sequence[Horizon], FloatArray],
     rng: np.random.Generator,
     names: Sequence[str],
     defined: BoolArray,

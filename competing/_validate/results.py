@@ -22,7 +22,7 @@ from competing._validate.candidates import are_risks
 from competing._validate.decisions import ACCURACY
 from competing._validate.discrimination import auc, roc_curve
 from competing._validate.performance import Performance
-from competing._validate.uncertainty import Kind
+from competing._validate.uncertainty import Provenance
 from competing.errors import OptionError
 
 if TYPE_CHECKING:
@@ -178,14 +178,14 @@ class ValidationResults:
         A cross-validated curve is the mean of the folds' curves. After ``optimism=True`` the
         curves and their AUCs are apparent.
         """
-        from competing._plots.validation import Curve, plot_roc
+        from competing._plots.validation import ModelLine, plot_roc
 
         found, k, names = self._found, self._time(time), self._labels(labels)
         curves = []
         for m in self._models(models) or range(len(found.models)):
             scored = found.horizons[k], found.models[m].risks[k], found.models[m].folds_at(k)
             label = f"{self._legend(m, names)}, AUC {auc(*scored).estimate:.3f}"
-            curves.append(Curve(m, label, *roc_curve(*scored)))
+            curves.append(ModelLine(m, label, *roc_curve(*scored)))
         return plot_roc(curves, self._horizon_name(k), ax)
 
     def plot_decision(
@@ -198,12 +198,12 @@ class ValidationResults:
         ax: Axes | None = None,
     ) -> Axes:
         """Draw `net_benefit` against the threshold, beside treating all and treating none."""
-        from competing._plots.validation import Curve, plot_decision
+        from competing._plots.validation import ModelLine, plot_decision
 
         found, k, cuts = self._found, self._time(time), self._thresholds(thresholds)
         names = self._labels(labels)
         curves = [
-            Curve(m, self._legend(m, names, corrected=True), cuts, found.benefit(m, k, cuts))
+            ModelLine(m, self._legend(m, names, corrected=True), cuts, found.benefit(m, k, cuts))
             for m in found.with_risks(self._models(models))
         ]
         return plot_decision(curves, found.benefit(None, k, cuts), self._horizon_name(k), ax)
@@ -223,8 +223,8 @@ class ValidationResults:
     def _legend(self, m: int, labels: Labels, *, corrected: bool = False) -> str:
         """A model's name in a legend, which says if it has seen the rows."""
         name, kind = labels(self._found.names[m]), self._found.models[m].kind
-        kind = Kind.APPARENT if kind is Kind.CORRECTED and not corrected else kind
-        return name if kind in (Kind.NEW_ROWS, Kind.GIVEN) else f"{name} ({kind.value})"
+        kind = Provenance.APPARENT if kind is Provenance.CORRECTED and not corrected else kind
+        return name if kind in (Provenance.NEW_ROWS, Provenance.GIVEN) else f"{name} ({kind.value})"
 
     def _horizon_name(self, k: int) -> str:
         time, unit = self._found.times[k], self._found.setting.facts.time_unit

@@ -35,7 +35,7 @@ from competing._report.labels import Labels
 from competing._report.notes import Name, Note, Variable
 from competing._sorting import stable_order
 from competing._typing import IntArray
-from competing._validate.candidates import Candidate, Given, Question, Unfitted
+from competing._validate.candidates import Candidate, Given, RiskQuestion, WayToFit
 from competing.errors import DataError, FormulaError, OptionError
 
 _OUTCOME = Grammar("outcome=", entry=True, cluster=True)
@@ -47,7 +47,7 @@ _ONE_ROW = (
 
 
 @dataclass(frozen=True)
-class Target:
+class PredictedEvent:
     """The name of the cause or endpoint that is predicted. It is ``alone`` if none competes."""
 
     key: Hashable
@@ -61,11 +61,11 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Setting:
+class ScoredRows:
     """What was scored and on which rows, for the tables."""
 
     outcome: str
-    target: Target
+    target: PredictedEvent
     censoring: Note
     facts: SampleFacts
 
@@ -83,10 +83,10 @@ class ValidationSample:
     units: Units
     order: IntArray
     follow_up: FollowUp
-    question: Question
+    question: RiskQuestion
     exits: Outcome
     groups: pd.Index | None
-    setting: Setting
+    setting: ScoredRows
     notes: tuple[Note, ...]
 
     @property
@@ -171,10 +171,10 @@ def read_sample(
         units=Units.of(len(order), design.cluster),
         order=order,
         follow_up=follow_up,
-        question=Question(horizons, scored, named.outcomes[0], cause, any_scale),
+        question=RiskQuestion(horizons, scored, named.outcomes[0], cause, any_scale),
         exits=exits,
         groups=None if groups is None else groups.labels,
-        setting=Setting(exits.name, target, method, SampleFacts.of(design)),
+        setting=ScoredRows(exits.name, target, method, SampleFacts.of(design)),
         notes=(*design.notes, *by_censoring.notes, *notes),
     )
 
@@ -266,7 +266,7 @@ def _clusters(
 
 def _shared_weights(candidates: Sequence[Candidate], table: DataSource) -> Any:
     """The sampling weights of the models that are yet to be fitted, which describe these rows."""
-    own = [(c.recipe, c.row_weights(table)) for c in candidates if isinstance(c, Unfitted)]
+    own = [(c.recipe, c.row_weights(table)) for c in candidates if isinstance(c, WayToFit)]
     weighted = [(recipe.weights, w) for recipe, w in own if recipe and w is not None]
     if any(not np.array_equal(weights, weighted[0][1]) for _, weights in weighted):
         raise OptionError(
@@ -277,7 +277,7 @@ def _shared_weights(candidates: Sequence[Candidate], table: DataSource) -> Any:
 
 def _target(
     candidates: Sequence[Candidate], design: Design, cause: Hashable | None
-) -> tuple[Target, Hashable]:
+) -> tuple[PredictedEvent, Hashable]:
     """The name of what is predicted, and its label among the outcome's causes.
 
     Without ``cause`` it is that of the Fine-Gray models. An endpoint has one kind of event.
@@ -287,11 +287,11 @@ def _target(
         if own.endpoints:
             key = own.endpoints[own.endpoint(design.parsed.outcomes[0], cause)]
             if len(exits.causes) == 1:
-                return Target(key, True), exits.causes[0]
+                return PredictedEvent(key, True), exits.causes[0]
     if cause is None:
         cause = next((own.cause for own in analyses if own.cause is not None), None)
     scored = exits.causes[resolve_cause(exits, cause) - 1]
-    return Target(scored, len(exits.causes) == 1), scored
+    return PredictedEvent(scored, len(exits.causes) == 1), scored
 
 
 def _refuse_repeated_subjects(candidates: Sequence[Candidate], table: DataSource) -> None:

@@ -16,12 +16,14 @@ from competing._typing import FloatArray
 from competing._validate.decisions import ACCURACY
 from competing._validate.measures import MEASURES
 from competing._validate.performance import Performance
-from competing._validate.uncertainty import Kind
+from competing._validate.uncertainty import Provenance
 
 _MEANINGS = {
-    Kind.APPARENT: "Apparent: scored on the rows that the model was fitted to, which flatters it.",
-    Kind.PARTLY_APPARENT: "Partly apparent: the model was fitted to some of these rows.",
-    Kind.GIVEN: "As given: it is not known whether these rows helped to make the risks.",
+    Provenance.APPARENT: (
+        "Apparent: scored on the rows that the model was fitted to, which flatters it."
+    ),
+    Provenance.PARTLY_APPARENT: "Partly apparent: the model was fitted to some of these rows.",
+    Provenance.GIVEN: "As given: it is not known whether these rows helped to make the risks.",
 }
 
 
@@ -58,7 +60,7 @@ def _limit_headers(alpha: float) -> list[str]:
 def _model_table(found: Performance, m: int, alpha: float) -> Table:
     model, scores = found.models[m], found.scores
     columns = {"estimate": found.estimate[m]}
-    if model.kind is Kind.CORRECTED:
+    if model.kind is Provenance.CORRECTED:
         columns["apparent"] = found.by_measure(scores.estimate[m])
     else:
         columns["se"] = found.by_measure(scores.std_err[m])

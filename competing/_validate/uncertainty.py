@@ -40,7 +40,7 @@ NO_SPREAD = 1e-12
 """A standard error below this is 0 but for rounding."""
 
 
-class Kind(Enum):
+class Provenance(Enum):
     """How a model's risks relate to the rows that they are scored on."""
 
     APPARENT = "apparent"
@@ -72,7 +72,7 @@ class Predictions:
     """
 
     name: Hashable
-    kind: Kind
+    kind: Provenance
     risks: FloatArray
     is_marker: bool = False
     folds: tuple[Folds, ...] | None = None
@@ -91,7 +91,7 @@ class Statistics:
 
 
 @dataclass(frozen=True)
-class Scores:
+class ModelScores:
     """Arrays of (models, figures). ``paired`` has a first axis for the other model.
 
     A standard error is NaN where no limits would hold.
@@ -109,7 +109,7 @@ def score(
     units: Units,
     *,
     paired: bool = True,
-) -> Scores:
+) -> ModelScores:
     """Find each model's figures, in the order of ``statistics``, and perhaps their differences."""
     pairs = list(combinations(range(len(models)), 2)) if paired else []
 
@@ -127,7 +127,7 @@ def score(
         return np.array(estimates), std_err, between
 
     parts = run_each(step, None, len(statistics), n_jobs=1, label="Scoring")
-    found = Scores(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+    found = ModelScores(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
     # Fits that all agree, as when a lasso keeps nothing, say nothing of how a fit might vary.
     refitted = np.array([[model.folds is not None] for model in models])
     found.std_err[refitted & (found.std_err < NO_SPREAD)] = np.nan
@@ -142,7 +142,7 @@ def _with_terms(
     risk, folds = model.risks[asked.k], model.folds_at(asked.k)
     estimate, influence = asked.of(risk, folds)
     totals = units.total(influence)[None]
-    if model.kind is Kind.CORRECTED:
+    if model.kind is Provenance.CORRECTED:
         return estimate, totals * np.nan
     if folds is None:
         return estimate, totals

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 from competing import SemiCompeting, datasets
 from competing._semicompeting.curves import KINDS
 from competing._semicompeting.grouped import information as grouped_information
-from competing._semicompeting.methods import Grouped
-from competing._semicompeting.probabilities import Curve
+from competing._semicompeting.methods import GroupedMethod
+from competing._semicompeting.probabilities import ProbabilityCurve
 from competing._semicompeting.rectangles import rectangle_terms
 from competing.errors import (
     CompetingError,
@@ -85,7 +85,7 @@ def test_the_fit_maximises_the_likelihood_as_defined(seed, rho, unit, at_end):
 
 
 def test_influence_is_the_derivative_in_a_subjects_weight(result):
-    analysis, method = result._analysis, Grouped(50, 1e-12, np.empty(0))
+    analysis, method = result._analysis, GroupedMethod(50, 1e-12, np.empty(0))
     identity = np.eye(5 + analysis.fitted.n_levels)
     influence = analysis.variance.variation.deviations(identity[:5], identity[5:])
     direction = np.random.default_rng(0).normal(size=150)
@@ -160,9 +160,9 @@ def test_gradients_of_predictions(result, kind):
             for h in (fitted.h1, fitted.h2)
         )
         moved = replace(fitted, theta=fitted.theta + size * by_theta, h1=h1, h2=h2)
-        return Curve(moved, kind, times, onset).values(x[None])[0]
+        return ProbabilityCurve(moved, kind, times, onset).values(x[None])[0]
 
-    ((on_theta, on_levels),) = Curve(fitted, kind, times, onset).gradients(x, 4)
+    ((on_theta, on_levels),) = ProbabilityCurve(fitted, kind, times, onset).gradients(x, 4)
     numerical = (values(1e-6) - values(-1e-6)) / 2e-6
     assert_allclose(by_theta @ on_theta + by_levels @ on_levels, numerical, atol=1e-7)
 

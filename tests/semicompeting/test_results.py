@@ -11,7 +11,7 @@ from scipy import stats
 
 from competing import SemiCompeting, datasets, simulate
 from competing._semicompeting.curves import KINDS
-from competing._semicompeting.probabilities import Curve
+from competing._semicompeting.probabilities import ProbabilityCurve
 from competing._semicompeting.surrogacy import measure_surrogacy
 from competing.errors import EstimationError, OptionError
 from tests.marks import FAR_OUTSIDE, FEW_EVENTS
@@ -172,7 +172,7 @@ def test_gradients_of_predictions(result, kind):
             for h in (fitted.h1, fitted.h2)
         )
         moved = replace(fitted, theta=fitted.theta + size * by_theta, h1=h1, h2=h2)
-        curve = Curve(moved, kind, times, given_for(kind))
+        curve = ProbabilityCurve(moved, kind, times, given_for(kind))
         pieces = curve._pieces(x[None]).value[0]
         return pieces if kind == "incidence" else curve.values(x[None])[0]
 
@@ -183,7 +183,7 @@ def test_gradients_of_predictions(result, kind):
     numerical = (values(1e-6) - values(-1e-6)) / 2e-6
     if kind == "incidence":
         numerical = np.append(0, np.cumsum(numerical))[fitted.h1.steps(times)]
-    gradients = Curve(fitted, kind, times, given_for(kind)).gradients(x, 3)
+    gradients = ProbabilityCurve(fitted, kind, times, given_for(kind)).gradients(x, 3)
     analytic = np.concatenate(
         [by_theta @ first + by_levels @ second for first, second in gradients]
     )

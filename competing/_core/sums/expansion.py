@@ -34,7 +34,7 @@ class Layers:
     curves: FloatArray
 
 
-class Factor(Protocol):
+class TimeFactor(Protocol):
     """A factor of the risk. ``cells`` numbers each segment's cell; None means one cell."""
 
     @property

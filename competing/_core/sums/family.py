@@ -13,7 +13,7 @@ from competing._core.arrays import compact, renumber
 from competing._core.covariates import Covariates, TimeVariation, position_in
 from competing._core.segments import Segments
 from competing._core.sums.direct import DirectRisk
-from competing._core.sums.expansion import Decayed, Factor, Grouped, Interpolated, Layers
+from competing._core.sums.expansion import Decayed, Grouped, Interpolated, Layers, TimeFactor
 from competing._core.sums.layered import Cell, LayeredRisk
 from competing._core.sums.risk import Risk
 from competing._typing import FloatArray, IntArray
@@ -88,9 +88,9 @@ class Family:
                 "the time-varying effect as tt(x, f(t)) for one x, which takes linear time."
             )
 
-    def _expand(self, params: FloatArray) -> tuple[list[Factor], FloatArray | float] | None:
+    def _expand(self, params: FloatArray) -> tuple[list[TimeFactor], FloatArray | float] | None:
         """Return the factors and what they leave to the constant predictor, if all succeed."""
-        factors: list[Factor | None] = []
+        factors: list[TimeFactor | None] = []
         shift: FloatArray | float = 0.0
         variation = self.variation
         if (decay := self.segments.decay) is not None and decay.grows:
@@ -118,7 +118,7 @@ class Family:
         passed = [factor for factor in factors if factor is not None]
         return (passed, shift) if len(passed) == len(factors) else None
 
-    def _cut(self, factors: list[Factor]) -> list[Cell]:
+    def _cut(self, factors: list[TimeFactor]) -> list[Cell]:
         """Cut the segments so that each factor sees one of its cells in each part."""
         codes = None
         for cells in (factor.cells for factor in factors if factor.cells is not None):
@@ -134,7 +134,7 @@ class Family:
             last = self._last_cut = (codes, cut)
         return last[1]
 
-    def _worthwhile(self, factors: list[Factor], cells: list[Cell]) -> bool:
+    def _worthwhile(self, factors: list[TimeFactor], cells: list[Cell]) -> bool:
         per_cell = prod(factor.n_layers for factor in factors)
         if per_cell * len(cells) <= _FEW_VALUES:
             return True

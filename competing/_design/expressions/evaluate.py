@@ -46,7 +46,7 @@ _ELEMENTWISE = frozenset(
 
 
 @dataclass(frozen=True)
-class Link:
+class Referent:
     """Where a reference leads: to a column, a value of the caller's, or else a built-in."""
 
     column: str | None = None
@@ -69,7 +69,7 @@ class Bound:
     """
 
     expression: Expression
-    links: tuple[Link, ...] = ()
+    links: tuple[Referent, ...] = ()
     state: dict[int, dict[str, Any]] = field(default_factory=dict)
     compared: tuple[str, ...] = ()
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import pandas as pd
 
 from competing._design.data.source import DataSource
-from competing._design.expressions.evaluate import Bound, Link
+from competing._design.expressions.evaluate import Bound, Referent
 from competing._design.expressions.functions import built_in, unknown_function
 from competing._design.formula.caller import Path, Snapshot
 from competing._design.formula.syntax import Expression, Reference
@@ -23,7 +23,7 @@ class Confined(dict[Path, Snapshot | None]):
     Only the table decides whether ``a.b`` is a column or an attribute, so its text cannot tell.
     """
 
-    check: Callable[[Expression, Reference, Link], None]
+    check: Callable[[Expression, Reference, Referent], None]
 
 
 def bind(
@@ -61,24 +61,24 @@ def _link(
     context: Mapping[Path, Snapshot | None],
     table: DataSource | None,
     time: bool,
-) -> Link:
+) -> Referent:
     path, name = reference.path, ".".join(reference.path)
     if time and path[0] == "t":
-        return Link("t", path[1:])
+        return Referent("t", path[1:])
     if table is not None:
         for length in range(len(path) - reference.called, 0, -1):
             column = ".".join(path[:length])
             if column in table and (length == len(path) or _is_method(path, length)):
-                return Link(column, path[length:])
+                return Referent(column, path[length:])
     is_built_in = _is_built_in(reference)
     snapshot = context.get(path)
     if snapshot is not None and (callable(snapshot.value) or not reference.called):
         # math.log takes no arrays, and another library's C() or bs() would not keep its state here.
         library = str(getattr(snapshot.value, "__module__", "")).partition(".")[0]
         if not (is_built_in and library in ("math", "patsy", "formulaic")):
-            return Link(snapshot=snapshot)
+            return Referent(snapshot=snapshot)
     if is_built_in:
-        return Link()
+        return Referent()
     if reference.called and len(path) == 1:
         raise unknown_function(name)
     if path in context and context[path] is None:

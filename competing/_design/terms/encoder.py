@@ -11,13 +11,13 @@ import numpy as np
 from competing._design.data.columns import ColumnRecord, cast
 from competing._design.data.containers import as_rows
 from competing._design.data.source import DataSource
+from competing._design.data.values import as_numbers, kind_of
 from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.probes import notes_on_filling
 from competing._design.formula.parser import Term
 from competing._design.messages import describe_rows, show, warn_of_new_rows
 from competing._design.terms.label_checks import check_new_labels, require_known_labels
 from competing._design.terms.matrix import Key, Product, fill
-from competing._design.terms.ranges import warn_if_far
 from competing._design.terms.variables import Crossing, Factor, Numeric, Values, Variable
 from competing._design.types import Grouping, NewRows, TermInfo
 from competing._options import check_choice
@@ -139,7 +139,7 @@ class Spec:
         # Nothing was estimated from an offset, so any value of it serves.
         bounds = [each.bound for each in self.variables.values() if not isinstance(each, Crossing)]
         for name in dict.fromkeys(name for bound in bounds for name in bound.columns()):
-            warn_if_far(table, self.columns[name])
+            _warn_if_far(table, self.columns[name])
 
     def grouping(self, term: str, data: Any) -> Grouping:
         """The level of each row in a term that is one factor."""
@@ -159,3 +159,31 @@ def _depends_on_other_rows(text: str) -> FormulaError:
 def sum_offsets(offsets: Sequence[Values]) -> FloatArray | None:
     """The total of a formula's offsets, if it has any."""
     return np.sum([each.columns[0] for each in offsets], axis=0) if offsets else None
+
+
+def _plausible(low: float, high: float) -> tuple[float, float]:
+    """A range widened by its own width at each end.
+
+    A measurement that stays well above 0, as an age or an albumin does, may fall only to a quarter
+    of its least value. A unit that is ten times too large would otherwise often pass.
+    """
+    width = high - low
+    return max(low - width, low / 4) if low > high / 10 > 0 else low - width, high + width
+
+
+def _warn_if_far(table: DataSource, fitted: ColumnRecord) -> None:
+    """Check one column of new rows, cast to its kind in the fit, for a slip or another unit."""
+    if fitted.range is None or kind_of(column := table.column(fitted.name)) not in "fium":
+        return
+    values, (least, most) = as_numbers(column, fitted.name, table.index), _plausible(*fitted.range)
+    far = (values < least) | (values > most)
+    if (missing := table.missing(fitted.name)) is not None:
+        far &= ~missing
+    if far.any():
+        low, high = fitted.range
+        warn_of_new_rows(
+            f"{show(fitted.name)} is far outside the fitted range in "
+            f"{describe_rows(table.index, far)} of newdata: it is {values[far][0]:g}, and the "
+            f"fitted data ran from about {low:.4g} to {high:.4g}{' days' * bool(fitted.unit)}. "
+            "The prediction is an extrapolation. Check the value and its unit."
+        )

@@ -36,7 +36,7 @@ class Basis:
 
 
 @dataclass(frozen=True)
-class Function:
+class CheckedFunction:
     """The caller's ``fn(x, t)``, with its result checked."""
 
     term: str
@@ -76,11 +76,11 @@ def learn_function(
     context: Mapping[Path, Snapshot | None],
     x: FloatArray,
     event_times: FloatArray,
-) -> tuple[Function, list[str]]:
+) -> tuple[CheckedFunction, list[str]]:
     """Try ``fn`` on the rows with events. Returns it and its columns' suffixes."""
     source = bind(fn, context, None)
     suffixes, values = _of_variable_and_time(source, x, event_times, term)
-    function = Function(term, source, len(suffixes))
+    function = CheckedFunction(term, source, len(suffixes))
     _require_pointwise(term, function, values, x, event_times)
     return function, suffixes
 

@@ -14,11 +14,12 @@ from competing._hazards.predict.incidence import Incidence, Path
 from competing._inference.bands import (
     BandShape,
     GaussianMaximum,
+    band_limits,
     band_shape,
     coarse_grid,
     critical_value,
 )
-from competing._inference.limits import band_limits, widened
+from competing._inference.limits import widened
 from competing._resampling import resample_blocks, seed_sequence, sum_blocks
 from competing._typing import FloatArray, IntArray, Seed
 from competing.errors import OptionError
@@ -152,7 +153,7 @@ def _limits(path: Path, shape: BandShape, critical: float, times: FloatArray) ->
     one_event = StepFunction.of(path.time[rises], shares).at(path.time[covered])
     limits = np.full((len(path.time), 2), np.nan)
     limits[covered] = np.transpose(
-        band_limits(path.estimate[covered], one_event, shape.scale, critical)
+        band_limits(path.estimate[covered], shape.scale, critical, one_event)
     )
     # Past the cause's last event the estimate is flat, and a band would not hold.
     inside = times <= path.time[rises].max(initial=-np.inf)

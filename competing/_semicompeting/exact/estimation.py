@@ -70,7 +70,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Solution:
+class ExactSolution:
     """Where the solver stopped."""
 
     state: State
@@ -143,7 +143,7 @@ def estimate(
     maxiter: int,
     tol: float,
     precision: Precision = FINE,
-) -> Solution:
+) -> ExactSolution:
     """Solve the stacked equations, roughly and cheaply at first and then to ``precision``.
 
     Raises ``UnsolvedError`` if the transformations cannot be found even at the start.
@@ -163,7 +163,7 @@ def estimate(
         except UnsolvedError:
             state, used = evaluate(sample, weights, theta, levels, precision), 0
         fine = _iterate(sample, weights, state, precision, maxiter - used, tol)
-    return Solution(fine.state, fine.converged, used + fine.n_iterations)
+    return ExactSolution(fine.state, fine.converged, used + fine.n_iterations)
 
 
 def _iterate(
@@ -173,12 +173,12 @@ def _iterate(
     precision: Precision,
     maxiter: int,
     tol: float,
-) -> Solution:
+) -> ExactSolution:
     """Take damped steps until Newton's is below ``tol``, or none can be taken."""
     for iteration in range(maxiter + 1):
         step, is_newton = _direction(state)
         if is_newton and np.abs(step).max() < tol:
-            return Solution(state, True, iteration)
+            return ExactSolution(state, True, iteration)
         at_edge = abs(state.theta[-1]) >= MAX_RHO and step[-1] * state.theta[-1] > 0
         if iteration == maxiter or at_edge:
             break
@@ -190,7 +190,7 @@ def _iterate(
         if moved is None:
             break
         state = moved
-    return Solution(state, False, iteration)
+    return ExactSolution(state, False, iteration)
 
 
 def _search(

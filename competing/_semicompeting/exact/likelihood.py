@@ -20,7 +20,7 @@ _SWAP = [1, 0, 2]
 
 
 @dataclass(frozen=True)
-class Terms:
+class LogTerms:
     """Log terms (n,), with gradients (3, n) and Hessians (3, 3, n) in (Gamma1, Gamma2, rho).
 
     The factors dH1 and dH2, which hold no parameter, and powers of 2 pi are left out.
@@ -33,12 +33,12 @@ class Terms:
 
 def likelihood_terms(
     gamma1: FloatArray, gamma2: FloatArray, rho: float, progressed: BoolArray, died: BoolArray
-) -> Terms:
+) -> LogTerms:
     """Evaluate (3) at the residuals Gamma1 = H1(U1) - X beta and Gamma2 = H2(U2) - X alpha."""
     n = gamma1.size
     log, gradient, hessian = np.empty(n), np.empty((3, n)), np.empty((3, 3, n))
 
-    def store(rows: BoolArray, terms: Terms, order: list[int]) -> None:
+    def store(rows: BoolArray, terms: LogTerms, order: list[int]) -> None:
         log[rows] = terms.log
         gradient[:, rows] = terms.gradient[order]
         hessian[:, :, rows] = terms.hessian[order][:, order]
@@ -49,10 +49,10 @@ def likelihood_terms(
     store(rows, _one_seen(gamma2[rows], gamma1[rows], rho, progressed[rows]), _SWAP)
     rows = ~died & ~progressed
     store(rows, _neither_seen(gamma1[rows], gamma2[rows], rho), [0, 1, 2])
-    return Terms(log, gradient, hessian)
+    return LogTerms(log, gradient, hessian)
 
 
-def _one_seen(x: FloatArray, y: FloatArray, rho: float, y_seen: BoolArray) -> Terms:
+def _one_seen(x: FloatArray, y: FloatArray, rho: float, y_seen: BoolArray) -> LogTerms:
     """Return the density of x, times the density or the tail of y given x."""
     variance = (1 - rho) * (1 + rho)
     s = np.sqrt(variance)
@@ -78,10 +78,12 @@ def _one_seen(x: FloatArray, y: FloatArray, rho: float, y_seen: BoolArray) -> Te
     hessian = curvature * dz[:, None] * dz + slope * d2z
     hessian[0, 0] -= 1
     hessian[2, 2] += y_seen * (1 + rho**2) / variance**2
-    return Terms(np.where(y_seen, -0.5 * z * z - np.log(s), tail) - 0.5 * x * x, gradient, hessian)
+    return LogTerms(
+        np.where(y_seen, -0.5 * z * z - np.log(s), tail) - 0.5 * x * x, gradient, hessian
+    )
 
 
-def _neither_seen(x: FloatArray, y: FloatArray, rho: float) -> Terms:
+def _neither_seen(x: FloatArray, y: FloatArray, rho: float) -> LogTerms:
     """Return the joint tail S. Its second derivatives all follow from the density, dS/drho."""
     tail = joint_tail(x, y, rho)
     variance = (1 - rho) * (1 + rho)
@@ -94,4 +96,4 @@ def _neither_seen(x: FloatArray, y: FloatArray, rho: float) -> Terms:
             [-u * density, -v * density, (u * v + rho / variance) * density],
         ]
     )
-    return Terms(tail.log, gradient, second - gradient[:, None] * gradient)
+    return LogTerms(tail.log, gradient, second - gradient[:, None] * gradient)

@@ -102,7 +102,7 @@ class Exits:
 
 
 @dataclass(frozen=True)
-class Moments:
+class ErrorMoments:
     """All that a variance needs, by point. Several curves may be stacked along a first axis.
 
     ``squares`` is Σ after·after' over those who have left, and ``with_params`` Σ after·on_params'.
@@ -176,7 +176,7 @@ class ErrorProcess:
         return bin_sums(point, jumps**2, len(exits.points))
 
     @cached_property
-    def _moments(self) -> Moments:
+    def _moments(self) -> ErrorMoments:
         exits, after = self.exits, self.after
         sums = (products_before(after, other, exits.gone) for other in (after, exits.on_params))
-        return Moments(exits, self.early, self.late, self.slope, *sums)
+        return ErrorMoments(exits, self.early, self.late, self.slope, *sums)
