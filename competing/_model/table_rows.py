@@ -80,7 +80,6 @@ class EffectRows:
     def _has_named_sides(self, equation: Equation, info: TermInfo) -> bool:
         """Whether a term is 0 or 1, and the user has words for either value."""
         named = any((info.column or info.name, value) in self.labels for value in (0, 1))
-        named |= (info.column or info.name) not in self.labels
         return named and bool(np.isin(equation.column(info), (0, 1)).all())
 
     def _levels(self, equation: Equation, info: TermInfo, names: TermNames) -> Iterator[Row]:

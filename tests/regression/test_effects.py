@@ -60,7 +60,7 @@ def test_a_variable_of_another_cause_is_pointed_to():
         with pytest.raises(OptionError, match="Add cause=2"):
             call()
     found = res.contrast({"z": 1}, {"z": 0}, cause=2)
-    assert found[["cause", "estimate"]].to_numpy().tolist() == [[2, np.exp(res.params[2, "z"])]]
+    assert (found.attrs["cause"], found["estimate"].item()) == (2, np.exp(res.params[2, "z"]))
     assert res.tidy(cause=2).equals(res.tidy().loc[[2]])
 
 

@@ -90,6 +90,10 @@ def made(expression):
 
 
 def evaluate(expression, call):
+    # Since 0.3 a 0/1 variable takes one row of a table. Naming its values gives the recorded rows.
+    sides = "('z', 0): '0', ('z', 1): '1'"
+    call = call.replace("r.table(labels={", f"r.table(labels={{{sides}, ")
+    call = call.replace("r.table().to_frame()", f"r.table(labels={{{sides}}}).to_frame()")
     return eval(call, {**NAMES, "r": made(expression)})
 
 

@@ -66,6 +66,7 @@ def test_what_cannot_be_merged():
 def test_a_zero_one_variable_has_one_row_unless_its_levels_are_named():
     res = Crr("Surv(time, cause) ~ male", datasets.load_mgus2()).fit()
     (row,) = res.table(labels={"male": "Male sex"}).rows
+    assert res.table().rows == [["male", *row[1:]]]
     named = res.table(labels={("male", 1): "Men", ("male", 0): "Women"}).rows
     assert row == ["Male sex", "1,384", "115", *named[2][3:]]
     assert [line[:2] for line in named] == [["male", ""], ["Women", "631"], ["Men", "753"]]

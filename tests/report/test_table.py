@@ -110,7 +110,7 @@ def test_start_stop_rows_count_as_subjects():
 def test_an_infinite_estimate_shows_no_number():
     data = cohort().assign(spared=lambda d: (d["cause"] == "censored") & (d["age"] < 45))
     with pytest.warns(SeparationWarning):
-        table = fine_gray("spared + nodes", data).fit().table()
+        table = fine_gray("spared + nodes", data).fit().table(labels={("spared", 1): "Yes"})
     assert table.rows[2][:3] == ["Yes", str(data["spared"].sum()), "0"]
     assert table.rows[2][3:] == ["-", "-"] and interval(table.rows[-1][3])[1] > 1
     assert "no finite estimate of spared" in table.notes[-1]
