@@ -35,6 +35,8 @@ MODELS = [
     curves(competing.MultiState, data.STATES, "ill"),
     regression(competing.MultiStateCox, data.STATES, "well -> ill", predicting={"to": "ill"}),
     regression(competing.DirectRegression, data.CAUSES, 1, cause=1, times=[2.0, 4.0], link="logit"),
+    curves(competing.MeanCount, data.REPEATS, cause=1, terminal=2),
+    regression(competing.RecurrentRegression, data.REPEATS, cause=1, terminal=2),
     regression(competing.MarginalCox, data.ENDPOINTS, "has_died"),
     regression(competing.SemiCompeting, data.ENDPOINTS, "has_died", predicting={}),
 ]
@@ -88,6 +90,8 @@ OWN_VARIANTS = {
     "CauseSpecificCox-breslow": {"ties": "breslow"},
     "MultiStateCox-reset": {"clock": "reset"},
     "DirectRegression-censoring": {"link": "cloglog", "censoring": "~ strata(birth_sex)"},
+    "RecurrentRegression-rate": {"target": "rate"},
+    "RecurrentRegression-censoring": {"censoring": "~ bio_marker + strata(birth_sex)"},
     "MarginalCox-withdrawal": {"censoring": "Surv(os, has_left) ~ 1"},
 }
 
