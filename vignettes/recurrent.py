@@ -53,7 +53,7 @@ print(counts.ratio(groups=["placebo", "thiotepa"]).table([36], labels=labels))
 # Fewer events, or shorter lives?
 # -------------------------------
 # A treatment that shortens life lowers the mean count too. The rate while alive divides the count
-# by the time lived. Here its ratio is close to that of the counts, so deaths do not explain the gap.
+# by the time lived. Here its ratio is close to that of the counts.
 rates = counts.while_alive(36, per=12)
 print(rates.table(labels=labels, title="Recurrences per year alive, over the first three years"))
 
