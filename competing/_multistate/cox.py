@@ -75,7 +75,7 @@ class MultiStateCox(Regression):
     Examples
     --------
     >>> from competing import MultiStateCox, datasets, state_rows
-    >>> patients = datasets.load_colon().query("ttr < os or not recurred").reset_index(names="id")
+    >>> patients = datasets.load_colon().query("ttr < os or recurred == 0").reset_index(names="id")
     >>> events = {"recurrence": "Surv(ttr, recurred)", "death": "Surv(os, died)"}
     >>> rows = state_rows(patients, events, id="id", initial="surgery", absorbing="death")
     >>> res = MultiStateCox("Surv(start, stop, to) ~ node4", rows, id="id", state="state").fit()

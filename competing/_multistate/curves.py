@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -24,18 +24,6 @@ from competing.errors import DataWarning, OptionError
 
 _MUCH = 0.1  # A probability that matters, if nobody is seen in its state.
 _FEW_FOUNDERS = 10
-
-
-@dataclass(frozen=True)
-class _Time:
-    """A time in a note, in the unit that the user's labels give."""
-
-    time: float
-    name: str
-    unit: str | None
-
-    def words(self, labels: Labels) -> str:
-        return labels.clock(self.name, self.unit).at(self.time)
 
 
 class StateCurves(InfluenceCurves):
@@ -107,7 +95,7 @@ class StateCurves(InfluenceCurves):
         kept = np.flatnonzero(np.isin(rows.subject, rows.subject[there]) & (rows.time > at))
         present, groups = np.unique(self._grouping.codes[kept], return_inverse=True)
         named = [part for j in codes for part in (" or ", Event("state", self.states.labels[j]))]
-        when = " at ", self._time(at), ", from that time on."
+        when = " at ", self.groups.time(at), ", from that time on."
         whose = Note("The results are for those who were in ", *named[1:], *when)
         notes = [*self._given, whose]
         if len(absent := self._grouping.labels.delete(present)):
@@ -228,7 +216,7 @@ class StateCurves(InfluenceCurves):
 
     def _unseen_note(self, group: int, time: float, state: int, **caution: Any) -> Note:
         name = Event("state", self.states.labels[state])
-        when = self._time(time), ", so the curves miss any moves out of it then."
+        when = self.groups.time(time), ", so the curves miss any moves out of it then."
         who = "Nobody", *self._within(group), " was followed in ", name
         return Note(*who, " just after ", *when, **caution)
 
@@ -253,13 +241,11 @@ class StateCurves(InfluenceCurves):
                     yield self._unseen_note(group, time, state, advice=advice, warning=DataWarning)
             emptied = (fit.chain.stay == 0) & (fit.path[:-1] >= 5 * _MUCH)
             for point, j in np.argwhere(emptied & (fit.chain.time <= last_entry)[:, None])[:1]:
-                left = " left it at ", self._time(fit.chain.time[point]), ", before others entered."
+                when = self.groups.time(fit.chain.time[point])
+                left = " left it at ", when, ", before others had entered."
                 name = Event("state", self.states.labels[j])
                 words = "Everyone", *self._within(group), " who was followed in ", name, *left
                 yield Note(*words, advice=advice, warning=DataWarning)
-
-    def _time(self, time: float) -> _Time:
-        return _Time(time, self.groups.time_name, self.groups.facts.time_unit)
 
     def _within(self, group: int) -> tuple[str | Name, ...]:
         variable = self.groups.variable
