@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -30,6 +30,7 @@ from competing.errors import (
 )
 
 Data = TypeVar("Data")
+Step = TypeVar("Step")
 
 PROGRESS_DELAY = 2.0
 """Seconds that a run lasts before its progress bar shows."""
@@ -271,7 +272,7 @@ def _block(
 def _running(job: _Job, n_steps: int, n_jobs: int | None, label: str) -> Iterator[Iterator[Any]]:
     """Yield the steps' results in order, and stop the workers if the caller is interrupted."""
     results = _dispatch(job, n_steps, check_n_jobs(n_jobs))
-    shown = _with_progress(results, n_steps, label)
+    shown = with_progress(results, n_steps, label)
     try:
         yield shown
     except BaseException as error:
@@ -311,17 +312,18 @@ def _workers_lost(error: Exception) -> bool:
     return lost or type(error).__name__ in ("KilledWorker", "CommClosedError")
 
 
-def _with_progress(results: Iterator[Any], total: int, label: str) -> Generator[Any, None, None]:
+def with_progress(steps: Iterable[Step], total: int, label: str) -> Generator[Step, None, None]:
+    """Yield the steps of any long loop. A bar shows once it has run for `PROGRESS_DELAY`."""
     if not _someone_is_watching():
-        yield from results
+        yield from steps
         return
     # The plain bar also draws in a notebook, where tqdm.auto warns if ipywidgets is missing.
     from tqdm import tqdm
 
     with tqdm(total=total, desc=label, delay=PROGRESS_DELAY, leave=False) as bar:
-        for result in results:
+        for step in steps:
             bar.update()
-            yield result
+            yield step
 
 
 def _someone_is_watching() -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from competing import AdjustedCumInc, CauseSpecificCox
-from competing.errors import DataWarning, ExtremeWeightsWarning
+from competing.errors import DataWarning, ExtremeWeightsWarning, FewEventsWarning
 from validation import Figure, Row, Target, mean, rate, study
 from validation.incidence import covers
 
@@ -59,12 +59,12 @@ def simulated(rng, n, *, fine_gray=False, dependent=False, survey=False):
     return data[rng.random(n) < 1 / data["w"]]
 
 
-def fitted(data, right, **options):
+def fitted(data, right, cov_type=None, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         warnings.simplefilter("ignore", ExtremeWeightsWarning)
         formula = f"Surv(time, cause) ~ {right}"
-        return AdjustedCumInc(formula, data, treatment="arm", **options).fit()
+        return AdjustedCumInc(formula, data, treatment="arm", **options).fit(cov_type=cov_type)
 
 
 def holds(row, truth):
@@ -170,6 +170,40 @@ def robustness(run):
         yield Row(name, "Coverage", rate(draws["held"]), NOMINAL if valid else None)
 
 
+def draw_centres(rng, clusters, method):
+    """The treatment helps in some centres and harms in others, with no effect on average."""
+    centre = np.arange(300) % clusters
+    x = rng.uniform(-1.5, 1.5, 300)
+    arm = (rng.random(300) < chance(x, 0)).astype(int)
+    own, other = rates(0, x, 0)
+    own = own * np.exp(rng.normal(0, 0.3, (clusters, 2))[centre, arm])
+    latent = rng.exponential(1 / np.array([np.full(300, 0.25), own, other]))
+    data = pd.DataFrame({"time": latent.min(axis=0), "cause": latent.argmin(axis=0)})
+    data, rejected = data.assign(arm=arm, x=x, centre=centre), {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FewEventsWarning)
+        warnings.simplefilter("ignore", DataWarning)
+        for variance in ("Sandwich", "Jackknife"):
+            fit = fitted(data, "arm + x + cluster(centre)", variance.lower(), method=method)
+            rejected[variance] = fit.difference(1).summary_frame([1])["pvalue"].iloc[0] < 0.05
+    return rejected
+
+
+@study("adjusted-few-clusters", "Adjusted incidence: the level of a 5% test, with few clusters")
+def few_clusters(run):
+    """There are 300 subjects in equal centres, and a confounder. Each arm of each centre has its
+    own normal effect on the log hazard of cause 1, with a standard deviation of 0.3, so the
+    treatment has no effect on average. The test is of the risk difference at time 1. The sandwich
+    is the default, and warns with so few clusters. The jackknife has t limits.
+    """
+    methods = ["standardized", "weighted", "doubly-robust"]
+    for method in run.pick(full=methods, small=["weighted"]):
+        draws = run.replicate(draw_centres, samples=600, small=4, clusters=5, method=method)
+        name = f"5 clusters, {method}"
+        yield Row(name, "Sandwich", rate(draws["Sandwich"]))
+        yield Row(name, "Jackknife", rate(draws["Jackknife"]), Target(0.03, 0.07))
+
+
 def heavily_censored(rng, n, strength=1.5):
     """Censoring depends strongly on x. It has 13 values, so that the exact sum can be afforded."""
     x = np.round(2 * rng.normal(size=n)).clip(-6, 6) / 2
@@ -240,7 +274,7 @@ def merging(run):
     Cox model is right. The figure is the largest distance from the exact sum in one sample, in
     standard errors, over both arms and eight times from the 1st to the 99.9th percentile.
     """
-    sizes = [(10**4, False), (10**5, False), (10**6, False), (10**4, True), (10**5, True)]
+    sizes = [(10**power, cox) for cox in (False, True) for power in (4, 5, 6)]
     for n, cox in run.pick(full=sizes, small=[(3000, False)]):
         draws = run.replicate(draw_merging, samples=1, small=1, n=n, cox_censoring=cox)
         name = f"{n:,} rows, {'Cox model' if cox else 'Kaplan-Meier'} for censoring"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,13 @@ from competing._design import resolve_cause
 from competing._hazards.predict.fast.bulk_curves import Target as Measure
 from competing._inference.bands import KINDS
 from competing._report.notes import Note
+from competing._resampling import with_progress
 from competing._typing import FloatArray
 from competing.errors import OptionError
 
-_REMEMBERED = 2**21  # the most values of a curve that are kept, for its contrasts and bands
+MAX_UNINTERPOLATED = 10_000  # rows, beyond which a whole curve's errors are interpolated
+# A curve's latest errors are kept for its contrasts and bands, up to so many values or times.
+_KEPT_VALUES, _KEPT_TIMES = 2**21, 8
 _MIN_BATCH = 12  # times in one pass over the rows, since much of a pass serves them all
 
 
@@ -62,7 +66,10 @@ class AdjustedCurves(InfluenceCurves):
         short = cautions.about_short_curves(groups, self._ends, followed)
         super().__init__(groups, self.study.outcome.causes, [*notes, *short, *self._few_units])
         self.targets = tuple(self.targets[code - 1] for code in self.study.causes)
-        self._refits = refits
+        self._refits, n = refits, len(self.study.arms)
+        self._batch = max(BLOCK_CELLS // n, _MIN_BATCH)
+        if refits is None and n > MAX_UNINTERPOLATED:
+            self.interpolated, self.times_at_once = True, self._batch
         self._latest: dict[tuple[int, int], tuple[FloatArray, Uncertain]] = {}
 
     def estimates(self, outcome: int, group: int, times: FloatArray) -> Uncertain:
@@ -71,42 +78,54 @@ class AdjustedCurves(InfluenceCurves):
         known, values = self._latest.get((outcome, group), (np.empty(0), None))
         if values is None or not np.isin(steps, known).all():
             known = np.unique(steps)
-            values = self._at_steps(outcome, group, known)
-            if values.totals.size <= _REMEMBERED:
+            values = self._at_steps(self.estimator, outcome, group, known)
+            if values.totals.size <= _KEPT_VALUES or len(known) <= _KEPT_TIMES:
                 self._latest[outcome, group] = known, values
             elif len(known) == len(steps):
                 return values
         return values.take(np.searchsorted(known, steps))
 
-    def _at_steps(self, cause: int, arm: int, times: FloatArray) -> Uncertain:
+    def rough_total(self, target: Target, group: int, times: FloatArray) -> Uncertain:
+        return self._at_steps(self._rough, target.code, group, times)
+
+    @cached_property
+    def _rough(self) -> Standardized:
+        return self.estimator.rough()
+
+    def _at_steps(
+        self, estimator: Standardized, cause: int, arm: int, times: FloatArray
+    ) -> Uncertain:
         if self._refits is not None:
-            estimate = self.estimator.curve(cause, arm, times)
+            estimate = estimator.curve(cause, arm, times)
             totals = self._refits.at(cause, arm, times)
         else:
             estimate, totals = np.empty(len(times)), np.empty((self.units.count, len(times)))
-            width = max(BLOCK_CELLS // len(self.study.arms), _MIN_BATCH)
-            for first in range(0, len(times), width):
-                batch = slice(first, first + width)
-                part = self._linearise(cause, arm, Measure(times[batch]))
+            firsts = range(0, len(times), self._batch)
+            for first in with_progress(firsts, len(firsts), "Standard errors"):
+                batch = slice(first, first + self._batch)
+                part = self._linearise(estimator, cause, arm, Measure(times[batch]))
                 estimate[batch], totals[:, batch] = part.estimate, part.totals
-        begun = self.estimator.begun(cause, arm, times, estimate)
+        begun = estimator.begun(cause, arm, times, estimate)
         totals[:, ~begun] = 0.0
         return Uncertain(np.clip(estimate, 0, 1) * begun, totals, self.units.t_df)
 
-    def _linearise(self, cause: int, arm: int, measure: Measure) -> Uncertain:
-        part = self.estimator.linearise(cause, arm, measure)
+    def _linearise(
+        self, estimator: Standardized, cause: int, arm: int, measure: Measure
+    ) -> Uncertain:
+        part = estimator.linearise(cause, arm, measure)
         return Uncertain.of(part.estimate, part.influence, self.units)
 
     def area_under(self, outcome: int, group: int, horizon: float) -> Uncertain:
         end, start = np.array([horizon]), min(self.estimator.start(outcome, group), horizon)
-        area = self._linearise(outcome, group, Measure(end, start))
+        area = self._linearise(self.estimator, outcome, group, Measure(end, start))
         if self._refits is not None:
             area = replace(area, totals=self._refits.of_area(outcome, group, horizon))
         begun = self.estimator.begun(outcome, group, end, area.estimate / (horizon or 1))
         return Uncertain(area.estimate * begun, area.totals * begun, area.df)
 
     def estimates_alone(self, outcome: int, group: int, times: FloatArray) -> FloatArray:
-        return self.estimator.risks(outcome, group, times)
+        estimator = self._rough if self.interpolated else self.estimator
+        return estimator.risks(outcome, group, times)
 
     def step_times(self, target: Target) -> FloatArray:
         return self.study.event_times[target.code]

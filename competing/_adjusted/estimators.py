@@ -18,7 +18,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,7 +31,7 @@ from competing._adjusted.merged_times import (
     weighted_jumps,
 )
 from competing._adjusted.propensity import Propensity
-from competing._adjusted.pseudo_outcomes import PseudoOutcomes
+from competing._adjusted.pseudo_outcomes import MIN_RUNS_FOR_INFLUENCE, PseudoOutcomes
 from competing._adjusted.study import Study
 from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._core.arrays import scale_rows
@@ -48,7 +48,7 @@ _VANISHING = 1e-7  # a risk that an infinite coefficient would have taken to 0
 MAX_EXACT_CELLS = 20_000_000
 _FEW_VALUES = 16
 _RUNS = 100
-_TOLERANCE = 0.01  # in binomial standard errors
+_TOLERANCE = 0.03  # in binomial standard errors
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,12 @@ class Standardized:
     def propensity(self) -> Propensity:
         assert self._propensity is not None
         return self._propensity
+
+    def rough(self) -> Standardized:
+        """The same estimates, with influence values that may be cheaper and a little less exact."""
+        if self.study.method != "standardized" or self.study.subdistribution:
+            return self
+        return Rough(self)
 
     def hazard(self, cause: int) -> FittedHazard:
         return self.hazards[self.study.causes.index(cause)]
@@ -168,12 +174,19 @@ class Merged(Standardized):
     It serves a large sample with a continuous tt(), in which no two rows' hazards are proportional.
     """
 
+    influence_runs = _RUNS
+
     def curve(self, cause: int, arm: int, times: FloatArray) -> FloatArray:
         return self._read(cause, arm, Target(times))
 
     def linearise(self, cause: int, arm: int, measure: Target) -> Linearised:
         influence = super().linearise(cause, arm, measure).influence
         return Linearised(self._read(cause, arm, measure), influence)
+
+    @cached_property
+    def _strata(self) -> list[list[Stratum]]:
+        """For each arm, the strata of the target population."""
+        return [Stratum.each(rows, np.flatnonzero(self.shares)) for rows in self.rows]
 
     def _read(self, cause: int, arm: int, measure: Target) -> FloatArray:
         if (cause, arm) not in self._known_jumps:
@@ -183,23 +196,36 @@ class Merged(Standardized):
 
     def _jumps(self, cause: int, arm: int) -> tuple[FloatArray, FloatArray]:
         """The cause's event times, and the estimate's jumps at them."""
-        time = np.unique(self.hazard(cause).grid.time)
-        strata = Stratum.each(self.rows[arm], np.arange(len(self.shares)))
-        jumps = partial(weighted_jumps, strata, cause, time, self.shares)
-        first = jumps(_RUNS // 2)
+        time = self.study.event_times[cause]
+        jumps = partial(weighted_jumps, self._strata[arm], cause, time, self.shares)
+        first = jumps(_RUNS)
         risk = np.cumsum(first)
         allowed = _TOLERANCE * np.sqrt(np.abs(risk * (1 - risk)) * (self.shares @ self.shares))
-        return time, settled(jumps, _RUNS // 2, allowed, first)
+        return time, settled(jumps, _RUNS, allowed, first)
 
     def _of_rows(
         self, cause: int, arm: int, measure: Target, weights: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         values = np.zeros((len(weights), len(measure.times)))
         slopes = HazardSlopes(self.rows[arm], measure.times)
-        for stratum in Stratum.each(self.rows[arm], np.flatnonzero(weights)):
-            runs = Runs(stratum, _RUNS)
+        for stratum in self._strata[arm]:
+            runs = Runs(stratum, self.influence_runs)
             slopes.add_rows(runs, Reach(runs, cause, measure), stratum.rows, weights, values)
         return values, slopes.influence()
+
+
+class Rough(Merged):
+    """Another standardized estimator's curves, with influence values from a few long runs."""
+
+    influence_runs = MIN_RUNS_FOR_INFLUENCE
+
+    def __init__(self, exact: Standardized) -> None:
+        super().__init__(exact.study, exact.weights, exact.hazards, exact._propensity)
+        self._exact, self.rows = exact, exact.rows
+
+    def _jumps(self, cause: int, arm: int) -> tuple[FloatArray, FloatArray]:
+        time = self.study.event_times[cause]
+        return time, np.diff(self._exact.curve(cause, arm, time), prepend=0.0)
 
 
 class DoublyRobust(Merged):

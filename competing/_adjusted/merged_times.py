@@ -15,6 +15,7 @@ from competing._core.arrays import bin_sums, equal_rows, ratio, relative_risk, r
 from competing._core.steps import StepFunction
 from competing._hazards.predict.fast.bulk_curves import Target
 from competing._hazards.predict.new_rows import RowHazards
+from competing._resampling import with_progress
 from competing._typing import FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-8  # a chance below this counts as 0, and so does a ratio over it
@@ -114,7 +115,8 @@ class Runs:
         """Some of the rows by the first ``count`` runs, in batches that fit the cache."""
         count = len(self.time) if count is None else count
         size = max(_BATCH_CELLS // max(count, 1), _MIN_BATCH)
-        for start in range(0, len(rows) if count else 0, size):
+        starts = range(0, len(rows) if count else 0, size)
+        for start in with_progress(starts, len(starts), "Pass over the rows"):
             yield Cells(self, cause, rows[start : start + size], count)
 
 
@@ -133,7 +135,7 @@ class Cells:
     Attributes
     ----------
     risks : for each hazard, exp(β'z(u)), with one column if it is constant.
-    varying : for each hazard, the ``tt`` columns of z(u), (rows, runs, columns).
+    varying : for each hazard, the ``tt`` columns of z(u), (columns, rows, runs).
     total : the sum of the hazards' dΛ(u).
     leaving : the chance of any event in u, for someone who is event-free until then.
     share : the part of that chance which is the cause's.
@@ -146,15 +148,10 @@ class Cells:
         self.risks, self.varying, increments = [], [], []
         for hazard, merged in zip(runs.stratum.hazards, runs.merged, strict=True):
             log_risk, varying = hazard.constant_log_risk(rows)[:, None], np.empty((0, 0, 0))
-            variation = hazard.fitted.variation
-            if variation.varies:
-                matrix = hazard.covariates.matrix[rows].repeat(count, axis=0)
-                columns, points = (
-                    variation.constant == 0,
-                    np.tile(merged.typical[:count], len(rows)),
-                )
-                varying = variation.values(matrix, points)[:, columns].reshape(len(rows), count, -1)
-                log_risk = log_risk + varying @ hazard.fitted.coded_params[columns]
+            if (variation := hazard.fitted.variation).varies:
+                varying = _varying(hazard, rows, merged.typical[:count])
+                params = hazard.fitted.coded_params[variation.constant == 0]
+                log_risk = log_risk + np.einsum("c,cru->ru", params, varying)
             self.risks.append(relative_risk(log_risk))
             self.varying.append(varying)
             increments.append(self.risks[-1] * merged.sizes[:count])
@@ -168,6 +165,19 @@ class Cells:
         self.survival = np.ones((len(rows), count + 1))
         np.cumprod(1 - self.leaving, axis=1, out=self.survival[:, 1:])
         self.jumps = self.survival[:, :-1] * self.leaving * self.share
+
+
+def _varying(hazard: RowHazards, rows: IntArray, points: IntArray) -> FloatArray:
+    """The ``tt`` columns of some rows at some points of the fit's grid, (columns, rows, points)."""
+    variation, matrix = hazard.fitted.variation, hazard.covariates.matrix[rows]
+    columns = np.flatnonzero(variation.constant == 0)
+    curves = variation.curves[points][:, variation.curve_of[columns]]
+    values = np.einsum("rc,uc->cru", matrix[:, columns], curves, order="C")
+    for function in variation.functions:
+        time, x = np.meshgrid(variation.grid.time[points], matrix[:, function.columns[0]])
+        own = function(x.ravel(), time.ravel()).T
+        values[np.searchsorted(columns, function.columns)] = own.reshape(-1, *x.shape)
+    return values
 
 
 def weighted_jumps(
@@ -282,7 +292,7 @@ class HazardSlopes:
             self._by_runs[runs][j, : cells.count] += paths.over_rows(a, b)
             by_params = hazard.covariates.matrix[cells.rows].T @ paths.over_runs(a, b, sizes)
             for k, column in enumerate(np.flatnonzero(hazard.fitted.variation.constant == 0)):
-                z = cells.varying[j][:, :, k]
+                z = cells.varying[j][k]
                 by_params[column] = paths.over_runs(a * z, b * z, sizes).sum(axis=0)
             self._by_params[j] += by_params
 

@@ -167,7 +167,7 @@ class PseudoOutcomes:
         times, exits = measure.times, self._exits
         seen = exits.weight * (self._status == cause) * measure.worth(exits.time)
         outcomes = seen[:, None] * (exits.time[:, None] <= times)
-        modelled, by_rate = np.zeros((2, *outcomes.shape))
+        modelled, by_rate = np.zeros(outcomes.shape), np.zeros(outcomes.shape)
         by_exit, by_baseline = -scale_rows(outcomes, self.weights), []
         slopes, blocks, factor = HazardSlopes(self.hazards, times), [], shares - self.weights
         for stratum in self._strata:
@@ -189,6 +189,7 @@ class PseudoOutcomes:
                     by_baseline[-1][: reach.count] += baseline
                     by_exit[rows] += at_exit
         influence = self._through_censoring(blocks, by_exit, by_rate, by_baseline)
+        del by_exit, by_rate  # each is as large as the result
         influence += slopes.influence()
         return modelled, outcomes, influence
 

@@ -125,6 +125,10 @@ class Curve(ABC):
         """Return the estimates alone, which may cost much less."""
         return self.at(times).estimate
 
+    def whole(self) -> Values:
+        """Return the values at `own_times`."""
+        return self.at(self.own_times())
+
     def band_plan(self, kind: str) -> BandPlan | None:
         """Return None if no time is usable."""
         return None

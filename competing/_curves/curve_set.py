@@ -194,7 +194,7 @@ class CurveSet(ABC):
         counts: dict[str, IntArray] = {"at_risk": rows.count_at_risk(at)}
         counts |= {name: rows.count_events(x, at) for name, x in self.tallies(target).items()}
         counts["censored"] = rows.count_censored(at)
-        return at, curve.at(at), counts
+        return at, curve.whole() if times is None else curve.at(at), counts
 
     # Tests and cautions.
 
@@ -282,7 +282,7 @@ class Comparison(CurveSet):
         self, target: Target, k: int, times: FloatArray | None
     ) -> tuple[FloatArray, Values, dict[str, Any]]:
         at = self._curve.own_times() if times is None else times
-        values = self._curve.at(at)
+        values = self._curve.whole() if times is None else self._curve.at(at)
         return at, values, {"pvalue": self.range.pvalue(values)}
 
     def cautions_at(self, times: FloatArray) -> list[Note]:

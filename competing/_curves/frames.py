@@ -13,6 +13,7 @@ from competing._curves.curve_set import CurveSet, Target
 from competing._inference.bands import BandOptions, band_limits, check_kind
 from competing._options import check_alpha
 from competing._report.notes import Note, warn_of
+from competing._resampling import with_progress
 from competing._typing import FloatArray
 from competing._warn import warn
 from competing.errors import DataWarning, EstimationError
@@ -117,7 +118,7 @@ def pointwise_frame(
     columns = dict(zip(_VALUES, np.empty((len(_VALUES), sum(sizes))), strict=True))
     if not pairs:
         columns |= {name: np.empty(0, np.int64) for name in ("at_risk", "events", "censored")}
-    for pair, end in zip(pairs, np.cumsum(sizes), strict=True):
+    for pair, end in zip(with_progress(pairs, len(pairs), "Curves"), np.cumsum(sizes), strict=True):
         at, values, more = curves.read(*pair, times)
         limits = curves.range.limits(values.estimate, values.std_err, values.critical(alpha), scale)
         own = dict(zip(_VALUES, (at, values.estimate, values.std_err, *limits), strict=True))
@@ -165,6 +166,8 @@ def band_frame(
         )
         if kind == "equal-precision" and "hall-wellner" in curves.band_kinds:
             message += " A Hall-Wellner band needs fewer."
+        else:
+            message += " Use the pointwise limits of summary_frame()."
         if not frames:
             raise EstimationError(message)
         warn(message, DataWarning)

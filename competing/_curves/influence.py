@@ -26,9 +26,14 @@ from competing._curves.frames import thin
 from competing._curves.groups import Groups
 from competing._inference import bands
 from competing._report.notes import Note
+from competing._resampling import with_progress
 from competing._typing import BoolArray, FloatArray, IntArray
 
 MAX_TIMES = 250  # in a whole curve or a band: a standard error takes a pass over the rows
+# For `_Combined.whole`: the halvings from the first gaps to single steps, and the shares of a
+# standard error by which it may change over a gap, and miss the interpolation at its middle.
+_HALVINGS, _MAX_CHANGE, _MAX_MISS = 4, 0.2, 0.005
+_MIN_EVENTS = 500  # in each group: before that, single events with large weights make it ragged
 _Combine = Callable[..., "Uncertain"]
 
 
@@ -79,9 +84,15 @@ class InfluenceCurves(CurveSet):
 
     A whole curve or a band is given at up to 250 of the `step_times`. Add "hall-wellner" to
     ``band_kinds`` only for a probability that never turns back.
+
+    Where standard errors are dear and `estimates_alone` is cheap, set ``interpolated``: a whole
+    curve then has its errors computed at some times and interpolated between them, and it and its
+    band use `rough_total`. A lower ``times_at_once`` saves memory.
     """
 
     band_kinds: tuple[str, ...] = ("equal-precision",)
+    interpolated = False
+    times_at_once: int | None = None
 
     def __init__(
         self, groups: Groups, outcomes: Sequence[Hashable], notes: Sequence[Note] = ()
@@ -100,6 +111,10 @@ class InfluenceCurves(CurveSet):
     def estimates_alone(self, outcome: int, group: int, times: FloatArray) -> FloatArray:
         """Return `estimates` without their errors. Override it where that costs less."""
         return self.estimates(outcome, group, times).estimate
+
+    def rough_total(self, target: Target, group: int, times: FloatArray) -> Uncertain:
+        """Return `total`, with errors that need only be right to about 1%."""
+        return self.total(target, group, times)
 
     def values(self, target: Target, group: int, times: FloatArray) -> Values:
         """Return `total` without its influence values. Override it where that costs less."""
@@ -157,13 +172,14 @@ class _Combined(Curve):
         grid = curves.grid(target)
         self.jump_times = grid[grid <= self.last_time]
 
-    def _parts(self, times: FloatArray) -> list[Uncertain]:
-        return [self._curves.total(self._target, group, times) for group in self._groups]
+    def _parts(self, times: FloatArray, rough: bool) -> list[Uncertain]:
+        total = self._curves.rough_total if rough else self._curves.total
+        return [total(self._target, group, times) for group in self._groups]
 
-    def _values(self, times: FloatArray) -> Values:
-        if len(self._groups) == 1:
+    def _values(self, times: FloatArray, rough: bool) -> Values:
+        if len(self._groups) == 1 and not rough:
             return self._curves.values(self._target, self._groups[0], times)
-        return self._combine(*self._parts(times)).values()
+        return self._combine(*self._parts(times, rough)).values()
 
     def _distinct(self, times: FloatArray) -> tuple[FloatArray, IntArray]:
         """The distinct times at which the curve is known, and each time's place, or else -1."""
@@ -171,22 +187,58 @@ class _Combined(Curve):
         distinct = np.unique(times[known])
         return distinct, np.where(known, np.searchsorted(distinct, times), -1)
 
-    def at(self, times: FloatArray) -> Values:
+    def at(self, times: FloatArray, *, rough: bool = False) -> Values:
         distinct, place = self._distinct(times)
         estimate, std_err = np.full((2, len(distinct) + 1), np.nan)
         df: float | FloatArray | None = None
-        for first in range(0, len(distinct), MAX_TIMES + 2):
-            some = slice(first, min(first + MAX_TIMES + 2, len(distinct)))
-            values = self._values(distinct[some])
+        width = self._curves.times_at_once or MAX_TIMES + 2
+        firsts = range(0, len(distinct), width)
+        for first in with_progress(firsts, len(firsts), "Standard errors"):
+            some = slice(first, min(first + width, len(distinct)))
+            values = self._values(distinct[some], rough)
             estimate[some], std_err[some], df = values.estimate, values.std_err, values.df
         return Values(estimate[place], std_err[place], df)
 
     def estimate(self, times: FloatArray) -> FloatArray:
         distinct, place = self._distinct(times)
-        if len(self._groups) > 1 or not len(distinct):
-            return self.at(times).estimate
-        alone, group = self._curves.estimates_alone, self._groups[0]
-        return np.append(sum(alone(j, group, distinct) for j in self._target.codes), np.nan)[place]
+        if not len(distinct):
+            return np.full(len(times), np.nan)
+        curves, parts = self._curves, []
+        for group in self._groups:
+            total = sum(curves.estimates_alone(j, group, distinct) for j in self._target.codes)
+            total = np.clip(total, curves.range.low, curves.range.high)
+            parts.append(Uncertain(total, np.empty((0, len(total)))))
+        return np.append(self._combine(*parts).estimate, np.nan)[place]
+
+    def whole(self) -> Values:
+        """With ``interpolated``, the errors are computed at every 16th time, and gaps are halved.
+
+        A gap is settled if it comes after many events, the error changes little over it, and the
+        interpolation foretold its middle. Every estimate is still computed.
+        """
+        times = self.own_times()
+        if not self._curves.interpolated:
+            return self.at(times)
+        places, std_err = np.arange(len(times)), np.empty(len(times))
+        known = np.append(places[: -1 : 2**_HALVINGS], places[-1])
+        first = self.at(times[known], rough=True)
+        std_err[known], low, high = first.std_err, known[:-1], known[1:]
+        codes, follow_up = self._curves.event_codes(self._target), self._curves.groups.follow_up
+        events = np.min([follow_up[k].count_events(codes, times) for k in self._groups], axis=0)
+
+        def between(some: IntArray) -> FloatArray:
+            return np.sqrt(np.interp(some, known, std_err[known] ** 2))
+
+        for _ in with_progress(range(_HALVINGS), _HALVINGS, "Whole curve"):
+            low, high = low[high - low > 1], high[high - low > 1]
+            middle = (low + high) // 2
+            std_err[middle] = found = self.at(times[middle], rough=True).std_err
+            settled = np.abs(between(middle) - found) <= _MAX_MISS * found
+            settled &= np.abs(std_err[high] - std_err[low]) <= _MAX_CHANGE * found
+            settled &= events[low] >= _MIN_EVENTS
+            known, middle = np.union1d(known, middle), middle[~settled]
+            low, high = np.append(low[~settled], middle), np.append(middle, high[~settled])
+        return Values(self.estimate(times), between(places), first.df)
 
     @cached_property
     def settled_times(self) -> FloatArray:
@@ -199,8 +251,11 @@ class _Combined(Curve):
         times = self.settled_times
         if not len(times):
             return None
-        columns = np.searchsorted(self.jump_times, times)
-        parts = [part.take(columns) for part in self._parts(self.jump_times)]
+        if self._curves.interpolated:
+            parts = self._parts(times, rough=True)
+        else:  # at all the times, whose values the curves may have kept
+            columns = np.searchsorted(self.jump_times, times)
+            parts = [part.take(columns) for part in self._parts(self.jump_times, rough=False)]
         values = self._combine(*parts)
         shape = self._shape(kind, parts, np.nan_to_num(values.std_err))
         if not shape.covered.any():
