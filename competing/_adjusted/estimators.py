@@ -87,7 +87,7 @@ class Standardized:
         """The same estimates, with influence values that may be cheaper and a little less exact."""
         if self.study.method != "standardized" or self.study.subdistribution:
             return self
-        return Rough(self)
+        return Rough(self, self._propensity)
 
     def hazard(self, cause: int) -> FittedHazard:
         return self.hazards[self.study.causes.index(cause)]
@@ -217,11 +217,11 @@ class Merged(Standardized):
 class Rough(Merged):
     """Another standardized estimator's curves, with influence values from a few long runs."""
 
-    influence_runs = MIN_RUNS_FOR_INFLUENCE
-
-    def __init__(self, exact: Standardized) -> None:
-        super().__init__(exact.study, exact.weights, exact.hazards, exact._propensity)
+    def __init__(self, exact: Standardized, propensity: Propensity | None) -> None:
+        super().__init__(exact.study, exact.weights, exact.hazards, propensity)
         self._exact, self.rows = exact, exact.rows
+        if not any(hazard.variation.varies for hazard in self.hazards):
+            self.influence_runs = MIN_RUNS_FOR_INFLUENCE
 
     def _jumps(self, cause: int, arm: int) -> tuple[FloatArray, FloatArray]:
         time = self.study.event_times[cause]

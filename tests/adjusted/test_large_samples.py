@@ -73,10 +73,9 @@ def test_a_continuous_tt_is_standardized_over_runs(monkeypatch, right, options):
     exact, std_err = read()
     monkeypatch.setattr(estimators, "MAX_EXACT_CELLS", 0)
     monkeypatch.setattr(estimators, "_RUNS", 4)
-    monkeypatch.setattr(estimators.Merged, "influence_runs", 32)
     merged, merged_std_err = read()
     assert np.max(np.abs(merged - exact) / std_err) < 0.03
-    assert not np.allclose(merged_std_err, std_err, rtol=1e-7, atol=0)
+    assert not np.array_equal(merged, exact)
     assert_allclose(merged_std_err, std_err, rtol=0.01)
 
 
