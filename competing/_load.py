@@ -11,6 +11,7 @@ import pandas as pd
 from competing._cause_specific.incidence import CauseSpecificIncidence
 from competing._direct.saving import DIRECT
 from competing._hints import Hinting, refusals
+from competing._model.chart import ChartsRisk
 from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._saved import file
@@ -45,7 +46,7 @@ def load(path: str | PathLike[str]) -> LoadedModel:
         raise ModelFileError(f"Cannot load {str(path)!r}. {error}") from None
 
 
-class LoadedModel(Hinting):
+class LoadedModel(ChartsRisk, Hinting):
     """A saved model, as :func:`competing.load` returns it.
 
     It predicts, and :func:`competing.validate` takes it.

@@ -40,8 +40,9 @@ def comparisons(
 ) -> Comparisons:
     """Cross the ``values``, the settings of ``at`` and the ``times``; the last vary fastest."""
     design = equation.design
-    high, low = _settings(equation, "values", values), _settings(equation, "reference", reference)
-    fixed = _settings(equation, "at", {} if at is None else at)
+    known = list(equation.spec.columns)
+    high, low = read_settings(known, "values", values), read_settings(known, "reference", reference)
+    fixed = read_settings(known, "at", {} if at is None else at)
     _check_sides(high, low, fixed)
     given = {**high, **fixed}
     cases = [dict(zip(given, each, strict=True)) for each in product(*given.values())]
@@ -98,7 +99,10 @@ def own_times(times: Any, horizons: FloatArray, unit: str | None) -> FloatArray:
 
 def check_variable(equation: Equation, name: Any) -> str:
     """Return the name of a column that the linear predictor uses."""
-    known = list(equation.spec.columns)
+    return _known_variable(list(equation.spec.columns), name)
+
+
+def _known_variable(known: list[str], name: Any) -> str:
     if name not in known:
         raise OptionError(
             f"The model has no variable {name!r}.{suggest(name, known)} Name columns of the data, "
@@ -107,7 +111,8 @@ def check_variable(equation: Equation, name: Any) -> str:
     return str(name)
 
 
-def _settings(equation: Equation, argument: str, given: Any) -> dict[str, list[Any]]:
+def read_settings(known: list[str], argument: str, given: Any) -> dict[str, list[Any]]:
+    """Check a dict of ``known`` variables, and return a list of values for each."""
     if not isinstance(given, Mapping):
         raise OptionError(
             f'{argument} must be a dict of variables and their values, such as {{"age": 60}}; '
@@ -118,7 +123,7 @@ def _settings(equation: Equation, argument: str, given: Any) -> dict[str, list[A
         listed = list(value) if pd.api.types.is_list_like(value) else [value]
         if not listed or any(pd.api.types.is_list_like(x) or pd.isna(x) for x in listed):
             raise OptionError(f"In {argument}, {name!r} needs a value or a list; got {value!r}.")
-        settings[check_variable(equation, name)] = listed
+        settings[_known_variable(known, name)] = listed
     return settings
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,17 @@ from competing._design.rows.subjects import warn_if_paths
 from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.incidence import Incidence
 from competing._hazards.predict.new_rows import RowHazards
+from competing._hazards.predict.nomogram import plot_nomogram
 from competing._hazards.predict.prediction import Prediction, new_hazards
 from competing._hazards.problem import sections_of
+from competing._model.chart import ChartsRisk
 from competing._model.predictor import RiskPredictor
 from competing._report.notes import Note
 from competing._typing import FloatArray
-from competing.errors import EstimationError
+from competing.errors import EstimationError, UnsupportedError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def report_times(
@@ -102,8 +107,8 @@ class HasHazards(Protocol):
     def __hazards__(self) -> Predictor: ...
 
 
-class PredictsFromHazards:
-    """Gives ``predict`` and both hooks to results that have a `Predictor`."""
+class PredictsFromHazards(ChartsRisk):
+    """Gives ``predict``, its charts and both hooks to results that have a `Predictor`."""
 
     _predictor: Predictor
 
@@ -126,6 +131,39 @@ class PredictsFromHazards:
         With ``missing="nan"``, a row with a missing value gets NaN, and is not an error.
         """
         return self._predictor.predict(newdata, times, cause=cause, missing=missing)
+
+    def plot_nomogram(
+        self,
+        times: Any,
+        *,
+        cause: Hashable | None = None,
+        labels: Mapping[Any, str] | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw a nomogram: each variable's points, and the risk by each time for their total.
+
+        The model needs one hazard, as in ``Crr`` and ``Cox``, and terms that each use one variable.
+        Those may be factors, transformations or splines. Interactions, ``tt`` terms and strata are
+        refused: `risk_chart` takes them.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Each time gets a scale of risks.
+        cause, labels
+            As in `risk_chart`.
+        ax : matplotlib.axes.Axes, optional
+            By default, a new figure that is as tall as the scales need.
+        """
+        hazards, level = self._predictor.hazards, self._predictor.level
+        if level == "cause":
+            raise UnsupportedError(
+                "A risk from cause-specific hazards rests on the terms of every cause, so no one "
+                "total of points gives it. Use risk_chart(), or fit Crr or Cox."
+            )
+        hazard = hazards[sections_of(hazards, level).position(cause)]
+        when = as_times(times, unit=hazard.design.outcomes[0].time_unit)
+        return plot_nomogram(hazard, self.__predictor__(), when, labels, ax)
 
     def __hazards__(self) -> Predictor:
         return self._predictor
