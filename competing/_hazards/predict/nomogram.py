@@ -6,7 +6,7 @@ total points fix the linear predictor, and with it the risk.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -90,15 +90,14 @@ def plot_nomogram(
 
 def _require_additive(hazard: FittedHazard) -> None:
     design = hazard.design
-    uses: dict[Hashable, Any] = {name: info.variables for name, info in design.term_info.items()}
-    offsets = cast(Spec, design.encode).offsets
-    uses |= {"the offset": x.bound.columns() for x in offsets if len(set(x.bound.columns())) > 1}
+    uses = [(show(name), set(info.variables)) for name, info in design.term_info.items()]
+    uses += [("the offset", set(x.bound.columns())) for x in cast(Spec, design.encode).offsets]
     reason = None
     if varying := [name for name, info in design.term_info.items() if info.varies]:
         reason = f"The effect of {listing(varying)} changes with time, and its points would too."
-    elif joint := [name for name, variables in uses.items() if len(set(variables)) > 1]:
+    elif joint := [name for name, variables in uses if len(variables) > 1]:
         reason = (
-            f"In {listing(joint)} the points of one variable would depend on another. If they "
+            f"In {joint[0]} the points of one variable would depend on another. If they "
             "form one measure, such as a ratio, make it a column of the data."
         )
     elif design.strata is not None:
