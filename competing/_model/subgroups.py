@@ -191,7 +191,8 @@ class Subgroups:
                 )
             )
         if title is None:
-            title = f"{self._comparison(names)}: effect{fit.event_words(names, self._key)}"
+            event = fit.event_words(names, self._key) or " in subgroups"
+            title = f"{self._comparison(names)}: effect{event}"
         headers = ["Subgroup", journal.estimate_header(fit, alpha), "p for interaction"]
         return effect_table(
             {"": rows},

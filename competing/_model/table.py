@@ -136,6 +136,9 @@ class Tested(Subject):
     def caption(self, name: str, labels: Labels) -> str:
         return f"{name}: {self.fit.caption(labels, self.level)}"
 
+    def null(self, text: str, labels: Labels) -> str:
+        return self.words(text, labels).replace("the km time scale", "the Kaplan-Meier time scale")
+
     def words(self, text: Hashable, labels: Labels) -> str:
         """A hypothesis such as "all terms are zero" is in words already, and names no term."""
         fit, known = self.fit, {}

@@ -85,6 +85,7 @@ def test_the_table_of_a_test():
     assert by_label(table)["Overall"][:2] == [f"{test.statistic:.2f}", "5"]
     assert by_label(table)["Age (spline)"][0] == f"{test.table['statistic'].iloc[1]:.2f}"
     assert "Rows left out for missing values" in table.notes[0]
+    assert "on the Kaplan-Meier time scale" in table.notes[0]
     assert test.table.equals(res.ph_test().table.loc[["recurrence"]])
     assert "Tumour (relapse)" in by_label(res.wald_test_terms().to_table(labels=labels))
     for each in (res.lr_test("size"), res.score_test("size"), res.wald_test()):

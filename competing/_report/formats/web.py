@@ -21,7 +21,7 @@ table { font-size: 0.9em; min-width: 60% }
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0 }
   div { overflow: visible !important }
-  figure, table, tr, tfoot { break-inside: avoid }
+  figure, tr, tfoot { break-inside: avoid }
   tfoot { display: table-row-group }
   .wide, h1:has(+ .wide) { page: turned }
 }
