@@ -201,7 +201,10 @@ class Coefficients:
     def equation(self, cause: Hashable | None) -> Equation:
         """The equation that ``cause=`` names."""
         if not self.equations:
-            raise OptionError("These results do not hold the design that this needs.")
+            raise OptionError(
+                "These results do not hold the design that this needs. Combine their coefficients "
+                'with t_test, as in t_test("10*age").'
+            )
         return self.equations[self.sections.position(cause)]
 
     def equation_with(self, cause: Hashable | None, names: Iterable[Any]) -> Equation:
@@ -229,11 +232,12 @@ class Coefficients:
         return self.sections.key(cause)
 
     def within(self, cause: Hashable | None) -> list[int]:
-        """The positions of the `block`."""
+        """The positions of the `block`, and of any coefficients that it shares with others."""
         key = self.block(cause)
         if key is None or self.index.nlevels == 1:
             return list(range(len(self)))
-        return self.blocks.get(key, [])
+        shared = (int(j) for each in self.equations if each.key == key for j in each.positions)
+        return sorted({*self.blocks.get(key, []), *shared})
 
     def series(self, values: FloatArray, name: str) -> pd.Series:
         return pd.Series(values.copy(), index=self.index.copy(), name=name)

@@ -35,11 +35,10 @@ def rows_of(
     maker, equations = EffectRows(fit, labels, alpha), fit.equations
     if fit.index.nlevels == 1:
         return list(maker.terms(equations[0]) if equations else maker.plain(fit.slopes))
-    kind, rows = fit.kind, []
-    for key, positions in fit.blocks.items():
-        if level is not None and key != level:
-            continue
-        if level is None:
+    kind, rows, chosen = fit.kind, [], set(fit.within(level))
+    blocks = {key: own for key, own in fit.blocks.items() if chosen.issuperset(own)}
+    for key, positions in blocks.items():
+        if list(blocks) != [level]:
             title = f"{kind.capitalize()}: {labels.level(kind, key)}"
             rows.append(Row(title, section=True, key=(key,)))
         own = [each for each in equations if each.key == key]
@@ -141,7 +140,7 @@ class Tested(Subject):
 
     def words(self, text: Hashable, labels: Labels) -> str:
         """A hypothesis such as "all terms are zero" is in words already, and names no term."""
-        fit, known = self.fit, {}
+        fit, known = self.fit, dict[str, str]()
         for each in fit.equations:
             names, design = TermNames(each.design, labels), each.design
             own = {name: names.coefficient(j) for j, name in enumerate(design.names)}

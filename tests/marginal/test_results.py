@@ -149,3 +149,16 @@ def test_labels_stay_text():
     summary = MarginalCox(f"{formula} ~ trt", data, censoring=POOLED).fit().summary()
     assert "<b>" not in summary.as_html() and "&lt;b&gt;a_&amp;" in summary.as_html()
     assert r"a\_\&\textdollar{}" in summary.as_latex()
+
+
+def test_an_endpoint_of_a_common_fit_has_the_common_coefficients_too():
+    common = fit("trt + site").common_fit("trt")
+    own = common.tidy(cause="radiation")
+    assert own.index.tolist() == ["(common)", "radiation", "radiation"]
+    assert common.wald_test_terms(cause="radiation").df == 3
+    rows = [row[0] for row in common.table(cause="radiation").rows]
+    assert rows[:3] == ["Endpoint: (common)", "trt", "Endpoint: radiation"]
+    assert "Endpoint: fracture" not in rows
+    shared = fit().common_fit()
+    assert shared.tidy(cause="fracture").equals(shared.tidy())
+    assert shared.table(cause="fracture").rows == shared.table().rows
