@@ -154,7 +154,8 @@ class HypothesisTest:
         """
         names, subject = Labels(labels), self._subject
         whole = {x: getattr(self, x) for x in ("estimate", "std_err", *_RESULTS)}
-        rows = [("Overall", {name: value for name, value in whole.items() if value is not None})]
+        given = {name: value for name, value in whole.items() if value is not None}
+        rows: list[tuple[str, dict[Any, Any]]] = [("Overall", given)]
         if self.table is not None:
             parts = zip(self.table.index, self.table.to_dict("records"), strict=True)
             found = [(subject.words(key, names), values) for key, values in parts]

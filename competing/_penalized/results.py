@@ -194,7 +194,7 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
         )
         choice = f", chosen by {self._options.folds}-fold cross-validation ({self._rule})"
         free = np.flatnonzero(~np.concatenate([x.net.penalized for x in self._paths.values()]))
-        exempt = list(dict.fromkeys(fit.name(j) for j in free if j in fit.within(cause)))
+        exempt = list(dict.fromkeys(fit.name(j) for j in free.tolist() if j in fit.within(cause)))
         notes = [
             Note(f"Penalty: {self._penalty}, of size {sizes}{choice * (not self._options.alpha)}."),
             *[Note("Not penalised: ", *listed(exempt, len(exempt)), ".")] * bool(exempt),
