@@ -133,4 +133,32 @@ woman = {
     "recent": True,
 }
 print(shared.predict(woman, [3, 5]).round(2))
+
+# %%
+# A clinician without Python needs the model on paper. A risk chart gives the risks of typical
+# patients, and saves as a table for Word.
+labels = {
+    "time": "Years",
+    "age": "Age",
+    "size": "Tumour size",
+    "grade": "Grade",
+    "nodes": "Positive nodes",
+    "pgr": "Progesterone receptors, fmol/l",
+    "recent": "Surgery since 1990",
+}
+values = {
+    "size": ["20 mm or less", "21 to 50 mm", "Over 50 mm"],
+    "age": [40, 55, 70],
+    "nodes": [0, 2, 5, 10],
+}
+at = {"grade": "Grade 3", "pgr": 40, "recent": True}
+chart = shared.risk_chart(values, 5, at=at, labels=labels)
+chart.save(Path(folder.name, "chart.docx"))
+print(chart)
 folder.cleanup()
+
+# %%
+# A nomogram serves for any patient. Read her points for each variable from the top line, add them
+# up, and read her risks under that total. It is drawn from the fit, which knows each variable's
+# values.
+ax = final.plot_nomogram([3, 5], labels=labels)

@@ -68,6 +68,13 @@ def time_lost(a):
     return getattr(a.results, [*names, "time_lost"][0])(*a.which, horizon=a.times[-1])
 
 
+def risk_chart(a, **options):
+    chart, patient = a.results.risk_chart, a.new.to_dict("records")[0]
+    values = {ARM: [CONTROL[ARM], TREATED[ARM]], "bio_marker": a.new["bio_marker"]}
+    at = {x: patient[x] for x in a.results.__predictor__().columns if x not in values}
+    return chart(values, a.times, at=at, **a.cause, **options)
+
+
 def in_first_unit(a, frame):
     times = frame.columns.intersection(["estimate", "std_err", "lower", "upper"])
     return frame.assign(**{name: frame[name] / a.unit for name in times})
@@ -107,6 +114,7 @@ TABLES = {
     "time_lost table": lambda a, **k: time_lost(a).table(**k),
     "ph_test table": lambda a, **k: a.results.ph_test(**a.cause).to_table(**k),
     "logrank_test table": lambda a, **k: a.results.logrank_test(*a.which).to_table(**k),
+    "risk_chart": risk_chart,
     "subgroups table": lambda a, **k: subgroups(a).table(**k),
     "validate table": lambda a, **k: validation(a).table(**k),
 }
@@ -133,6 +141,7 @@ PLOTS = {
     "plot_hazard_ratio": _method("plot_hazard_ratio", "bio_marker"),
     "plot_schoenfeld": _method("plot_schoenfeld", "bio_marker"),
     "plot_baseline": _method("plot_baseline"),
+    "plot_nomogram": lambda a, **k: a.results.plot_nomogram(a.times, **a.cause, **k),
     "plot_path": _method("plot_path"),
     "difference plot": lambda a, **k: a.results.difference(*a.which).plot(**k),
     "prediction plot": lambda a, **k: prediction(a).plot(**k),
