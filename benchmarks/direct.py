@@ -1,5 +1,6 @@
 """Direct regression with standard errors, on simulated data with five covariates."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,9 @@ def subjects(n):
 
 
 def fit(data, times=0.5, link="logit", **options):
-    return DirectRegression(FORMULA, data, times=times, link=link, **options).fit().bse
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The fitted time lost")  # A few extreme rows pass it.
+        return DirectRegression(FORMULA, data, times=times, link=link, **options).fit().bse
 
 
 @benchmark("direct")

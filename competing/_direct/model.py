@@ -197,5 +197,4 @@ class DirectRegression(Regression):
             time_lost=self._estimand == "time-lost",
         )
         check_estimable(problem, design.names)
-        name, notes = strata and strata.name, () if censoring is None else censoring.notes
-        return Study(problem, design, order, options, name, notes)
+        return Study(problem, design, order, options, censoring)

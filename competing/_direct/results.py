@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -18,17 +18,17 @@ from competing._direct.saving import DIRECT
 from competing._inference.constraints import Constraints
 from competing._inference.results import HypothesisTest, about
 from competing._inference.wald import wald_statistic
+from competing._model.chart import ChartsRisk
 from competing._model.coefficients import Coefficients, Measure
 from competing._model.equations import Equation
 from competing._model.facts import name_unit
-from competing._model.names import clock_label
+from competing._model.names import listed
 from competing._model.options import FitOptions
 from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._model.sections import Sections
 from competing._model.table import Tested
-from competing._report.labels import Labels
-from competing._report.notes import Note, Variable, warn_of
+from competing._report.notes import Note, Time, Variable, warn_of
 from competing._saved.kind import Kind
 from competing._saved.model import Savable
 from competing._typing import BoolArray, FloatArray, IntArray
@@ -52,22 +52,21 @@ MEASURES = {
 class Study:
     """A problem, and its way back to the data: its row i is the design's ``order[i]``.
 
-    ``strata`` names those of censoring, and ``notes`` are what was noticed in that formula.
+    ``censoring`` is the design of that formula, if one was given.
     """
 
     problem: Problem
     design: Design
     order: IntArray
     options: FitOptions
-    strata: str | None
-    notes: tuple[Note, ...]
+    censoring: Design | None
 
     def covariance(self, problem: Problem, solution: Solution) -> tuple[FloatArray, str]:
         units = problem.units.take(np.argsort(self.order))
         return covariance(problem, solution, self.options, partial(name_unit, self.design, units))
 
 
-class DirectRegressionResults(RegressionResults, Savable):
+class DirectRegressionResults(ChartsRisk, RegressionResults, Savable):
     """A fitted direct regression, as :meth:`DirectRegression.fit` returns it.
 
     ``params`` has an intercept for each time, and then the coefficients, on the scale of the link.
@@ -206,22 +205,19 @@ class DirectRegressionResults(RegressionResults, Savable):
         return DIRECT, (self._fit, self._fitted)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class _DirectCoefficients(Coefficients):
+    """The cautions ``of_censoring`` are doubts, which a table of subgroups lists for each fit."""
+
+    of_censoring: Sequence[Note]
+
+    def doubts(self) -> list[Note]:
+        return [*super().doubts(), *self.of_censoring]
+
     def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
         """The variance of a risk shrinks with a group's events, unlike a log hazard ratio's."""
         remedy = "Merge small groups if you can, or report their counts without a test."
         return self.few_events(tested, remedy=remedy)
-
-
-@dataclass(frozen=True)
-class _Clock:
-    """The scale of time in brackets, as a part of a note, if the user has words for it."""
-
-    outcome: Outcome = field(compare=False)
-
-    def words(self, labels: Labels) -> str:
-        named = self.outcome.time_name in labels or "time" in labels
-        return f" ({clock_label(self.outcome, labels)})" * named
 
 
 def _up_to(outcome: Outcome, problem: Problem, horizon: float) -> dict[str, Any]:
@@ -248,8 +244,9 @@ def _coefficients(study: Study, solution: Solution, fitted: Fitted) -> Coefficie
     cut = _up_to(outcome, problem, times[-1])
     equation = Equation(fitted.sections.keys[0], design, positions, horizons=times, **cut)
     matrix, variance_name = study.covariance(problem, solution)
-    censoring = "one curve" if study.strata is None else f"by {study.strata}"
-    notes = [*_notes(study, fitted), *censoring_notes(problem, design)]
+    strata = study.censoring and study.censoring.strata
+    censoring = "one curve" if strata is None else f"by {strata.name}"
+    notes, cautions = list(_notes(study, fitted)), list(censoring_notes(problem, design))
     warn_of(notes)
     failed = np.sum((outcome.status > 0) & (outcome.time <= times[-1]))
     return _DirectCoefficients.of(
@@ -276,19 +273,19 @@ def _coefficients(study: Study, solution: Solution, fitted: Fitted) -> Coefficie
             ("Link", problem.link),
             ("Censoring", censoring),
         ],
-        own_notes=[*notes, *study.notes],
+        own_notes=[*notes, *cautions, *(study.censoring.notes if study.censoring else ())],
+        of_censoring=cautions,
         choices={"models for censoring": censoring, "times": times.tolist()},
     )
 
 
 def _notes(study: Study, fitted: Fitted) -> Iterator[Note]:
     design, times = study.design, fitted.times
-    within = (
-        () if study.strata is None else (", found within each level of ", Variable(study.strata))
-    )
+    groups = [] if study.censoring is None else [*map(Variable, study.censoring.encode.columns)]
+    within = (", found within groups of ", *listed(groups)) * bool(groups)
     yield Note("The outcome is the Aalen-Johansen pseudo-value", *within, ".")
-    last = _time_words(times[-1:], fitted.time_unit)
-    yield Note(f"Events are counted up to {last}", _Clock(design.outcomes[0]), ".")
+    last = Time(float(times[-1]), design.outcomes[0].time_name, fitted.time_unit)
+    yield Note("Events are counted up to ", last, ".")
     if len(times) > 1 and design.names:
         yield Note(
             "Each effect is taken to be the same at all these times.",

@@ -83,6 +83,14 @@ def test_censoring_that_differs_by_a_covariate(weights):
     assert "differs" not in str(fit(data=data, weights=weights, censoring="~ strata(trt)").table())
 
 
+def test_censoring_that_differs_by_a_subgroup_is_in_its_table():
+    data = trial(1000).eval("late = site > 20")
+    data = closed(data, np.random.default_rng(1).exponential(np.where(data["late"], 3, 100)))
+    with pytest.warns(DataWarning, match="Censoring differs"):
+        table = model(data=data).subgroups("trt", "late").table(labels={"late": "Late entry"})
+    assert table.notes[-1].startswith("Subgroups of Late entry. Censoring differs by Late entry")
+
+
 def test_censoring_at_or_after_the_horizon_draws_no_caution():
     data = closed(DATA, np.where(DATA["trt"], 3, 99))
     assert_allclose(fit(data=data).params, fit().params)

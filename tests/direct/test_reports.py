@@ -83,7 +83,14 @@ def test_events_are_counted_up_to_the_last_time():
     res = fit(times=[2, 3], censoring="~ strata(stage)")
     table = res.table(labels={"time": "Years", "stage": "Stage"})
     assert table.rows[-1][1:3] == ["300", str(len(DATA.query("cause == 1 and time <= 3")))]
-    assert "each level of Stage. Events are counted up to time 3 (Years)." in table.notes[0]
+    assert "groups of Stage. Events are counted up to 3 years." in table.notes[0]
+
+
+def test_a_risk_chart():
+    res = fit(times=[2, 4], link="logit")
+    chart = res.risk_chart({"trt": [0, 1]}, 4, at={"x": 0.5}, digits=1)
+    risks = res.predict({"trt": [0, 1], "x": [0.5, 0.5]})[4]
+    assert [row[-1].rstrip("%") for row in chart.rows] == [f"{100 * x:.1f}" for x in risks]
 
 
 def test_a_subgroup_keeps_the_models_options():
