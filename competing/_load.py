@@ -17,11 +17,11 @@ from competing._model.results import RegressionResults
 from competing._saved import file
 from competing._saved.fields import Field
 from competing._saved.from_hazards import FINE_GRAY, cause_specific
-from competing._saved.kind import Kind, Pooled, Saved
+from competing._saved.kind import Kind, PooledKind, Saved
 from competing.errors import CompetingError, ModelFileError
 
 _SINGLE: list[Kind] = [FINE_GRAY, cause_specific(CauseSpecificIncidence), DIRECT]
-KINDS: Mapping[str, Kind] = {kind.name: kind for kind in [*_SINGLE, *map(Pooled, _SINGLE)]}
+KINDS: Mapping[str, Kind] = {kind.name: kind for kind in [*_SINGLE, *map(PooledKind, _SINGLE)]}
 
 
 def load(path: str | PathLike[str]) -> LoadedModel:

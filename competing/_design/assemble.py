@@ -45,8 +45,8 @@ from competing._design.terms.variables import (
     Crossing,
     Factor,
     Numeric,
-    Values,
     Variable,
+    VariableValues,
     cross,
     is_rowwise,
     learn,
@@ -174,7 +174,7 @@ class _Builder:
         self.notes: list[Note] = []
         self.not_rowwise: list[str] = []
         self.variables: dict[Key, Variable] = {}
-        self.values: dict[Key, Values] = {}
+        self.values: dict[Key, VariableValues] = {}
         self.partitions: dict[Expression, tuple[Factor, IntArray]] = {}
         self.imputed: dict[str, str] = {}
         self.products: list[Product] = []
@@ -274,7 +274,7 @@ class _Builder:
                     Note(advice=f"{name} = {value:.10g} comes from the calling code.")
                 )
 
-    def _check_rowwise(self, variable: Numeric | Factor, values: Values) -> None:
+    def _check_rowwise(self, variable: Numeric | Factor, values: VariableValues) -> None:
         bound, table = variable.bound, self.table
         if bound.is_elementwise():
             return
@@ -289,7 +289,7 @@ class _Builder:
     def _learn(self, key: Key) -> None:
         if isinstance(key, Strata):
             self.variables[key], grouping = self._cross(key.variables)
-            self.values[key] = Values([grouping.codes])
+            self.values[key] = VariableValues([grouping.codes])
             return
         variable, values = learn_covariate(self.bounds[key], self.table)
         self.variables[key], self.values[key] = variable, values
@@ -304,7 +304,7 @@ class _Builder:
                 factor, codes = self.partitions[each] = learn_partition(
                     self.bounds[each], self.table
                 )
-                self._check_rowwise(factor, Values([codes]))
+                self._check_rowwise(factor, VariableValues([codes]))
         return cross([self.partitions[each] for each in dict.fromkeys(expressions)])
 
     def _cluster(self) -> Grouping | None:
@@ -323,15 +323,15 @@ class _Builder:
             )
         return groups
 
-    def _offset(self, expression: Expression) -> tuple[Numeric, Values]:
+    def _offset(self, expression: Expression) -> tuple[Numeric, VariableValues]:
         variable = Numeric(self.bounds[expression], ("",), False)
         result = learn(variable.bound, self.table)
         if not isinstance(result, np.ndarray) or result.dtype.kind == "m":
             raise DataError(f"offset({expression.text}) must be one column of plain numbers.")
         column = as_numbers(result, expression.text, self.table.index)
         require_finite(column, expression.text, self.table.index)
-        self._check_rowwise(variable, Values([column]))
-        return variable, Values([column])
+        self._check_rowwise(variable, VariableValues([column]))
+        return variable, VariableValues([column])
 
     def _lay_out(
         self, terms: Sequence[Term], events: Sequence[Outcome], cause: Hashable | None

@@ -56,7 +56,7 @@ class Kind(Protocol):
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledKind:
     """The `Kind` whose risks are the mean of several fits' of another, one for each imputation."""
 
     kind: Kind

@@ -17,7 +17,7 @@ from competing._saved import file
 from competing._saved.fields import Field
 from competing._saved.from_hazards import kind_of
 from competing._saved.hazard import unfaithful
-from competing._saved.kind import Kind, Pooled, Saved
+from competing._saved.kind import Kind, PooledKind, Saved
 from competing._saved.subjects import LEAST
 from competing.errors import DataWarning, ModelFileError, OptionError, UnsupportedError
 
@@ -87,7 +87,7 @@ def saving_pooled(fits: Sequence[object]) -> tuple[Kind, Any]:
             "Fits of this model cannot be saved, so neither can their pooled fit. Save its "
             "table() or its tidy() frame."
         )
-    return Pooled(parts[0][0]), [source for _, source in parts]
+    return PooledKind(parts[0][0]), [source for _, source in parts]
 
 
 def _some_subjects(fit: RiskPredictor, count: int) -> pd.DataFrame:

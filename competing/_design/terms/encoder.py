@@ -18,7 +18,7 @@ from competing._design.formula.parser import Term
 from competing._design.messages import describe_rows, show, warn_of_new_rows
 from competing._design.terms.label_checks import check_new_labels, require_known_labels
 from competing._design.terms.matrix import Key, Product, fill
-from competing._design.terms.variables import Crossing, Factor, Numeric, Values, Variable
+from competing._design.terms.variables import Crossing, Factor, Numeric, Variable, VariableValues
 from competing._design.types import Grouping, NewRows, TermInfo
 from competing._options import check_choice
 from competing._typing import BoolArray, FloatArray
@@ -156,7 +156,7 @@ def _depends_on_other_rows(text: str) -> FormulaError:
     )
 
 
-def sum_offsets(offsets: Sequence[Values]) -> FloatArray | None:
+def sum_offsets(offsets: Sequence[VariableValues]) -> FloatArray | None:
     """The total of a formula's offsets, if it has any."""
     return np.sum([each.columns[0] for each in offsets], axis=0) if offsets else None
 

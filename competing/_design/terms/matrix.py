@@ -14,7 +14,7 @@ from competing._design.data.values import require_finite
 from competing._design.formula.parser import Strata, Term
 from competing._design.formula.syntax import Expression
 from competing._design.limits import check_memory, check_width
-from competing._design.terms.variables import Numeric, Values, Variable, coding
+from competing._design.terms.variables import Numeric, Variable, VariableValues, coding
 from competing._typing import FloatArray
 from competing.errors import DataError
 
@@ -117,7 +117,9 @@ def _parts(key: Key, variable: Variable, reduced: bool) -> list[Part]:
     return [Part(key, key.text + suffix, 0, level) for suffix, level in pairs]
 
 
-def fill(products: Sequence[Product], values: Mapping[Key, Values], index: pd.Index) -> FloatArray:
+def fill(
+    products: Sequence[Product], values: Mapping[Key, VariableValues], index: pd.Index
+) -> FloatArray:
     """The C-ordered matrix, written in blocks of rows that stay in the processor's cache."""
     n, width = len(index), len(products)
     check_memory(n, width, 8 * n * width)

@@ -15,7 +15,7 @@ from competing._design.expressions.names import bind
 from competing._design.formula.caller import Path, Snapshot
 from competing._design.formula.library import unwrap
 from competing._design.formula.syntax import Expression
-from competing._design.terms.variables import Values, is_rowwise
+from competing._design.terms.variables import VariableValues, is_rowwise
 from competing._typing import FloatArray, IntArray
 from competing.errors import CompetingError, DataError, FormulaError
 
@@ -88,10 +88,10 @@ def learn_function(
 def _require_pointwise(
     term: str, function: Callable[..., FloatArray], values: FloatArray, *arguments: FloatArray
 ) -> None:
-    def on_rows(rows: IntArray) -> Values:
-        return Values(list(function(*(argument[rows] for argument in arguments)).T))
+    def on_rows(rows: IntArray) -> VariableValues:
+        return VariableValues(list(function(*(argument[rows] for argument in arguments)).T))
 
-    if not is_rowwise(on_rows, Values(list(values.T))):
+    if not is_rowwise(on_rows, VariableValues(list(values.T))):
         raise FormulaError(
             f"In {term}, the value at one time depends on which other values are passed with it, "
             "as with a mean, a rank or knots at quantiles. Use fixed numbers, or center(t) or "

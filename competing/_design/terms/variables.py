@@ -33,7 +33,7 @@ from competing.errors import CompetingError, DataError, DataWarning, FormulaErro
 
 
 @dataclass(frozen=True)
-class Values:
+class VariableValues:
     """A variable's numeric columns, or a factor's codes as its one column.
 
     Row i is at ``rows[i]`` if that is set, which spares a copy of the caller's columns.
@@ -63,7 +63,7 @@ class Numeric:
     suffixes: tuple[str, ...]
     is_duration: bool
 
-    def encode(self, table: DataSource) -> Values:
+    def encode(self, table: DataSource) -> VariableValues:
         """The columns for new rows."""
         result = self.bound.evaluate(table)
         values = _numeric_values(result, self.bound.text, table.index)
@@ -82,7 +82,7 @@ class Factor:
     levels: pd.Index
     contrasts: Coding | None = None
 
-    def encode(self, table: DataSource) -> Values:
+    def encode(self, table: DataSource) -> VariableValues:
         """The fitted codes of new rows."""
         name = self.bound.text
         codes, levels = factorize(_single(self.bound.evaluate(table), name).values, name)
@@ -93,7 +93,7 @@ class Factor:
                 f"{describe_rows(table.index, unknown[codes])} of newdata, a level that the fit "
                 f"did not have. The fitted levels are {listing(self.levels)}."
             )
-        return Values([position[codes]])
+        return VariableValues([position[codes]])
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Crossing:
         """The factors' names."""
         return ", ".join(factor.bound.text for factor in self.factors)
 
-    def encode(self, table: DataSource) -> Values:
+    def encode(self, table: DataSource) -> VariableValues:
         """The fitted codes of new rows."""
         codes = self.factors[0].encode(table).columns[0]
         for factor, keys in zip(self.factors[1:], self.keys, strict=True):
@@ -124,7 +124,7 @@ class Crossing:
                     f"The combination of {self.name} in {describe_rows(table.index, codes < 0)} "
                     f"of newdata is not a fitted stratum. Those are {listing(self.levels)}."
                 )
-        return Values([codes])
+        return VariableValues([codes])
 
 
 Variable = Numeric | Factor | Crossing
@@ -146,12 +146,12 @@ def learn(bound: Bound, table: DataSource) -> Column | Declared | dict[str, Colu
     return result
 
 
-def learn_covariate(bound: Bound, table: DataSource) -> tuple[Numeric | Factor, Values]:
+def learn_covariate(bound: Bound, table: DataSource) -> tuple[Numeric | Factor, VariableValues]:
     """Numbers and booleans are numeric. Text, categories and ``C()`` are factors."""
     if bound.expression.is_column:
         column = table.whole(bound.text)[0]
         if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
-            return Numeric(bound, ("",), False), Values([column], table.rows)
+            return Numeric(bound, ("",), False), VariableValues([column], table.rows)
     result = learn(bound, table)
     if not isinstance(result, Declared) or bound.plain_column() is None:
         warn_if_labelled_numbers(bound, table)
@@ -159,7 +159,7 @@ def learn_covariate(bound: Bound, table: DataSource) -> tuple[Numeric | Factor, 
         suffixes = tuple(f"[{key}]" for key in result)
     elif isinstance(result, Declared) or kind_of(result) == "O":
         factor, codes = learn_factor(bound, table, result)
-        return factor, Values([codes])
+        return factor, VariableValues([codes])
     else:
         suffixes = ("",)
     values = _numeric_values(result, bound.text, table.index)
@@ -234,7 +234,9 @@ def _prefixed(factor: Factor) -> np.ndarray[Any, Any]:
 
 @quiet_encoding()
 def is_rowwise(
-    encode: Callable[[IntArray], Values], fitted: Values, among: IntArray | None = None
+    encode: Callable[[IntArray], VariableValues],
+    fitted: VariableValues,
+    among: IntArray | None = None,
 ) -> bool:
     """Whether the extreme rows, each taken alone, get the values that they had among all rows.
 
@@ -283,9 +285,9 @@ def _is_duration(result: Any) -> bool:
 
 def _numeric_values(
     result: Column | Declared | dict[str, Column], name: str, index: pd.Index
-) -> Values:
+) -> VariableValues:
     parts = result.values() if isinstance(result, dict) else [_single(result, name).values]
     columns = [as_numbers(part, name, index) for part in parts]
     for column in columns:
         require_finite(column, name, index)
-    return Values(columns)
+    return VariableValues(columns)
