@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from competing import CauseSpecificCox, Crr, pool
+from competing import AdjustedCumInc, CauseSpecificCox, Crr, CumInc, pool
 from competing.errors import FewEventsWarning, SeparationWarning
 from validation import Row, Target, mean, rate, study
 
@@ -216,22 +216,25 @@ def firth_limits(run):
         yield Row(name, "Prediction", rate(draws["curve"].dropna()))
 
 
-def imputed(rng, n=300, m=5):
-    x, z = rng.normal(size=(2, n))
-    data = subdistribution(rng, 0.5 * x, 0.5, rng.uniform(0, 4, n)).assign(x=x, z=z)
-    first = data["cause"] == 1
-    known = np.column_stack([np.ones(n), z, first, data["time"], first * data["time"]])
+def imputations(rng, data, m=5):
+    """Lose 30% of x, and impute it from z and the outcome by Bayesian linear regression."""
+    n, x, first = len(data), data["x"].to_numpy(), data["cause"] == 1
+    known = np.column_stack([np.ones(n), data["z"], first, data["time"], first * data["time"]])
     known = np.column_stack([known, data["cause"] == 2, (data["cause"] == 2) * data["time"]])
     lost = rng.random(n) < 0.3
     inverse = np.linalg.inv(known[~lost].T @ known[~lost])
     slopes = inverse @ known[~lost].T @ x[~lost]
     squares = np.sum((x - known @ slopes)[~lost] ** 2)
-    fits = []
     for _ in range(m):
         sd = np.sqrt(squares / rng.chisquare((~lost).sum() - len(slopes)))
         drawn = known @ rng.multivariate_normal(slopes, sd**2 * inverse) + sd * rng.normal(size=n)
-        frame = data.assign(x=np.where(lost, drawn, x))
-        fits.append(Crr("Surv(time, cause) ~ x + z", frame).fit())
+        yield data.assign(x=np.where(lost, drawn, x))
+
+
+def imputed(rng, n=300):
+    x, z = rng.normal(size=(2, n))
+    data = subdistribution(rng, 0.5 * x, 0.5, rng.uniform(0, 4, n)).assign(x=x, z=z)
+    fits = [Crr("Surv(time, cause) ~ x + z", frame).fit() for frame in imputations(rng, data)]
     res = pool(fits)
     curve = res.get_prediction({"x": [1], "z": [0]}, [1]).summary_frame().iloc[0]
     risk = 1 - (1 + 0.5 * np.expm1(-1)) ** np.exp(0.5)
@@ -255,4 +258,45 @@ def imputation(run):
     yield Row("5 imputations", "Bias", mean(draws.pop("error")))
     for name in draws:
         target = None if name == "One imputation" else COVERS
+        yield Row("5 imputations", name, rate(draws[name]), target)
+
+
+def imputed_to_the_end(rng, n=400):
+    x = rng.normal(size=n)
+    z = (rng.random(n) < special.expit(0.7 * x)).astype(int)
+    data = subdistribution(rng, 0.5 * x, 0.5, rng.uniform(0, 4, n)).assign(x=x, z=z)
+    frames, both = list(imputations(rng, data)), "Surv(time, cause) ~ x + z"
+    crude = [CumInc("Surv(time, cause) ~ I(x > 0)", frame).fit() for frame in frames]
+    weighted = AdjustedCumInc(both, treatment="z", method="weighted")
+    adjusted = pool(map(weighted.fit, frames))
+    res = pool([Crr(both, frame).fit() for frame in frames])
+    grid = special.ndtri((np.arange(2000) + 0.5) / 2000)
+    risks = 1 - (1 + 0.5 * np.expm1(-1)) ** np.exp(0.5 * grid)
+    high, low = risks[grid > 0].mean(), risks[grid < 0].mean()
+
+    def holds(frame, value):
+        return frame["lower"].iloc[-1] < value < frame["upper"].iloc[-1]
+
+    return {
+        "Crude curve": holds(pool(crude).tidy([1], cause=1), high),
+        "Crude ratio": holds(pool(crude).ratio(1).summary_frame([1]), high / low),
+        "Adjusted curve": holds(adjusted.tidy([1], cause=1), risks.mean()),
+        "Adjusted difference": holds(adjusted.difference(1).summary_frame([1]), 0),
+        "ph_test": res.ph_test().pvalue > 0.05,
+        "Interaction": res.subgroups("z", "I(x > 0)").tidy()["interaction_pvalue"].iloc[-1] > 0.05,
+    }
+
+
+@study("imputation-curves", "Pooled curves, and pooled checks of a regression")
+def imputation_curves(run):
+    """1,000 simulated samples of 400, imputed as above. The covariate also raises the chance of a
+    treatment that has no effect. The crude curves are for groups cut from the imputed covariate at
+    0, and the adjusted curves are weighted for it. Their figures are the coverage of 95% limits at
+    time 1. The last two columns say how often a test at 5% accepts a true hypothesis: proportional
+    hazards, and the same treatment effect in the two groups. Both tests are conservative here,
+    because the imputation model assumes what they test.
+    """
+    draws = run.replicate(imputed_to_the_end, samples=1000, small=3)
+    for name in draws:
+        target = Target(low=0.93) if name in ("ph_test", "Interaction") else COVERS
         yield Row("5 imputations", name, rate(draws[name]), target)

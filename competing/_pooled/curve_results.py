@@ -155,7 +155,7 @@ class PooledMeanCountResults(_Pooled, MeanCountResults):
         """
         raise UnsupportedError(_NO_TEST)
 
-    def plot_histories(self, **options: Any) -> NoReturn:
+    def plot_histories(self, *, labels: Any = None, ax: Any = None, **options: Any) -> NoReturn:
         """Raise an error: subjects belong to one imputation.
 
         :meta private:
