@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import at_most, benchmark, peak_memory, seconds
-from benchmarks.regression import fit, sample
-from competing import CauseSpecificCox, CumInc
+from benchmarks.regression import TERMS, fit, sample
+from competing import CauseSpecificCox, Crr, CumInc
 
 
 def calls(data):
@@ -43,6 +43,20 @@ def after_fit(small):
     data["level"] = pd.Categorical(np.random.default_rng(0).integers(levels, size=len(data)))
     ours = seconds(partial(fit, data, "+ level"), repeat=2)
     yield at_most(f"A fit with a {levels}-level factor, over a plain fit", ours, plain, target=60)
+
+
+@benchmark("firth-effect")
+def firth_effect(small):
+    """Each time has its own profile of the penalised likelihood. There are 10 covariates."""
+    from matplotlib.figure import Figure
+
+    data = sample(240)
+    plain = seconds(partial(fit, data), repeat=3 if small else 50)
+    res = Crr(f"Surv(time, cause) ~ {TERMS} + tt(z2, log(t))", data).fit(method="firth")
+    times = np.quantile(data["time"], [0.25, 0.5, 0.75])
+    ours = seconds(lambda: res.plot_effect("z2", times=times, ax=Figure().subplots()))
+    label = "plot_effect after Firth with tt(), at 3 times, over a fit of 240"
+    yield at_most(label, ours, plain, target=200)
 
 
 @benchmark("after-fit-growth")

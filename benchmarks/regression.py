@@ -1,11 +1,14 @@
 """Crr and CauseSpecificCox, from formula and frame to standard errors, with 10 covariates."""
 
+import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
+import competing
 from benchmarks import (
     at_most,
     benchmark,
@@ -75,10 +78,27 @@ def million(small):
 
 @benchmark("crr-small")
 def few_rows(small):
-    """Simulations and screens repeat such a fit, whose time is nearly all fixed costs."""
+    """Simulations and screens repeat such a fit, whose time is nearly all fixed costs.
+
+    To compare with release 0.2.0, name a folder that holds it in ``COMPETING_RELEASE``.
+    """
     data, repeat = sample(200), 3 if small else 200
     ours, peer = seconds(partial(fit, data), repeat=repeat), comprisk_seconds(data, repeat)
     yield faster("comprisk (no sandwich) over Crr, 200 rows", ours, peer)
+    release = os.environ.get("COMPETING_RELEASE")
+    here = small_fit_seconds(Path(competing.__file__).parents[1], repeat) if release else ours
+    before = small_fit_seconds(Path(release), repeat) if release else None
+    yield faster("Release 0.2.0 over Crr, 200 rows", here, before, target=2)
+
+
+def small_fit_seconds(package, repeat):
+    """The least time of a fit, in a process that imports the package from this folder."""
+    code = (
+        f"import sys; sys.path[:0] = {[str(package), str(Path(__file__).parents[1])]}; "
+        "from benchmarks.regression import fit, sample, seconds; data = sample(200); "
+        f"print(seconds(lambda: fit(data), repeat={repeat}))"
+    )
+    return float(subprocess.check_output([sys.executable, "-c", code]))
 
 
 @benchmark("crr-mets")

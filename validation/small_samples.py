@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from competing import AdjustedCumInc, CauseSpecificCox, Crr, CumInc, pool
-from competing.errors import FewEventsWarning, SeparationWarning
+from competing.errors import ExtremeWeightsWarning, FewEventsWarning, SeparationWarning
 from validation import Row, Target, mean, rate, study
 
 COVERS = Target(0.93, 0.97)
@@ -268,7 +268,9 @@ def imputed_to_the_end(rng, n=400):
     frames, both = list(imputations(rng, data)), "Surv(time, cause) ~ x + z"
     crude = [CumInc("Surv(time, cause) ~ I(x > 0)", frame).fit() for frame in frames]
     weighted = AdjustedCumInc(both, treatment="z", method="weighted")
-    adjusted = pool(map(weighted.fit, frames))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ExtremeWeightsWarning)
+        adjusted = pool(map(weighted.fit, frames))
     res = pool([Crr(both, frame).fit() for frame in frames])
     grid = special.ndtri((np.arange(2000) + 0.5) / 2000)
     risks = 1 - (1 + 0.5 * np.expm1(-1)) ** np.exp(0.5 * grid)

@@ -142,7 +142,9 @@ class Likelihood:
             else:
                 weight, totals, means = self.failures, at_risk, mean
             exposure = hazard if efron is None else efron.hazard
-            second = reduce(np.add, (risk.second_moment(exposure) for risk in risks))
+            second = np.zeros((0, 0))  # for Kaplan-Meier's model of censoring
+            if len(params):
+                second = reduce(np.add, (risk.second_moment(exposure) for risk in risks))
             information = second - gram(means, weight)
             if efron is not None:
                 information -= gram(self._tied_values, efron.spared)

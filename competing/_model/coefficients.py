@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -523,9 +523,15 @@ def coefficient_index(
     """Label coefficients by term, or by (``level``, term)."""
     terms = [name for own in names for name in own]
     if level is None:
-        return pd.Index(terms, name="term")
+        return _term_index(tuple(terms)).copy()
     repeated = [key for key, own in zip(keys, names, strict=True) for _ in own]
     return pd.MultiIndex.from_arrays([repeated, terms], names=[level, "term"])
+
+
+@lru_cache(maxsize=16)
+def _term_index(terms: tuple[str, ...]) -> pd.Index:
+    """Simulations repeat a formula, and an index of text takes a twentieth of a small fit."""
+    return pd.Index(list(terms), name="term")
 
 
 def formula_of(keys: Sequence[Hashable], designs: Sequence[Design]) -> str | dict[Hashable, str]:

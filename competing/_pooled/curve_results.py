@@ -77,7 +77,7 @@ class PooledCumIncResults(_Pooled, CurveResults):
     >>> frames = [data.fillna({"hgb": value}) for value in (11.0, 14.0)]  # two crude imputations
     >>> res = pool([CumInc("Surv(time, cause) ~ I(hgb < 12)", frame).fit() for frame in frames])
     >>> res.n_imputations, res.difference(2).summary_frame([60])["estimate"].round(2).item()
-    (2, 0.29)
+    (2, 0.25)
     """
 
     def __repr__(self) -> str:

@@ -109,7 +109,9 @@ class DataSource:
         pandas then takes the first column as the index, and moves the others under the wrong names.
         """
         frame, index = self.container.frame, self.container.index
-        if frame is None or not frame.size or any(name is not None for name in index.names):
+        if frame is None or (isinstance(index, pd.RangeIndex) and index.start == 0 < index.step):
+            return
+        if not frame.size or any(name is not None for name in index.names):
             return
         if index.dtype.kind == "i" and index.is_monotonic_increasing and index.is_unique:
             is_filtered = index[-1] - index[0] >= len(index)
