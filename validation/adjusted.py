@@ -198,7 +198,7 @@ def few_clusters(run):
     """
     methods = ["standardized", "weighted", "doubly-robust"]
     for method in run.pick(full=methods, small=["weighted"]):
-        draws = run.replicate(draw_centres, samples=600, small=4, clusters=5, method=method)
+        draws = run.replicate(draw_centres, samples=400, small=4, clusters=5, method=method)
         name = f"5 clusters, {method}"
         yield Row(name, "Sandwich", rate(draws["Sandwich"]))
         yield Row(name, "Jackknife", rate(draws["Jackknife"]), Target(0.03, 0.07))

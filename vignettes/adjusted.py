@@ -20,7 +20,7 @@ import pandas as pd
 from competing import AdjustedCumInc, CumInc, datasets
 
 data = datasets.load_rotterdam()
-outcome = "Surv(time, cause, censored='censored')"
+outcome = "Surv(time, cause)"
 crude = CumInc(f"{outcome} ~ hormon", data).fit()
 print(crude.difference("recurrence").summary_frame([5]).round(3))
 
@@ -33,20 +33,30 @@ print(pd.crosstab(data["nodes"] > 0, data["hormon"]))
 # -----------------------
 # So the data cannot say what the therapy would do for a woman with no positive nodes, nor for the
 # whole cohort, which is the default ``estimand="ate"``. They can say what it did for those who got
-# it: ``estimand="att"``. The fit takes a Cox model for each cause, predicts each treated woman's
-# risk with and without the therapy, and averages.
+# it: ``estimand="att"``, with ``treated=`` to name their level. The fit takes a Cox model for each
+# cause, predicts each treated woman's risk with and without the therapy, and averages.
 data["positive"] = data["nodes"] > 0
 formula = (
     f"{outcome} ~ hormon + age + meno + size + grade + positive + log(nodes + 1) + log(pgr + 1)"
     " + chemo + year"
 )
-res = AdjustedCumInc(formula, data, treatment="hormon", estimand="att").fit()
-labels = {"hormon": "Hormonal therapy", **{("time", t): f"{t} years" for t in (2, 5, 10)}}
-print(res.table([2, 5, 10], cause="recurrence", labels=labels))
+res = AdjustedCumInc(formula, data, treatment="hormon", estimand="att", treated="Yes").fit()
 
 # %%
-# The differences are what to report. ``res.summary()`` has them with the ratios, for every cause.
-print(res.difference("recurrence").summary_frame([2, 5, 10]).round(3))
+# The table for the paper has the risks, their difference and their ratio. Its ``save`` writes it
+# for Word.
+labels = {
+    "time": "Years",
+    "hormon": "Hormonal therapy",
+    "meno": "menopause",
+    "size": "tumour size",
+    "positive": "any positive node",
+    "nodes": "number of nodes",
+    "pgr": "progesterone receptor",
+    "chemo": "chemotherapy",
+    "year": "year of surgery",
+}
+print(res.table([2, 5], cause="recurrence", contrasts=True, labels=labels))
 
 # %%
 # Adjustment reverses the comparison. The treated women's curve hardly moves, but their untreated
@@ -67,20 +77,20 @@ print(res.time_lost("recurrence", 5))
 # resemble the treated, and one can check whether they succeed. Here they shrink every difference,
 # but several stay above the usual bound of 0.1. The worst is the year: the therapy became common
 # only in the 1990s.
-options = {"treatment": "hormon", "method": "weighted"}
+options = {"treatment": "hormon", "treated": "Yes", "method": "weighted"}
 weighted = AdjustedCumInc(formula, data, estimand="att", **options).fit()
-ax = weighted.balance().plot()
+ax = weighted.balance().plot(labels=labels)
 
 # %%
 # The propensities show the same thin support: many treated women had a high chance of the therapy,
 # and few untreated ones did.
-ax = weighted.balance().plot_overlap()
+ax = weighted.balance().plot_overlap(labels=labels)
 
 # %%
 # ``estimand="overlap"`` turns to the women who could well have gone either way. Its weights are
 # below 1, and balance every term of the propensity model exactly.
 overlap = AdjustedCumInc(formula, data, estimand="overlap", **options).fit()
-print(overlap.balance())
+print(overlap.balance().table(labels=labels))
 
 # %%
 # Do the methods agree?
@@ -89,7 +99,7 @@ print(overlap.balance())
 # censoring. Follow-up is shorter for later surgery, so censoring is given a model too. All the
 # adjusted estimates have the opposite sign to the crude one. None guards against a confounder that
 # was not recorded.
-options = {"treatment": "hormon", "method": "doubly-robust", "censoring": "~ year"}
+options |= {"method": "doubly-robust", "censoring": "~ year"}
 with warnings.catch_warnings(record=True) as cautions:
     warnings.simplefilter("always")
     robust = AdjustedCumInc(formula, data, estimand="att", **options).fit()

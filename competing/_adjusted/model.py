@@ -228,6 +228,8 @@ class AdjustedCumInc(Model):
         ties = (self._ties or "efron").capitalize()
         words = Description.of(study, designs, arms, ties, variance)
         said = [words.method, *notes, *faults, *words.notes]
+        if refits is not None or units.use_t or units.use_correction:
+            said.append(Note(f"Standard errors are from the {variance}."))
         curves = AdjustedCurves(unadjusted.groups, estimator, units, refits, said)
         compared = [designs[key] for key in ("confounders", "propensity") if key in designs]
         covariates = covariates_of(compared, MAX_STRATA)

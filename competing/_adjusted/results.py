@@ -33,7 +33,8 @@ class AdjustedCumIncResults(CurveResults):
     """Adjusted cumulative incidence curves, with the treatment's levels as the groups.
 
     ``cause`` and ``groups`` are as in :class:`CumIncResults`. Counts are those of the rows that
-    had each level. A whole curve or a band is given at up to 250 of the event times.
+    had each level. A whole curve or a band is given at up to 250 of the event times. Beyond 10,000
+    rows its standard errors are approximate: name the times to have them computed in full.
 
     Attributes
     ----------

@@ -201,3 +201,10 @@ def test_a_jackknife_that_cannot_be_trusted_is_refused():
         fit(alone, CLUSTERED, {"cov_type": "jackknife"})
     with pytest.raises(OptionError, match="up to 500 independent units"):
         fit(simulated(501), fit={"cov_type": "jackknife"}, **ROBUST)
+
+
+def test_the_table_names_a_variance_that_is_not_the_default():
+    data = simulated(200).assign(centre=np.arange(200) % 5)
+    res = fit(data, "arm + x + cluster(centre)", {"cov_type": "jackknife"})
+    assert "from the jackknife; t on 4 df." in " ".join(str(res.table([1])).split())
+    assert "Standard errors" not in str(fit(data).table([1]))
