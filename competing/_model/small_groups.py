@@ -120,8 +120,8 @@ def _counts(
     sizes = groups.count(sample.each_once(np.arange(len(groups.codes)), groups.codes))
     if ample(observed[sizes > 0]):
         return []
-    due = np.bincount(groups.codes, expected(), len(groups.labels))
-    due *= len(events) / max(len(sample.events), 1)
+    share = len(events) / max(len(sample.events), 1)
+    due = share * np.bincount(groups.codes, expected(), len(groups.labels))
     counts = zip(groups.labels, observed.tolist(), due.tolist(), sizes.tolist(), strict=True)
     return [
         GroupCount(("the group where ", *name), n, e, size, event, noun=noun)

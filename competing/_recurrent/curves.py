@@ -86,7 +86,7 @@ class CountCurves(InfluenceCurves):
     def while_alive(self, group: int, horizon: float, per: float) -> Uncertain:
         """μ(τ) over the mean time alive up to τ, in units of ``per``."""
         fit = self.fits[group]
-        count = self._one(group, *fit.weighted(per * (fit.grid.time <= horizon)))
+        count = self._one(group, *fit.weighted(np.where(fit.grid.time <= horizon, per, 0.0)))
         alive = self._one(group, *fit.time_alive(horizon))
         return count.over(alive) if count.estimate.any() else count
 

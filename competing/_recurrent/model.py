@@ -170,7 +170,7 @@ class MeanCountResults(GroupCurves):
             curves, self._target, horizon, (name, lambda _, k, end: curves.while_alive(k, end, per))
         )
 
-    def plot(
+    def plot(  # type: ignore[override]
         self,
         *,
         groups: Any = None,
@@ -190,7 +190,8 @@ class MeanCountResults(GroupCurves):
     ) -> Axes:
         """Draw the mean counts, over the numbers at risk and the events and deaths so far.
 
-        The parameters are as in `CumIncResults.plot`, and the p-value is that of `test`.
+        The parameters are as in `CumIncResults.plot`, without ``percent``. The p-value is that of
+        `test`.
         """
         return draw(self._curves, [self._target], Look.of(locals()))
 

@@ -55,9 +55,12 @@ class RecurrentRegressionResults(HazardResults):
     ``target="mean"``, and among those alive for ``target="rate"``. ``nobs`` counts the subjects.
     """
 
-    _refusals: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("risk_chart", "plot_nomogram"), "It predicts counts, not risks. Use get_prediction()."
-    )
+    _refusals: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(
+            ("risk_chart", "plot_nomogram"), "It predicts counts, not risks. Use get_prediction()."
+        ),
+        "cumulative_hazard(band=)": "Its limits are pointwise. MeanCount gives bands for groups.",
+    }
 
     def __init__(self, hazard: FittedHazard, covariance: Covariance, setting: Setting) -> None:
         title, measure, meaning = _WORDS[setting.target]
@@ -94,6 +97,16 @@ class RecurrentRegressionResults(HazardResults):
         subjects have had one.
         """
         return super().ph_test(transform, cause=cause)
+
+    def cumulative_hazard(  # type: ignore[override]
+        self, times: Any = None, *, newdata: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return the mean count, or for ``target="rate"`` the cumulative rate among the living.
+
+        The parameters and the frame are those of `HazardResults.cumulative_hazard`. There are no
+        bands, since those are made for one event in each subject.
+        """
+        return super().cumulative_hazard(times, newdata=newdata, alpha=alpha)
 
     def predict(self, newdata: Any, times: Any = None, *, missing: str = "raise") -> pd.DataFrame:
         """Return the mean count by each time: a row for each row of ``newdata``, a column per time.

@@ -182,6 +182,23 @@ def test_a_curve_is_flat_and_finite_once_everyone_has_died():
     assert_allclose(frame[VALUES].iloc[1], frame[VALUES].iloc[0], rtol=1e-9)
 
 
+def test_the_check_of_proportionality_tests_a_trend_in_time():
+    trend = regression("x + tt(x, t)", SIMULATED)
+    test = regression("x", SIMULATED).ph_test("identity")
+    assert_allclose(test.statistic, trend.score_test(trend.params.index[1]).statistic, rtol=1e-6)
+
+
+def test_the_area_under_a_mean_count_follows_the_definition():
+    rows = slow.study(7)
+    curves, w = counts("1", rows).__curves__(), np.ones(len(rows))
+
+    def area(w):
+        return np.cumsum(slow.curves(rows, w)[1])[:5].sum()
+
+    found = curves.area(curves.targets[0], 0, 6.0)
+    assert_allclose([*found.estimate, *found.std_err], [area(w), slow.std_err(area, rows, w)], 1e-6)
+
+
 def test_the_jackknife_leaves_out_whole_subjects():
     rows = slow.study(6, 15)
     res = RecurrentRegression(f"{OUTCOME} ~ x", rows, **READ).fit(cov_type="jackknife", n_jobs=1)

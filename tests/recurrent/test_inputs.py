@@ -158,6 +158,8 @@ def test_what_the_regressions_refuse():
         RecurrentRegression(f"{OUTCOME} ~ g", ROWS, **READ).fit(cov_type="model")
     with pytest.raises(UnsupportedError, match='target="mean"'):
         fit(RecurrentRegression, ROWS, target="rate").predict({"g": [1]})
+    with pytest.raises(UnsupportedError, match="pointwise"):
+        fit(RecurrentRegression, ROWS).cumulative_hazard(newdata={"g": [1]}, band="hall-wellner")
 
 
 def test_matched_pairs_are_the_independent_units():
