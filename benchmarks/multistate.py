@@ -60,6 +60,11 @@ def cox(rows):
     return res.get_prediction(NEW, TIMES).summary_frame()
 
 
+def everyone(rows):
+    res = MultiStateCox("Surv(start, stop, to) ~ x + z", rows, id="id", state="state").fit()
+    return res.predict(rows[rows["start"] == 0], [1, 3, 5], to="ill")
+
+
 def plots(rows):
     res = MultiState("Surv(start, stop, to) ~ z", rows, id="id", state="state").fit()
     for plot in (partial(res.plot, "ill"), partial(res.plot_stacked, 1), res.plot_states):
@@ -88,6 +93,7 @@ def large(small):
     for name, job, target in (
         ("MultiState", curves, 20),
         ("MultiStateCox", cox, 40),
+        ("Predictions for everyone", everyone, 100),
         ("Plots", plots, None),
     ):
         more, fewer = partial(job, rows), partial(job, tenth)

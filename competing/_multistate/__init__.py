@@ -8,6 +8,7 @@ Its curves by group, and landmarks                  ``curves``
 `MultiState` and its results                        ``model``
 A Cox problem for each transition                   ``transitions``
 Probabilities and times for given covariates        ``prediction``
+The same for many rows at once                      ``series``
 `MultiStateCox` and its results                     ``cox``
 =================================================== ==================
 """

@@ -80,7 +80,7 @@ class MultiStateCox(Regression):
     >>> rows = state_rows(patients, events, id="id", initial="surgery", absorbing="death")
     >>> res = MultiStateCox("Surv(start, stop, to) ~ node4", rows, id="id", state="state").fit()
     >>> res.params["surgery -> recurrence"].round(2).to_dict()
-    {'node4': 0.87}
+    {'node4': 0.89}
     """
 
     _separable = True

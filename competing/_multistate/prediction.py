@@ -8,7 +8,7 @@ while few have reached it, they are scaled to add up to 1.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -26,15 +26,17 @@ from competing._hazards.predict.new_rows import RowHazards
 from competing._inference.limits import incidence_limits, widened
 from competing._model.names import clock_label, relabelled
 from competing._multistate.chain import Chain
+from competing._multistate.series import Cohort
 from competing._report.labels import Labels
 from competing._report.notes import Note, warn_of
 from competing._resampling import run_each
-from competing._typing import FloatArray
+from competing._typing import FloatArray, IntArray
 from competing.errors import FewEventsWarning, UnsupportedError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MANY_ROWS, _MOST_ROWS = 150, 50_000  # in a cohort: fewer are quicker alone, and more take memory
 _LARGE_SHIFT = 0.2
 _MANY_LATER = 10  # With fewer events to come, large steps are only the end of the follow-up.
 
@@ -55,6 +57,11 @@ class Question:
     times: FloatArray
     sums: FloatArray
     area: bool = False
+
+    def curves(self, p: FloatArray) -> FloatArray:
+        """Add up the states on the last axis. A sum that holds everyone is exactly 1."""
+        inside, outside = p @ self.sums, p @ (1 - self.sums)
+        return np.asarray(inside / (inside + outside))
 
 
 class _Path:
@@ -85,16 +92,29 @@ class _Path:
             path = (self._shares() @ self.path)[None]
         else:
             path = self.path[self.chain.passed(question.times)]
-        inside, outside = path @ question.sums, path @ (1 - question.sums)
-        return np.asarray(inside / (inside + outside))
+        return question.curves(path)
+
+    def estimate_alike(self, rows: IntArray) -> tuple[FloatArray, int]:
+        """Return (rows, times, curves) for rows whose hazards are multiples of this one's.
+
+        Also return the row that most needs `cautions`.
+        """
+        question, chain, hazards = self.question, self.chain, self.question.hazards
+        which = self._in_order([np.full(len(x.times(self.row)), j) for j, x in enumerate(hazards)])
+        steps, watched = np.zeros((2, len(chain.time), len(hazards)))
+        steps[chain.point, which] = self._in_order([x.baseline_steps(self.row) for x in hazards])
+        watched[chain.point, which] = self._early_share()
+        rates = np.array([x.risks(rows)[:, 0] for x in hazards])
+        widths = self._shares() if question.area else None
+        cohort = Cohort(steps, rates, question.moves, self.path[0], watched, widths)
+        paths = [cohort.advance(*span) for span in pairwise([0, *chain.passed(question.times)])]
+        found = np.array([np.maximum(cohort.area, 0)] if question.area else paths)
+        return question.curves(found.transpose(2, 0, 1)), int(rows[cohort.shifts.argmax()])
 
     def cautions(self) -> list[Note]:
         """Say if one early move, made while few were at risk, decides much of the answer."""
-        chain, hazards = self.chain, self.question.hazards
-        counts = [x.events(self.row) for x in hazards]
-        events = self._in_order(counts)
-        early = self._in_order([own.sum() - np.cumsum(own) for own in counts]) >= _MANY_LATER
-        shift = self.path[chain.point, chain.source] * chain.size / events
+        chain = self.chain
+        shift = self.path[chain.point, chain.source] * chain.size * self._early_share()
         return [
             Note(
                 f"One subject's move at time {chain.time[chain.point[i]]:g} shifts over "
@@ -103,7 +123,7 @@ class _Path:
                 advice="Predict from a later start, or for less extreme covariates.",
                 warning=FewEventsWarning,
             )
-            for i in np.flatnonzero(early & (shift > _LARGE_SHIFT))[:1]
+            for i in np.flatnonzero(shift > _LARGE_SHIFT)[:1]
         ]
 
     def std_err(self) -> FloatArray:
@@ -147,6 +167,11 @@ class _Path:
         own = [each[part] for each, part in zip(values, self._parts, strict=True)]
         return np.concatenate(own)[self._order]
 
+    def _early_share(self) -> FloatArray:
+        """One move's share of each of the chain's entries, or 0 if few moves come after it."""
+        counts = [x.events(self.row) for x in self.question.hazards]
+        return self._in_order([(x.sum() - np.cumsum(x) >= _MANY_LATER) / x for x in counts])
+
     def _shares(self) -> FloatArray:
         widths = self.chain.widths(self.question.start, self.question.times[0])
         return np.asarray(widths / widths.sum())
@@ -174,19 +199,64 @@ class _Path:
         return totals
 
 
-def _for_each_row(question: Question, answer: Callable[[_Path], FloatArray]) -> FloatArray:
-    """Return (rows times curves, times). Rows with the same covariates share the work."""
+def _distinct(question: Question, rows: IntArray) -> list[IntArray]:
+    """Split rows into sets with the same covariates, which share their answer."""
     parts = [(x.strata, x.covariates.matrix, x.covariates.offset) for x in question.hazards]
-    alike = equal_rows(np.column_stack([a for part in parts for a in part if a is not None]))
+    columns = np.column_stack([a[rows] for part in parts for a in part if a is not None])
+    return [rows[own] for own in equal_rows(columns)]
+
+
+def _cohorts(question: Question) -> list[IntArray]:
+    """Find large sets of rows with the same baselines, and total hazards within a factor of 4."""
+    hazards, rows = question.hazards, np.arange(len(question.hazards[0].strata))
+    if len(rows) < _MANY_ROWS or any(x.fitted.variation.varies for x in hazards):
+        return []
+    found = []
+    for own in equal_rows(np.column_stack([x.strata for x in hazards])):
+        rates = np.column_stack([x.risks(own) for x in hazards])
+        total = rates @ [x.baseline_steps(own[0]).sum() for x in hazards]
+        for like in equal_rows(np.ceil(np.log2(np.maximum(total, 1.0)) / 2)[:, None]):
+            if len(np.unique(total[like])) >= _MANY_ROWS:
+                found += np.array_split(own[like], -(-len(like) // _MOST_ROWS))
+    return found
+
+
+def _estimates(question: Question) -> FloatArray:
+    """Return (rows times curves, times), and give the first caution."""
+    cohorts, alone = _cohorts(question), np.ones(len(question.hazards[0].strata), bool)
+    for rows in cohorts:
+        alone[rows] = False
+    sets = [*cohorts, *(_distinct(question, np.flatnonzero(alone)) if alone.any() else ())]
+
+    def task(question: Question, _: Any, index: int) -> tuple[FloatArray, list[Note]]:
+        path = _Path(question, sets[index][0])
+        if index >= len(cohorts):
+            return path.estimate(), path.cautions()
+        found, worst = path.estimate_alike(sets[index])
+        return found, _Path(question, worst).cautions()
+
+    answers = run_each(task, question, len(sets), n_jobs=1, label="Predictions")
+    warn_of([note for _, notes in answers for note in notes][:1])
+    return _laid_out(question, sets, [found for found, _ in answers])
+
+
+def _std_errs(question: Question) -> FloatArray:
+    sets = _distinct(question, np.arange(len(question.hazards[0].strata)))
 
     def task(question: Question, _: Any, index: int) -> FloatArray:
-        return answer(_Path(question, alike[index][0]))
+        return _Path(question, sets[index][0]).std_err()
 
-    answers = run_each(task, question, len(alike), n_jobs=1, label="Predictions")
-    found = np.empty((len(parts[0][0]), question.sums.shape[1], len(question.times)))
-    for rows, own in zip(alike, answers, strict=True):
-        found[rows] = own.T
-    return found.reshape(-1, len(question.times))
+    answers = run_each(task, question, len(sets), n_jobs=1, label="Standard errors")
+    return _laid_out(question, sets, answers)
+
+
+def _laid_out(
+    question: Question, sets: Sequence[IntArray], answers: Sequence[FloatArray]
+) -> FloatArray:
+    found = np.empty((sum(map(len, sets)), len(question.times), question.sums.shape[1]))
+    for rows, own in zip(sets, answers, strict=True):
+        found[rows] = own
+    return found.transpose(0, 2, 1).reshape(-1, len(question.times))
 
 
 class StatePrediction(PredictedCurves):
@@ -210,14 +280,7 @@ class StatePrediction(PredictedCurves):
         self._span = float(times[0] - question.start) if question.area else 1.0
         last = np.max([hazard.last_times for hazard in question.hazards], axis=0)
         known = (times >= question.start) & (times <= last.repeat(len(labels))[:, None])
-        cautions: list[Note] = []
-
-        def answer(path: _Path) -> FloatArray:
-            cautions.extend(path.cautions())
-            return path.estimate()
-
-        estimate = _for_each_row(question, answer)[:, self._place] * self._span
-        warn_of(cautions[:1])
+        estimate = _estimates(question)[:, self._place] * self._span
         super().__init__(index, times, estimate, known)
 
     def plot(
@@ -261,7 +324,7 @@ class StatePrediction(PredictedCurves):
 
     def _find_std_err(self) -> FloatArray:
         factor = std_err_factor(self._question.hazards).repeat(len(self._labels), axis=0)
-        found = _for_each_row(self._question, _Path.std_err)[:, self._place]
+        found = _std_errs(self._question)[:, self._place]
         uncertain = (self._estimate > 0) & (self._estimate < self._span)
         return np.asarray(found * uncertain * factor * self._span)
 

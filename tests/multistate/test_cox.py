@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from competing import CauseSpecificCox, MultiStateCox, datasets, pool
 from competing._core import arrays
+from competing._multistate import prediction, series
 from competing.errors import (
     DataError,
     DataWarning,
@@ -121,6 +122,41 @@ def test_competing_risks_are_a_special_case(more, options):
     pd.testing.assert_frame_equal(
         ours.predict(new, times, to=2), theirs.predict(new, times, cause=2)
     )
+
+
+@pytest.mark.filterwarnings("ignore::competing.errors.FewEventsWarning")
+@pytest.mark.parametrize(("state", "start"), [("well", 0), ("ill", 0), ("ill", 1)])
+def test_many_rows_at_once_equal_each_alone(state, start, monkeypatch):
+    res, rng = cox(ROWS, "x + z + strata(half)"), np.random.default_rng(1)
+    new = pd.DataFrame({"x": rng.normal(0, 3, 40), "z": 1, "half": rng.integers(2, size=40)})
+
+    def answers():
+        where = {"state": state, "start": start}
+        risks = [res.predict(new, [start, 4, 2, 99], to=to, **where) for to in STATES]
+        return np.hstack([*risks, res.time_in_state(new, "ill", 4, **where).__table__()])
+
+    expected = answers()
+    monkeypatch.setattr(prediction, "_MANY_ROWS", 2)
+    monkeypatch.setattr(prediction, "_MOST_ROWS", 7)
+    monkeypatch.setattr(series, "_CELLS_PER_STEP", 10**6)
+    found = answers()
+    assert_allclose(found, expected, atol=1e-9)
+    assert np.array_equal(found == 0, expected == 0)
+    assert not np.array_equal(found, expected, equal_nan=True)
+
+
+def test_the_series_over_long_blocks_equal_the_product():
+    rng, moves = np.random.default_rng(1), [(0, 1), (0, 2), (1, 0), (1, 2)]
+    steps, rates = rng.exponential(2e-4, (3000, 4)), rng.uniform(0.2, 2, (4, 3))
+    steps[1000, :2], widths = 0.9, np.append(np.ones(3000), 0)
+    cohort = series.Cohort(steps, rates, moves, np.eye(3)[0], 0 * steps, widths)
+    found = [cohort.advance(0, 700), cohort.advance(700, 3000)]
+    for row, own in enumerate(rates.T):
+        matrices = np.zeros((3000, 3, 3))
+        matrices[:, *np.transpose(moves)] = steps * own
+        p, area = product(np.eye(3)[0], dict(enumerate(matrices, 1)), [700, 3000])
+        assert_allclose(np.array(found)[:, :, row], p, atol=1e-10)
+        assert_allclose(cohort.area[:, row], area[1], rtol=1e-10)
 
 
 def test_the_layout_of_a_prediction():
@@ -311,6 +347,9 @@ def test_a_prediction_from_a_state_that_few_have_reached_is_cautioned():
     with pytest.warns(FewEventsWarning, match="move at time 0.04 shifts"):
         res.predict(NEW, [2], state="ill", to="dead")
     res.predict(NEW, state="ill", start=1, to="dead")
+    many = {"x": np.linspace(0, 0.1, 200), "z": 1}
+    with pytest.warns(FewEventsWarning, match="move at time 0.04 shifts"):
+        res.predict(many, [2], state="ill", to="dead")
 
 
 def test_bad_arguments():
