@@ -99,17 +99,19 @@ def _models(title, models):
     return _table(title, [f"`{model}`" for model in models], options | uses)
 
 
+def _in_parts(title, models, width):
+    """More than four columns do not fit a page."""
+    for k in range(0, len(models), width):
+        yield _models(title + ", continued" * (k > 0), models[k : k + width])
+
+
 def page():
     curves = [name for name, analysis in PLAIN.items() if analysis.curves]
     regressions = [name for name in PLAIN if name not in curves]
     later = _uses([f"Crr-{variant}" for variant in LATER_FITS], METHODS)
     tables = [
-        _models("Curves", curves),
-        # More than four columns do not fit a page.
-        *(
-            _models("Regressions" + ", continued" * (k > 0), regressions[k : k + 4])
-            for k in range(0, len(regressions), 4)
-        ),
+        *_in_parts("Curves", curves, 3),
+        *_in_parts("Regressions", regressions, 4),
         _table("A Fine-Gray fit that is penalised, pooled or loaded", LATER_FITS.values(), later),
     ]
     return "\n".join([INTRODUCTION, *tables])

@@ -78,7 +78,8 @@ def test_every_table_and_plot_takes_labels(name):
     kind = getattr(competing.results, name)
     drawn = [method for method in dir(kind) if method.startswith(("plot", "table"))]
     methods = {x: getattr(kind, x) for x in drawn if inspect.isfunction(getattr(kind, x))}
-    assert [x for x, method in methods.items() if "labels" not in keywords(method)] == []
+    offered = {x: f for x, f in methods.items() if f.__annotations__["return"] != "NoReturn"}
+    assert [x for x, method in offered.items() if "labels" not in keywords(method)] == []
 
 
 def test_the_manual_says_what_works_with_what():
