@@ -16,7 +16,7 @@ from competing._typing import FloatArray, IntArray
 _SCALE_SAMPLE = 10_000  # a scale only conditions the solver, so some rows are enough
 
 
-class TimeTerm(Protocol):
+class VaryingColumns(Protocol):
     """Columns that vary with time: x·basis(t), or fn(x, t), where the matrix holds x."""
 
     @property
@@ -38,7 +38,7 @@ class Covariates:
 
     matrix: FloatArray
     offset: FloatArray | None
-    time_terms: tuple[TimeTerm, ...]
+    time_terms: tuple[VaryingColumns, ...]
     centre: FloatArray  # (strata, columns)
     scale: FloatArray
     offset_centre: FloatArray  # (strata,)
@@ -59,7 +59,7 @@ class Covariates:
         strata: IntArray | None = None,
         n_strata: int = 1,
         offset: FloatArray | None = None,
-        time_terms: Sequence[TimeTerm] = (),
+        time_terms: Sequence[VaryingColumns] = (),
     ) -> Covariates:
         """Standardise a copy of the rows, put in ``order``. ``strata`` follows that order."""
         matrix = np.array(matrix, order="C") if order is None else matrix.take(order, axis=0)

@@ -29,7 +29,7 @@ MAX_UNASKED_WORK = 100_000_000
 _FEW_GROUPS = 6
 
 
-class Stratum(Protocol):
+class ScoredStratum(Protocol):
     def score(self) -> FloatArray: ...
     def covariance(self) -> FloatArray: ...
     def influence(self, k: int, i: int) -> FloatArray: ...
@@ -44,7 +44,7 @@ class Scores:
 
 
 def add_strata(
-    make: Callable[[list[Incidence]], Stratum],
+    make: Callable[[list[Incidence]], ScoredStratum],
     strata: Iterable[Mapping[int, Incidence]],
     n_groups: int,
     n_units: int | None,
@@ -91,7 +91,7 @@ def _test(
     fit: LifeTables,
     cause: int,
     groups: Sequence[int],
-    make: Callable[[list[Incidence]], Stratum],
+    make: Callable[[list[Incidence]], ScoredStratum],
     name: str,
     quantity: str,
     details: list[str],

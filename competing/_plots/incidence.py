@@ -65,7 +65,7 @@ class Drawing:
 
 
 @dataclass(frozen=True)
-class Counts:
+class CountRow:
     """A row under the time axis, for the ``group``-th curve of a drawing, or for None in black."""
 
     heading: str
@@ -79,7 +79,7 @@ class TimeAxis:
     """The ticks, the rows of counts, and the ends of the axis. None is the curves' own end."""
 
     ticks: FloatArray
-    counts: Sequence[Counts] = ()
+    counts: Sequence[CountRow] = ()
     end: float | None = None
     start: float = 0.0
 

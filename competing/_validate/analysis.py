@@ -15,7 +15,7 @@ from competing._typing import Seed
 from competing._validate import cautions
 from competing._validate.candidates import (
     Candidate,
-    Fitted,
+    FittedModel,
     Given,
     WayToFit,
     are_risks,
@@ -147,7 +147,7 @@ def validate(
         notes += cautions.of_outcome(each, sample)
         if isinstance(each, Given):
             found[each.name] = _as_given(each, table, sample)
-        elif isinstance(each, Fitted):
+        elif isinstance(each, FittedModel):
             found[each.name] = _predicted(each, sample, _kind_of_fit(each, sample, notes))
         else:
             unfitted.append(each.for_rows(table, sample.positions, question.cause))
@@ -222,12 +222,12 @@ def _as_given(model: Given, table: DataSource, sample: ValidationSample) -> Pred
     return Predictions(model.name, Provenance.GIVEN, risks, is_marker)
 
 
-def _predicted(model: Fitted, sample: ValidationSample, kind: Provenance) -> Predictions:
+def _predicted(model: FittedModel, sample: ValidationSample, kind: Provenance) -> Predictions:
     risks = model.risks(sample.frame, sample.question)[:, sample.order]
     return Predictions(model.name, kind, risks, not are_risks(risks))
 
 
-def _kind_of_fit(model: Fitted, sample: ValidationSample, notes: list[Note]) -> Provenance:
+def _kind_of_fit(model: FittedModel, sample: ValidationSample, notes: list[Note]) -> Provenance:
     """Tell whether the model has seen these rows, and note what follows from that."""
     designs = () if model.predictor is None else model.predictor.designs
     shares = (cautions.share_fitted(design, sample.frame) for design in designs)

@@ -104,7 +104,7 @@ class IntendedData:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedModel:
     """A fitted model. ``predictor`` is None for a user's own."""
 
     name: Hashable
@@ -223,7 +223,9 @@ class WayToFit:
         weights = pick(self.row_weights(table), positions)
         return replace(self, recipe=replace(recipe, data=None, weights=weights))
 
-    def fit(self, frame: pd.DataFrame, counts: IntArray | None, rng: np.random.Generator) -> Fitted:
+    def fit(
+        self, frame: pd.DataFrame, counts: IntArray | None, rng: np.random.Generator
+    ) -> FittedModel:
         """Fit to the rows of ``frame``, each taken ``counts`` times."""
         counts = np.ones(len(frame), np.intp) if counts is None else counts
         if self.recipe is not None:
@@ -238,7 +240,7 @@ class WayToFit:
         if isinstance(results, PredictsRisk):
             return _from_predictor(self.name, results.__predictor__())
         if isinstance(results, OwnModel):
-            return Fitted(self.name, IntendedData(), results.predict)
+            return FittedModel(self.name, IntendedData(), results.predict)
         raise OptionError(
             f"{show(self.name)} must return something with predict(newdata, times, cause=), not a "
             f"{type(results).__name__}."
@@ -267,7 +269,7 @@ class WayToFit:
         return recipe.fit() if self.function is None else self.function(recipe.model(), **options)
 
 
-Candidate = Fitted | Given | WayToFit
+Candidate = FittedModel | Given | WayToFit
 
 
 def read_candidates(models: Any, context: Mapping[str, Any] | None) -> list[Candidate]:
@@ -314,11 +316,11 @@ def _holds_values(model: Any) -> bool:
     return isinstance(model, pd.DataFrame | pd.Series)
 
 
-def _from_predictor(name: Hashable, predictor: RiskPredictor) -> Fitted:
+def _from_predictor(name: Hashable, predictor: RiskPredictor) -> FittedModel:
     causes, endpoints = predictor.causes, predictor.causes if predictor.endpoints else ()
     cause = causes[0] if len(causes) == 1 and not endpoints else None
     analysis = IntendedData(predictor.formulas, cause, predictor.id, endpoints)
-    return Fitted(name, analysis, predictor.predict, predictor)
+    return FittedModel(name, analysis, predictor.predict, predictor)
 
 
 def _from_recipe(name: Hashable, recipe: Recipe, method: Callable[..., Any] | None) -> WayToFit:
@@ -334,7 +336,9 @@ def _from_recipe(name: Hashable, recipe: Recipe, method: Callable[..., Any] | No
     return WayToFit(name, analysis, recipe, method)
 
 
-def _from_own_model(name: Hashable, model: OwnModel, context: Mapping[str, Any] | None) -> Fitted:
+def _from_own_model(
+    name: Hashable, model: OwnModel, context: Mapping[str, Any] | None
+) -> FittedModel:
     try:
         inspect.signature(model.predict).bind(None, None, cause=None)
     except TypeError:
@@ -344,7 +348,7 @@ def _from_own_model(name: Hashable, model: OwnModel, context: Mapping[str, Any] 
         ) from None
     text = model.formula if isinstance(model, HasFormula) else None
     formulas = (parse(text, _GRAMMAR, context),) if isinstance(text, str) else ()
-    return Fitted(name, IntendedData(formulas), model.predict)
+    return FittedModel(name, IntendedData(formulas), model.predict)
 
 
 _MARKER = 'For a marker or score on another scale, ask for measures=["auc", "concordance"].'

@@ -15,7 +15,7 @@ from competing._design.messages import show
 from competing._report.labels import Labels
 from competing._report.notes import Note
 from competing._typing import FloatArray
-from competing._validate.candidates import Candidate, Fitted
+from competing._validate.candidates import Candidate, FittedModel
 from competing._validate.measures import MEASURES
 from competing._validate.sample import ValidationSample
 from competing._validate.uncertainty import ModelScores, Predictions
@@ -107,7 +107,7 @@ def checked_horizon(sample: ValidationSample, time: float) -> Horizon:
 def of_outcome(model: Candidate, sample: ValidationSample) -> Iterator[Note]:
     """Notice a model whose time or cause may mean something else than the scored outcome's."""
     exits, name, analysis = sample.exits, ModelName(model.name), model.analysis
-    predictor = model.predictor if isinstance(model, Fitted) else None
+    predictor = model.predictor if isinstance(model, FittedModel) else None
     if predictor is not None and predictor.time_unit != exits.time_unit:
         fitted, here = ("plain numbers", "durations")[:: 1 if exits.time_unit else -1]
         yield Note(
@@ -126,7 +126,7 @@ def of_outcome(model: Candidate, sample: ValidationSample) -> Iterator[Note]:
         )
 
 
-def of_fit(model: Fitted, share: float | None, sample: ValidationSample) -> Iterator[Note]:
+def of_fit(model: FittedModel, share: float | None, sample: ValidationSample) -> Iterator[Note]:
     """What to know of a model that was fitted to this ``share`` of the rows."""
     if model.predictor is None:
         return

@@ -14,7 +14,7 @@ from competing._core.covariates import Covariates, TimeVariation, position_in
 from competing._core.segments import Segments
 from competing._core.sums.direct import DirectRisk
 from competing._core.sums.expansion import Decayed, Grouped, Interpolated, Layers, TimeFactor
-from competing._core.sums.layered import Cell, LayeredRisk
+from competing._core.sums.layered import LayeredRisk, SegmentCell
 from competing._core.sums.risk import Risk
 from competing._typing import FloatArray, IntArray
 from competing.errors import DataError
@@ -47,8 +47,8 @@ class Family:
     ) -> None:
         self.segments, self.variation, self.method = segments, variation, method
         self.covariates = covariates if segments.rows is None else covariates.take(segments.rows)
-        self._whole = Cell(slice(None), segments.spans, compact(self.covariates.matrix))
-        self._last_cut: tuple[IntArray, list[Cell]] | None = None
+        self._whole = SegmentCell(slice(None), segments.spans, compact(self.covariates.matrix))
+        self._last_cut: tuple[IntArray, list[SegmentCell]] | None = None
         self._is_fixed = not variation.varies and segments.decay is None and method != "direct"
         if variation.functions:
             self._require_few_pairs()
@@ -72,7 +72,9 @@ class Family:
         self._require_few_pairs()
         return DirectRisk(matrix, variation, self.segments, predictor, params)
 
-    def _layered(self, predictor: FloatArray, layers: list[tuple[Cell, list[Layers]]]) -> Risk:
+    def _layered(
+        self, predictor: FloatArray, layers: list[tuple[SegmentCell, list[Layers]]]
+    ) -> Risk:
         # The cap matters only to a subject who is never at risk: inf·0 would be NaN.
         risk = np.exp(np.minimum(predictor, _MAX_LOG, out=predictor), out=predictor)
         segments = self.segments
@@ -118,7 +120,7 @@ class Family:
         passed = [factor for factor in factors if factor is not None]
         return (passed, shift) if len(passed) == len(factors) else None
 
-    def _cut(self, factors: list[TimeFactor]) -> list[Cell]:
+    def _cut(self, factors: list[TimeFactor]) -> list[SegmentCell]:
         """Cut the segments so that each factor sees one of its cells in each part."""
         codes = None
         for cells in (factor.cells for factor in factors if factor.cells is not None):
@@ -130,11 +132,11 @@ class Family:
             order = np.argsort(codes, kind="stable")
             parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
             spans, matrix = self._whole.spans, self.covariates.matrix
-            cut = [Cell(p, spans.take(p), compact(matrix.take(p, axis=0))) for p in parts]
+            cut = [SegmentCell(p, spans.take(p), compact(matrix.take(p, axis=0))) for p in parts]
             last = self._last_cut = (codes, cut)
         return last[1]
 
-    def _worthwhile(self, factors: list[TimeFactor], cells: list[Cell]) -> bool:
+    def _worthwhile(self, factors: list[TimeFactor], cells: list[SegmentCell]) -> bool:
         per_cell = prod(factor.n_layers for factor in factors)
         if per_cell * len(cells) <= _FEW_VALUES:
             return True

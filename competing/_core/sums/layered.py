@@ -16,7 +16,7 @@ from competing._typing import FloatArray, IntArray
 
 
 @dataclass(frozen=True)
-class Cell:
+class SegmentCell:
     """Some segments of a family, with their spans and their covariates."""
 
     members: IntArray | slice
@@ -33,7 +33,7 @@ class LayeredRisk(Risk):
         variation: TimeVariation,
         risk: FloatArray,
         curve: FloatArray | None,
-        cells: list[tuple[Cell, list[Layers]]],
+        cells: list[tuple[SegmentCell, list[Layers]]],
     ) -> None:
         super().__init__(matrix, variation)
         self.constant, self._curve, self._cells = risk, curve, cells
@@ -70,7 +70,7 @@ class LayeredRisk(Risk):
 
     def _cell_integrals(
         self,
-        cell: Cell,
+        cell: SegmentCell,
         factors: list[Layers],
         values: FloatArray,
         curve: FloatArray | None,
