@@ -172,7 +172,7 @@ def _time_axis(
         for name, codes in curves.tallies(target).items():
             blocks[name.capitalize() + of * (name == "events")] = codes
     rows = [
-        plots.Counts(
+        plots.CountRow(
             heading,
             names.level(groups.variable, groups.labels[k]) * (len(counted) > 1),
             position if len(counted) == len(chosen) else None,
