@@ -14,7 +14,7 @@ from competing._core.influence import Influence
 from competing._core.linear import dependence_error, dependent_columns
 from competing._design import Design, Grouping
 from competing._design.messages import show
-from competing._direct.estimation import Problem
+from competing._direct.estimation import DirectProblem
 from competing._model.names import TermName, listed
 from competing._report.notes import Note
 from competing._typing import FloatArray
@@ -56,7 +56,7 @@ def check_times(
         )
 
 
-def check_estimable(problem: Problem, names: tuple[str, ...]) -> None:
+def check_estimable(problem: DirectProblem, names: tuple[str, ...]) -> None:
     """The pseudo-values must vary at each time, and no column may repeat the others."""
     for time, values in zip(problem.times, problem.pseudo, strict=True):
         if np.ptp(values) <= 1e-9 * np.abs(values).max():
@@ -70,7 +70,7 @@ def check_estimable(problem: Problem, names: tuple[str, ...]) -> None:
         raise dependence_error([[names[j] for j in group] for group in groups])
 
 
-def censoring_notes(problem: Problem, design: Design) -> Iterator[Note]:
+def censoring_notes(problem: DirectProblem, design: Design) -> Iterator[Note]:
     follow_up, horizon = problem.follow_up, problem.times[-1]
     known = (follow_up.status > 0) | (follow_up.time >= horizon)
     if known.all():
@@ -95,7 +95,7 @@ def censoring_notes(problem: Problem, design: Design) -> Iterator[Note]:
         )
 
 
-def _censoring_depends_on(problem: Problem) -> set[int]:
+def _censoring_depends_on(problem: DirectProblem) -> set[int]:
     """The columns whose tie to censoring before the last time is both certain and sizeable.
 
     Each has a log-rank test within the censoring strata, at a level shared among the columns. Its

@@ -26,7 +26,7 @@ _INVOLVED = 1e-4  # a coefficient's part in a direction that runs off, if it is 
 
 
 @dataclass(frozen=True)
-class Solution:
+class DirectSolution:
     """The intercepts and then β, in the user's units, with each subject's influence on them."""
 
     params: FloatArray
@@ -35,7 +35,7 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class Problem:
+class DirectProblem:
     """The subjects in order of time. With ``separately``, each time has a whole fit of its own."""
 
     follow_up: FollowUp
@@ -53,17 +53,17 @@ class Problem:
             [pseudo_values_by(self.follow_up, x, time_lost=self.time_lost) for x in self.times]
         )
 
-    def solve(self) -> Solution:
+    def solve(self) -> DirectSolution:
         if not self.separately:
             return self._solve(self.pseudo, self.times[-1])
         each = [self._solve(x[None], time) for x, time in zip(self.pseudo, self.times, strict=True)]
-        return Solution(
+        return DirectSolution(
             np.concatenate([x.params for x in each]),
             np.hstack([x.influence for x in each]),
             np.concatenate([x.infinite for x in each]),
         )
 
-    def _solve(self, pseudo: FloatArray, horizon: float) -> Solution:
+    def _solve(self, pseudo: FloatArray, horizon: float) -> DirectSolution:
         (k, n), link, share = pseudo.shape, LINKS[self.link], self.follow_up.share
         (centre,), scale = self.covariates.centre, self.covariates.scale
         stacked = np.empty((k, n, k + len(scale)))
@@ -84,7 +84,7 @@ class Problem:
         if self.link != "identity":
             without = self._without_events(horizon)[np.maximum(np.arange(len(start)) - k + 1, 0)]
             loading += np.abs(uncentre @ without).max(axis=1, initial=0)
-        return Solution(
+        return DirectSolution(
             to_user @ found.params,
             found.influence().reshape(k, n, -1).sum(axis=0) @ to_user.T,
             loading > _INVOLVED,
@@ -112,7 +112,10 @@ class Problem:
 
 
 def covariance(
-    problem: Problem, solution: Solution, options: FitOptions, name_unit: Callable[[int], str]
+    problem: DirectProblem,
+    solution: DirectSolution,
+    options: FitOptions,
+    name_unit: Callable[[int], str],
 ) -> tuple[FloatArray, str]:
     """Return the covariance that the options ask for, and its name in a summary.
 
@@ -144,7 +147,7 @@ def covariance(
     return matrix * units.correction, units.describe(name)
 
 
-def _refit(problem: Problem, counts: FloatArray) -> FloatArray:
+def _refit(problem: DirectProblem, counts: FloatArray) -> FloatArray:
     """The estimates with each unit taken ``counts`` times."""
     rows = np.repeat(np.arange(len(problem.follow_up)), problem.units.to_rows(counts).astype(int))
     follow_up, covariates = problem.follow_up.take(rows), problem.covariates.take(rows)
@@ -154,5 +157,5 @@ def _refit(problem: Problem, counts: FloatArray) -> FloatArray:
     return found.params
 
 
-def _draw(problem: Problem, rng: np.random.Generator) -> FloatArray:
+def _draw(problem: DirectProblem, rng: np.random.Generator) -> FloatArray:
     return _refit(problem, problem.units.draw(rng))

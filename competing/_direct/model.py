@@ -16,8 +16,8 @@ from competing._core.horizon import FollowUp
 from competing._design import Grammar, as_times, build, choose_data, parse, resolve_cause
 from competing._design.limits import bytes_needed, check_memory
 from competing._direct.checks import check_estimable, check_times
-from competing._direct.estimation import Problem
-from competing._direct.results import MEASURES, DirectRegressionResults, Study
+from competing._direct.estimation import DirectProblem
+from competing._direct.results import MEASURES, DirectRegressionResults, DirectStudy
 from competing._hazards.problem import censoring_model, require_events, sorted_units
 from competing._model.model import Regression, refittable
 from competing._model.options import FitOptions
@@ -171,7 +171,7 @@ class DirectRegression(Regression):
     def __recipe__(self) -> Recipe:
         return replace(super().__recipe__(), predicts_risk=self._estimand == "risk")
 
-    def _study(self, data: Any, options: FitOptions) -> Study:
+    def _study(self, data: Any, options: FitOptions) -> DirectStudy:
         design, *others = build(self._formulas, data, weights=self._weights, missing=self._missing)
         require_events(design)
         outcome, censoring = design.outcomes[0], others[0] if others else None
@@ -188,7 +188,7 @@ class DirectRegression(Regression):
         check_times(follow_up, times, strata, outcome.causes[code - 1])
         n, width = len(order), len(times) + len(design.names)
         check_memory(n, width, bytes_needed(n, width) + 32 * n * width * (len(times) - 1))
-        problem = Problem(
+        problem = DirectProblem(
             follow_up,
             Covariates.standardise(design.matrix, order=order),
             options.on(sorted_units(design.cluster, order)),
@@ -197,4 +197,4 @@ class DirectRegression(Regression):
             time_lost=self._estimand == "time-lost",
         )
         check_estimable(problem, design.names)
-        return Study(problem, design, order, options, censoring)
+        return DirectStudy(problem, design, order, options, censoring)

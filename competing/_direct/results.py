@@ -12,7 +12,7 @@ import pandas as pd
 
 from competing._design import Design, Outcome
 from competing._direct.checks import censoring_notes
-from competing._direct.estimation import Problem, Solution, covariance
+from competing._direct.estimation import DirectProblem, DirectSolution, covariance
 from competing._direct.fitted import DirectPrediction, Fitted, intercept_names
 from competing._direct.saving import DIRECT
 from competing._inference.constraints import Constraints
@@ -49,19 +49,21 @@ MEASURES = {
 
 
 @dataclass(frozen=True)
-class Study:
+class DirectStudy:
     """A problem, and its way back to the data: its row i is the design's ``order[i]``.
 
     ``censoring`` is the design of that formula, if one was given.
     """
 
-    problem: Problem
+    problem: DirectProblem
     design: Design
     order: IntArray
     options: FitOptions
     censoring: Design | None
 
-    def covariance(self, problem: Problem, solution: Solution) -> tuple[FloatArray, str]:
+    def covariance(
+        self, problem: DirectProblem, solution: DirectSolution
+    ) -> tuple[FloatArray, str]:
         units = problem.units.take(np.argsort(self.order))
         return covariance(problem, solution, self.options, partial(name_unit, self.design, units))
 
@@ -89,7 +91,7 @@ class DirectRegressionResults(ChartsRisk, RegressionResults, Savable):
         "time_lost": 'Fit the model with estimand="time-lost".',
     }
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: DirectStudy) -> None:
         problem, design = study.problem, study.design
         outcome, solution = design.outcomes[0], problem.solve()
         key = outcome.causes[problem.follow_up.cause - 1]
@@ -167,7 +169,7 @@ class DirectRegressionResults(ChartsRisk, RegressionResults, Savable):
         steps, slopes = np.diff(np.eye(len(times)), axis=0), np.eye(1 + len(fit.slopes))[1:]
 
         def test(columns: Any) -> HypothesisTest:
-            rows = np.kron(steps, slopes[list(columns)])
+            rows = np.asarray(np.kron(steps, slopes[list(columns)]), float)
             constraints = Constraints(rows, np.zeros(len(rows)))
             statistic, df = wald_statistic(constraints, solution.params, matrix)
             null = "all coefficients are the same at each time"
@@ -220,7 +222,7 @@ class _DirectCoefficients(Coefficients):
         return self.few_events(tested, remedy=remedy)
 
 
-def _up_to(outcome: Outcome, problem: Problem, horizon: float) -> dict[str, Any]:
+def _up_to(outcome: Outcome, problem: DirectProblem, horizon: float) -> dict[str, Any]:
     """An equation's events and times, with follow-up cut at the horizon."""
     events = (outcome.status == problem.follow_up.cause) & (outcome.time <= horizon)
     return {"events": events, "time": np.minimum(outcome.time, horizon)}
@@ -233,7 +235,7 @@ def _time_words(times: FloatArray, unit: str | None) -> str:
     return f"{numbers} {unit}" if unit else f"time{'s' * bool(others)} {numbers}"
 
 
-def _coefficients(study: Study, solution: Solution, fitted: Fitted) -> Coefficients:
+def _coefficients(study: DirectStudy, solution: DirectSolution, fitted: Fitted) -> Coefficients:
     problem, design, times = study.problem, study.design, study.problem.times
     outcome, estimand = design.outcomes[0], "time-lost" if problem.time_lost else "risk"
     when = f" {'by' if problem.time_lost else 'at'} {_time_words(times, outcome.time_unit)}"
@@ -244,7 +246,7 @@ def _coefficients(study: Study, solution: Solution, fitted: Fitted) -> Coefficie
     cut = _up_to(outcome, problem, times[-1])
     equation = Equation(fitted.sections.keys[0], design, positions, horizons=times, **cut)
     matrix, variance_name = study.covariance(problem, solution)
-    strata = study.censoring and study.censoring.strata
+    strata = None if study.censoring is None else study.censoring.strata
     censoring = "one curve" if strata is None else f"by {strata.name}"
     notes, cautions = list(_notes(study, fitted)), list(censoring_notes(problem, design))
     warn_of(notes)
@@ -279,7 +281,7 @@ def _coefficients(study: Study, solution: Solution, fitted: Fitted) -> Coefficie
     )
 
 
-def _notes(study: Study, fitted: Fitted) -> Iterator[Note]:
+def _notes(study: DirectStudy, fitted: Fitted) -> Iterator[Note]:
     design, times = study.design, fitted.times
     groups = [] if study.censoring is None else [*map(Variable, study.censoring.encode.columns)]
     within = (", found within groups of ", *listed(groups)) * bool(groups)
