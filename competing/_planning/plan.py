@@ -260,8 +260,8 @@ class TrialPlan:
         event, ax = _labels(labels).event("cause", 1), get_axes(ax)
         style = line_style(sum(line.get_marker() == "o" for line in ax.lines))
         n = np.linspace(0, 2 * self.n, 201)[1:]
-        marked = {"marker": "o", "markevery": [99], "label": f"{self.n:,} subjects"}
-        ax.plot(n, self._statistic.power(n, self._alpha), **marked, **style)
+        power, name = self._statistic.power(n, self._alpha), f"{self.n:,} subjects"
+        ax.plot(n, power, marker="o", markevery=[99], label=name, **style)
         ax.plot([0, self.n, self.n], [self.power, self.power, 0], **GUIDE, linestyle=":")
         ax.annotate(
             f"{self.n:,} subjects\n{self.events:,} events\n{self.power:.0%} power",

@@ -215,4 +215,4 @@ def _even_marks(tiers: IntArray, marks: list[_Mark], least_gap: float) -> list[i
 
 
 def _number(value: float) -> str:
-    return f"{value:z.6g}"
+    return f"{value:z.10g}"

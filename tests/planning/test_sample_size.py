@@ -34,7 +34,9 @@ def risks(plan, name):
 @each_test
 @pytest.mark.parametrize(("allocation", "power", "alpha"), [(1, 0.9, 0.05), (2, 0.8, 0.01)])
 def test_a_small_effect_needs_schoenfelds_events(test, allocation, power, alpha):
-    plan = plan_of(ratio=0.999, test=test, allocation=allocation, power=power, alpha=alpha)
+    """Gray's test needs a few less where it must estimate who would have been censored when."""
+    options = {"test": test, "allocation": allocation, "power": power, "alpha": alpha}
+    plan = plan_of(ratio=0.999, accrual=0 if test == "gray" else 2, **options)
     share, z = allocation / (1 + allocation), stats.norm.ppf([1 - alpha / 2, power]).sum()
     usual = z**2 / (share * (1 - share) * np.log(0.999) ** 2)
     assert plan.events == pytest.approx(usual, rel=0.001)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import competing
-from competing import CauseSpecificCox, Cox, Crr, datasets
+from competing import CauseSpecificCox, Cox, Crr, DirectRegression, datasets
 from competing.errors import DataError, OptionError
 
 DATA = datasets.load_rotterdam().iloc[::3]
@@ -33,6 +33,9 @@ PREDICTORS = {
     "cause-specific": lambda _: CauseSpecificCox(FORMULA, DATA).fit(),
     "penalised": lambda _: model().fit_regularized(alpha=0.01),
     "loaded": loaded,
+    "direct": lambda _: DirectRegression(
+        FORMULA, DATA, cause="recurrence", times=[2, 5], link="logit"
+    ).fit(),
 }
 
 

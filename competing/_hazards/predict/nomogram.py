@@ -27,7 +27,7 @@ from competing.errors import EstimationError, UnsupportedError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEW_VALUES = 6
+_FEW_VALUES, _MANY_VALUES = 6, 200
 _MAX_LEVELS = 30
 _PERCENTS = np.concatenate([np.arange(1, 10) / 10, np.arange(1, 100)])
 _INSTEAD = "Use risk_chart(), which takes any model."
@@ -54,7 +54,7 @@ def plot_nomogram(
     typical = data.iloc[[np.argsort(log_risk(data))[len(data) // 2]]]
     centre = log_risk(typical)[0]
     effects = {}
-    for name in data:
+    for name in design.encode.columns:
         values, is_scale = _values(design, data[name])
         rows = typical.iloc[np.zeros(len(values), int)].reset_index(drop=True)
         effect = log_risk(rows.assign(**{name: values})) - centre
@@ -129,6 +129,6 @@ def _values(design: Design, column: pd.Series) -> tuple[Any, bool]:
             )
         return observed.tolist(), False
     # A factor that is made from numbers may have no level for a number that was not seen.
-    if factors:
+    if factors and len(observed) <= _MANY_VALUES:
         return observed.to_numpy(), True
     return round_values(observed.to_numpy(dtype=float)), True
