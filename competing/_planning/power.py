@@ -1,6 +1,6 @@
 """The large-sample distribution of the test's statistic, under the planned effect.
 
-Schoenfeld's formula, events = (z_α/2 + z_β)²/(p(1 - p)·log²θ), is derived for a ratio θ near 1. Away
+Schoenfeld's formula, events = (z_α/2 + z_β)²/(p(1 - p)·log²θ), is for a ratio θ near 1. Away
 from 1 the treated share of the risk set drifts from p, and the score's variance is not the one that
 the test estimates. With unequal arms that moves the power by several points.
 
