@@ -181,3 +181,10 @@ def test_a_model_without_hazards_says_so():
     for call in (res.ph_test, lambda: res.hazard_ratio("age")):
         with pytest.raises(UnsupportedError, match="proportional hazards model"):
             call()
+
+
+@pytest.mark.parametrize("term", ["x", f"cr(x, {KNOTS})"])
+def test_the_fit_to_the_data_before_imputation_is_noticed(term):
+    raw = DATA.assign(x=DATA["x"].mask(DATA.index % 5 == 0))
+    with pytest.warns(DataWarning, match="dropped different numbers of rows.*If fit 2 is"):
+        pool(fine_gray(term, [FRAMES[0], raw, FRAMES[1]]))
