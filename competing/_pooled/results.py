@@ -17,6 +17,7 @@ from competing._hazards.predict.prediction import Prediction
 from competing._hazards.predict.predictor import report_times
 from competing._hazards.tests import Transform
 from competing._inference.results import HypothesisTest, about
+from competing._model.chart import ChartsRisk
 from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._model.subgroups import Subgroups
@@ -89,7 +90,7 @@ def pool(fits: Iterable[Any]) -> Any:
     return results
 
 
-class PooledResults(RegressionResults, Savable):
+class PooledResults(ChartsRisk, RegressionResults, Savable):
     """The pooled coefficients, as :func:`competing.pool` returns them.
 
     Limits and p-values use t on each coefficient's `df`. Joint Wald tests are the F tests of Li,

@@ -38,7 +38,7 @@ def pooled_subgroups(
         )
     pairs = list(zip(fit.parts, _checked_frames(fit.parts, frames), strict=True))
     try:
-        found = for_each(pairs, lambda pair: fit_splits(*pair, treatment, by, cause))
+        found = for_each(pairs, lambda pair: fit_splits(pair[0], pair[1], treatment, by, cause))
     except DataError as error:
         if frames is None and "no column" in str(error):
             raise OptionError(
@@ -64,8 +64,10 @@ def _checked_frames(parts: Sequence[Coefficients], frames: Any) -> list[Any]:
     for number, (part, frame) in enumerate(zip(parts, listed, strict=True), 1):
         assert part.sample is not None
         table, rows, fitted = DataSource(frame), part.sample.rows, part.sample.data
-        fitted = fitted[[name for name in fitted if name in table]]  # A model may add its own.
-        if len(table) <= rows.max() or not Kept(table.take(rows), fitted).frame().equals(fitted):
+        names = [name for name in map(str, fitted) if name in table]  # A model may add its own.
+        if len(table) <= rows.max() or not Kept(table.take(rows), names).frame().equals(
+            fitted[names]
+        ):
             raise DataError(f"Frame {number} is not the data of fit {number}. {_GIVE_FRAMES}")
     return listed
 

@@ -188,3 +188,10 @@ def test_the_fit_to_the_data_before_imputation_is_noticed(term):
     raw = DATA.assign(x=DATA["x"].mask(DATA.index % 5 == 0))
     with pytest.warns(DataWarning, match="dropped different numbers of rows.*If fit 2 is"):
         pool(fine_gray(term, [FRAMES[0], raw, FRAMES[1]]))
+
+
+def test_a_risk_chart_shows_the_mean_risks():
+    fits = fine_gray("x + z", THREE)
+    risk = np.mean([fit.predict({"x": 2, "z": 1}, [1]) for fit in fits])
+    chart = pool(fits).risk_chart({"x": [0, 2], "z": [0, 1]}, 1, digits=3)
+    assert f"{100 * risk:.3f}" in chart.rows[-1][-1] and "over 3 imputations" in chart.notes[0]
