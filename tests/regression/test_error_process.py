@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from competing import CauseSpecificCox, Crr
+from competing import CauseSpecificCox, Cox, Crr
 from competing._hazards.predict import bands
 from competing._hazards.predict.fast import error_process
 from competing._hazards.predict.incidence import Incidence
@@ -14,6 +14,7 @@ from tests.regression.samples import sample
 CASES = {
     "Crr": (Crr, "Surv(time, cause) ~ x + z"),
     "Crr, strata": (Crr, "Surv(time, cause) ~ x + offset(o) + strata(s)"),
+    "Cox, one event": (Cox, "Surv(time, cause > 0) ~ x + z + strata(s)"),
     "Cox": (CauseSpecificCox, "Surv(time, cause) ~ x + z"),
     "Cox, no covariates": (CauseSpecificCox, "Surv(time, cause) ~ strata(s)"),
     "Cox, other strata for each cause": (
@@ -37,6 +38,30 @@ def test_covariance_is_that_of_the_influence_values(case, tied, long_run, monkey
             covariance = errors[points] @ errors[points].T
             assert_allclose(process.covariance(), covariance, rtol=1e-9, atol=1e-14)
             assert_allclose(process.variance(), np.diag(covariance), rtol=1e-9, atol=1e-14)
+
+
+@pytest.mark.parametrize("size", [1, 7])
+@pytest.mark.parametrize("tied", [True, False])
+@pytest.mark.parametrize("case", CASES)
+def test_variance_in_blocks_of_times_is_that_of_the_influence_values(case, tied, size, monkeypatch):
+    monkeypatch.setattr(error_process, "_BLOCK_POINTS", size)
+    model, formula = CASES[case]
+    frame = sample(4, 90, tied=tied)
+    incidence = model(formula, frame).fit().get_prediction(frame[:1], [1])._incidence
+    (errors,) = incidence.errors([0], np.eye(90))
+    points = np.arange(1, len(errors) - 1)
+    variance = incidence.error_processes(0, points)(0, incidence.path(0)).variance()
+    assert_allclose(variance, np.sum(errors[points] ** 2, axis=1), rtol=1e-9, atol=1e-14)
+
+
+def test_a_curve_that_nears_one_keeps_its_closed_form():
+    frame = sample(4, 300, tied=False)
+    fitted = Cox("Surv(time, cause > 0) ~ x + z", frame).fit()
+    incidence = fitted.get_prediction(frame[:10], [1])._incidence
+    assert max(incidence.path(row).estimate[-1] for row in range(10)) > 0.998
+    for row, errors in enumerate(incidence.errors(range(10), np.eye(300))):
+        process = incidence.error_processes(row, np.arange(len(errors)))(row, incidence.path(row))
+        assert_allclose(process.variance(), np.sum(errors**2, axis=1), rtol=1e-7, atol=1e-25)
 
 
 @FAR_OUTSIDE

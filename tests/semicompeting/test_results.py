@@ -173,7 +173,7 @@ def test_gradients_of_predictions(result, kind):
         )
         moved = replace(fitted, theta=fitted.theta + size * by_theta, h1=h1, h2=h2)
         curve = ProbabilityCurve(moved, kind, times, given_for(kind))
-        pieces = curve._pieces(x[None]).value[0]
+        pieces = curve._pieces(curve._predictors(x[None]), curve._joint_value).value[0]
         return pieces if kind == "incidence" else curve.values(x[None])[0]
 
     if kind == "incidence":

@@ -1,7 +1,7 @@
 """The incidence that one hazard implies: F(t) = 1 - exp(-Λ(t)) (Fine and Gray, section 5)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from competing._core.arrays import batches, equal_rows, relative_risk, scale_row
 from competing._core.covariance import covariance_of_totals, std_err_of_totals
 from competing._core.steps import StepFunction
 from competing._hazards.predict.fast.bulk_curves import Curves, ExponentialCurves
-from competing._hazards.predict.incidence import Incidence, Path
+from competing._hazards.predict.incidence import ErrorProcesses, Incidence, Path
 from competing._hazards.predict.new_rows import RowHazards
 from competing._typing import FloatArray, IntArray
 
@@ -36,6 +36,17 @@ class SingleHazardIncidence(Incidence):
         level, std_err = self.cumulative(times)
         risk = relative_risk(hazard.constant_log_risk(np.arange(self.n_rows)))
         return scale_rows(np.exp(-scale_rows(level, risk)), risk) * std_err
+
+    def error_processes(self, row: int, points: IntArray) -> ErrorProcesses | None:
+        """The derivative 1 - F(t) is passed as 0 - (F(t) - 1)·1.
+
+        As two terms, its variance would cancel to nothing where F is near 1.
+        """
+        if (process := super().error_processes(row, points)) is None:
+            return None
+        return lambda row, path: process(
+            row, replace(path, estimate=path.estimate - 1, gains=[np.zeros(len(path.time))])
+        )
 
     def cumulative(self, times: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Λ and its standard error, (rows, times), both over the row's constant relative risk.

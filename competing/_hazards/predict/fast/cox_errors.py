@@ -19,7 +19,7 @@ import numpy as np
 from competing._core.arrays import scale_rows
 from competing._core.sums.layered import LayeredRisk
 from competing._hazards.fitted import FittedHazard
-from competing._hazards.predict.fast.error_process import ErrorProcess, Exits, Path, products_before
+from competing._hazards.predict.fast.error_process import ErrorProcess, Exits, Path, blocks_before
 from competing._hazards.predict.new_rows import RowHazards
 from competing._sorting import stable_order
 from competing._typing import FloatArray, IntArray
@@ -126,7 +126,8 @@ class CoxErrors:
     def __call__(self, row: int, path: Path) -> ErrorProcess:
         points = self.exits.points
         late = np.column_stack([np.ones(len(points)), -path.estimate[points]])
-        after, early, slopes = np.zeros((2, self.exits.gone[-1])), [], []
+        after, early = np.zeros((2, self.exits.gone[-1])), []
+        slope, column = np.empty((len(points), len(self.exits.covariance))), 0
         for j, hazard in enumerate(self.hazards):
             place = path.places[j][: len(hazard.step)]
             gradients = np.array([path.gains[j].take(place), path.damping.take(place)])
@@ -137,10 +138,12 @@ class CoxErrors:
                 total -= own.take(hazard.last) * hazard.risk
                 total[hazard.failed] += gradient.take(hazard.failed_at) * hazard.event
             early.append(np.einsum("at,ta->t", summed[:, hazard.cuts - 1], late))
-            sums = products_before(gradients.T, hazard.by_params, hazard.cuts)
-            sums = np.einsum("ta,tap->tp", late, sums)
-            slopes.append(np.outer(sums[:, 0], hazard.rows.covariates.matrix[row]) - sums[:, 1:])
-        return ErrorProcess(self.exits, after.T, np.column_stack(early), late, np.hstack(slopes))
+            z = hazard.rows.covariates.matrix[row]
+            for block, sums in blocks_before(gradients.T, hazard.by_params, hazard.cuts):
+                sums = np.einsum("ta,tap->tp", late[block], sums)
+                slope[block, column : column + len(z)] = np.outer(sums[:, 0], z) - sums[:, 1:]
+            column += len(z)
+        return ErrorProcess(self.exits, after.T, np.column_stack(early), late, slope)
 
 
 def _subjects(hazard: RowHazards, row: int) -> tuple[IntArray, FloatArray, FloatArray]:

@@ -12,7 +12,7 @@ hazard. So sums of products over the subjects are running sums in order of exit.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -26,6 +26,7 @@ from competing._typing import FloatArray, IntArray
 
 _MAX_CANCELLATION = 1e5
 _LONG_RUN = 200  # rows from which a run is worth a matrix product of its own
+_BLOCK_POINTS = 4096
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,18 @@ def products_before(left: FloatArray, right: FloatArray, cuts: IntArray) -> Floa
     return products
 
 
+def blocks_before(
+    left: FloatArray, right: FloatArray, cuts: IntArray
+) -> Iterator[tuple[slice, FloatArray]]:
+    """Yield `products_before` for a block of the cuts at a time, to keep the memory small."""
+    start, sums = 0, np.zeros((1, 1, 1))
+    for first in range(0, len(cuts), _BLOCK_POINTS):
+        block = slice(first, first + _BLOCK_POINTS)
+        sums = sums[-1] + products_before(left[start:], right[start:], cuts[block] - start)
+        start = cuts[block][-1]
+        yield block, sums
+
+
 def _products_from(left: FloatArray, right: FloatArray, cuts: IntArray) -> FloatArray:
     products = run_products(left, right, cuts)[1:]
     run_down(products[::-1])
@@ -76,7 +89,8 @@ class Exits:
     """A stratum's subjects in order of exit, seen at some sorted ``points`` of a curve's axis.
 
     ``exit`` is the first point at which a subject's later form holds. ``covariance`` is that of β,
-    to which the other strata also add.
+    to which the other strata also add. If the subjects are only a run of the stratum's, ``beyond``
+    has what those who leave later add to `squares` and to `with_params`.
     """
 
     exit: IntArray
@@ -84,6 +98,7 @@ class Exits:
     on_params: FloatArray
     covariance: FloatArray
     points: IntArray
+    beyond: Sequence[FloatArray | float] = (0.0, 0.0)
 
     @cached_property
     def gone(self) -> IntArray:
@@ -93,12 +108,12 @@ class Exits:
     @cached_property
     def squares(self) -> FloatArray:
         """Σ before·before' over those who remain."""
-        return _products_from(self.before, self.before, self.gone)
+        return _products_from(self.before, self.before, self.gone) + self.beyond[0]
 
     @cached_property
     def with_params(self) -> FloatArray:
         """Σ before·on_params' over those who remain."""
-        return _products_from(self.before, self.on_params, self.gone)
+        return _products_from(self.before, self.on_params, self.gone) + self.beyond[1]
 
 
 @dataclass(frozen=True)
@@ -148,7 +163,8 @@ class ErrorProcess:
 
     def variance(self) -> FloatArray | None:
         """The variance at each point, or None if its terms cancel until too few digits are left."""
-        variance = self._moments.variance()
+        blocks = self._blocks() if len(self.slope) > _BLOCK_POINTS else [self._moments]
+        variance = np.concatenate([moments.variance() for moments in blocks])
         return None if np.isnan(variance).any() else variance
 
     def covariance(self) -> FloatArray:
@@ -174,6 +190,21 @@ class ErrorProcess:
         jumps = np.einsum("ia,ia->i", self.after[:used], self.late[point])
         jumps -= np.einsum("ia,ia->i", exits.before[:used], self.early[point])
         return bin_sums(point, jumps**2, len(exits.points))
+
+    def _blocks(self) -> Iterator[ErrorMoments]:
+        """Yield the moments for a block of points at a time, since those of all are large."""
+        whole, after, start = self.exits, self.after, 0
+        squares, with_params = (
+            blocks_before(after, other, whole.gone) for other in (after, whole.on_params)
+        )
+        ends = np.append(whole.gone[:-1][_BLOCK_POINTS - 1 :: _BLOCK_POINTS], whole.gone[-1])
+        later = [_products_from(whole.before, x, ends) for x in (whole.before, whole.on_params)]
+        for k, ((block, own), (_, mixed)) in enumerate(zip(squares, with_params, strict=True)):
+            run, start = slice(start, ends[k]), ends[k]
+            subjects = whole.exit[run], whole.before[run], whole.on_params[run]
+            exits = Exits(*subjects, whole.covariance, whole.points[block], [x[k] for x in later])
+            factors = self.early[block], self.late[block], self.slope[block]
+            yield ErrorMoments(exits, *factors, own, mixed)
 
     @cached_property
     def _moments(self) -> ErrorMoments:
