@@ -1,16 +1,19 @@
 """Every public method of every model, plots included, at 20,000 and 200,000 simulated subjects.
 
 The methods are found by inspection, and so are those of whatever they return. A call is flagged if
-it costs over 100 plain ``Crr`` fits, or grows over 15 times. Each is timed once, in processor time
-outside the kernel, so what a fit computes on first use is charged to the first method that needs
-it. Only the flagged calls are printed, with the worst of each model. A call that repeats the fit by
-design, as cross-validation does, is timed with two refits.
+it costs over 100 plain ``Crr`` fits, grows over 15 times, or runs for five seconds without showing
+progress. Each is timed once, in processor time outside the kernel, so what a fit computes on first
+use is charged to the first method that needs it. Only the flagged calls are printed, with the worst
+of each model. A call that repeats the fit by design, as cross-validation does, is timed with two
+refits. A method that a model does not support is listed, and any other error stops the sweep.
 """
 
 import inspect
 import io
 import tempfile
 import warnings
+from contextlib import redirect_stderr
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -22,14 +25,23 @@ from matplotlib.axes import Axes
 import competing
 from benchmarks import at_most, benchmark, seconds, user_clock
 from benchmarks.regression import NAMES, TERMS, fit, sample
-from competing.errors import OptionError
+from competing.errors import OptionError, UnsupportedError
 
-MOST_FITS, MOST_GROWTH = 100, 15
+MOST_FITS, MOST_GROWTH, MOST_SILENCE = 100, 15, 5
+TICK = 0.01  # of the processor's clock, in seconds
 # Growth is not judged below this many plain fits, where one pause of the machine would decide it.
 LEAST_FITS = 3
 REFITS = 2
+# Calls that some fits refuse with a plain OptionError, whatever the arguments.
+NOT_VALID = (
+    ".lr_test()",
+    ".censoring_effects().contrast()",
+    ".censoring_effects().plot_effect()",
+    "pool, of regressions.get_prediction().bands()",
+)
 CAUSES, DEATH = "Surv(time, cause) ~ ", "Surv(os, died) ~ "
 ENDPOINTS = "Surv(time, ill) + Surv(os, died) ~ "
+SUBGROUPS = {"treatment": "z1", "by": "group"}
 RESULTS = tuple(getattr(competing.results, name) for name in competing.results.__all__)
 # Text and single figures, whose methods cost the same for any number of rows.
 SMALL = tuple(
@@ -54,7 +66,10 @@ def study(n):
 
 
 def analyses(data, visits):
-    """Each model or tool, as a call, with the arguments that its methods need beyond the usual."""
+    """Each model or tool, as a call, with the arguments that its methods need beyond the usual.
+
+    "only" limits the methods, and "after NAME" has arguments for what that method returns.
+    """
     c = competing
     steps = {"ill": "Surv(time, ill)", "dead": "Surv(os, died)"}
     by_state = partial(c.state_rows, data, steps, id="id", initial="well", absorbing="dead")
@@ -70,14 +85,20 @@ def analyses(data, visits):
     curves = [c.CumInc(CAUSES + "z1", each.iloc[k:]).fit() for k, each in enumerate(imputed)]
     one, died = {"cause": 1}, {"cause": "died"}
 
+    nomogram = {"only": ("fit", "fit_regularized", "plot_nomogram")}
+    marginal = partial(c.MarginalCox, data=data, censoring="Surv(os, left) ~ z2")
+    grouped = {"method": "grouped"}
+
     def adjusted(method):
         return partial(c.AdjustedCumInc, CAUSES + TERMS, data, treatment="z1", method=method)
 
     return {
         "KaplanMeier": (partial(c.KaplanMeier, DEATH + "z1", data), {}),
         "Cox": (partial(c.Cox, DEATH + stratified, data), {}),
+        "Cox, no strata": (partial(c.Cox, DEATH + TERMS, data), nomogram),
         "CumInc": (partial(c.CumInc, CAUSES + "z1", data), one),
         "Crr": (partial(c.Crr, CAUSES + stratified, data), one),
+        "Crr, no strata": (partial(c.Crr, CAUSES + TERMS, data), one | nomogram),
         "CauseSpecificCox": (partial(c.CauseSpecificCox, CAUSES + stratified, data), one),
         "DirectRegression": (
             partial(
@@ -96,16 +117,18 @@ def analyses(data, visits):
         "MeanCount": (partial(c.MeanCount, counts + "z1", **repeats), {}),
         "RecurrentRegression": (partial(c.RecurrentRegression, counts + stratified, **repeats), {}),
         "MarginalCox": (
-            partial(c.MarginalCox, ENDPOINTS + stratified, data, censoring="Surv(os, left) ~ z2"),
-            died,
+            partial(marginal, ENDPOINTS + stratified),
+            died | {"after censoring_effects": {"cause": None}},
         ),
+        "MarginalCox, no strata": (partial(marginal, ENDPOINTS + TERMS), died | nomogram),
         "SemiCompeting": (
             partial(c.SemiCompeting, ENDPOINTS + TERMS, in_days(data, horizon)),
-            died | {"fit": {"method": "grouped"}},
+            died | {"fit": grouped, "subgroups": SUBGROUPS | grouped},
         ),
         "validate": (partial(c.validate, dict(enumerate(fits)), data, horizon), {}),
-        "pool, of regressions": (partial(c.pool, fits), one),
+        "pool, of regressions": (partial(c.pool, fits), one | {"subgroups": SUBGROUPS | {"data": imputed}}),
         "pool, of curves": (partial(c.pool, curves), one),
+        "compare": (partial(c.compare, fits), {}),
         "baseline_table": (partial(c.baseline_table, data, [*NAMES, "group"], by="half"), {}),
         "landmark": (partial(c.landmark, data, horizon / 2, outcome="Surv(time, cause)"), {}),
         "start_stop": (partial(c.start_stop, data, visits, **records), {}),
@@ -123,6 +146,7 @@ def in_days(data, horizon):
 def usual_arguments(data, folder):
     """Values by the name of a parameter, or by a method's name for those of its own."""
     horizon = data["time"].quantile(0.75)
+    others = data[[*NAMES[2:], "half"]].head(1).to_dict("records")[0]
     return {
         "times": [horizon / 3, horizon / 2, horizon],
         "horizon": horizon,
@@ -138,8 +162,9 @@ def usual_arguments(data, folder):
         "landmark": {"time": horizon / 2},
         "plot_stacked": {"group": 1},
         "predict": {"newdata": data},
-        "risk_chart": {"grid": {"z2": [-1, 0, 1], "z1": [0, 1]}, "time": horizon},
-        "subgroups": {"treatment": "z1", "by": "group"},
+        "risk_chart": {"values": {"z2": [-1, 0, 1], "z1": [0, 1]}, "at": others},
+        "plot_nomogram": {"times": [horizon]},
+        "subgroups": SUBGROUPS,
         "fit_regularized": {"folds": REFITS, "alpha": [0.1, 0.01], "n_jobs": 1},
         "prediction_error": {"folds": REFITS},
     }
@@ -173,54 +198,85 @@ def finished(call):
     return found
 
 
+class Terminal(io.TextIOBase):
+    """Stands for the user's screen, and notes when progress is drawn on it."""
+
+    def __init__(self):
+        self.moments = [user_clock()]
+
+    def isatty(self):
+        return True
+
+    def write(self, text):
+        self.moments += [user_clock()] * bool(text.strip())
+        return len(text)
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    longest_silence: float
+
+
 def walk(label, call, arguments, parents=()):
-    """Yield the seconds of a call, and of every method of what it returns."""
-    start = user_clock()
-    try:
-        found = finished(call)
-    except OptionError as error:
-        print(f"  {label} is refused: {error}")
+    """Yield the timing of a call, and of every method of what it returns. None is a refusal."""
+    with redirect_stderr(Terminal()) as terminal:
+        try:
+            found = finished(call)
+        except OptionError as error:
+            if not (isinstance(error, UnsupportedError) or label.endswith(NOT_VALID)):
+                raise
+            found = error
+    if isinstance(found, OptionError):
+        yield label, None
         return
-    yield label, user_clock() - start
+    gaps = np.diff([*terminal.moments, user_clock()])
+    yield label, Timing(gaps.sum(), gaps.max())
     is_model = "fit" in methods(found)
     if not (is_model or isinstance(found, RESULTS)) or isinstance(found, SMALL):
         return
     if type(found) not in parents:
-        for name in methods(found):
-            inner = call_of(found, name, arguments)
-            yield from walk(f"{label}.{name}()", inner, arguments, (*parents, type(found)))
+        only = arguments.get("only")
+        for name in (x for x in methods(found) if only is None or x in only):
+            inner, later = call_of(found, name, arguments), arguments.get(f"after {name}", {})
+            yield from walk(f"{label}.{name}()", inner, arguments | later, (*parents, type(found)))
 
 
 def timings(n, names):
-    """For each analysis in turn, the seconds of all its calls, and those of a plain fit."""
+    """For each analysis in turn, the timings of all its calls, and the seconds of a plain fit."""
     data, visits = study(n)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    plain = max(seconds(partial(fit, data), repeat=5, clock=user_clock), TICK)
+    with tempfile.TemporaryDirectory() as folder:
         usual, found = usual_arguments(data, folder), analyses(data, visits)
         for name in names or found:
             call, own = found[name]
-            plain = seconds(partial(fit, data), repeat=3, clock=user_clock)
-            yield name, dict(walk(name, call, usual | own)), max(plain, 0.01)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                calls = dict(walk(name, call, usual | own))
+            yield name, calls, plain
 
 
 @benchmark("sweep")
 def sweep(small, names=()):
-    n = 1_000 if small else 20_000
-    for (name, few, _), (_, many, plain) in zip(
-        timings(n, names), timings(10 * n, names), strict=True
-    ):
-        costs = [
-            at_most(f"{label}, over a plain fit", spent, plain, target=MOST_FITS)
-            for label, spent in many.items()
-        ]
-        growths = [
-            at_most(
-                f"{x}, {10 * n:,} rows over {n:,}", spent, max(few[x], 0.01), target=MOST_GROWTH
-            )
-            for x, spent in many.items()
-            if spent > LEAST_FITS * plain
-        ]
-        yield at_most(f"{name}: all {len(many)} calls", sum(many.values()), plain)
+    """``names`` picks some of the analyses. A small run takes one size, and so has no growth."""
+    n = 500 if small else 20_000
+    first = timings(n, names)
+    pairs = ((x, x) for x in first) if small else zip(first, timings(10 * n, names), strict=True)
+    for (name, few, _), (_, calls, plain) in pairs:
+        many = {label: timing for label, timing in calls.items() if timing}
+        costs, growths, silences = [], [], []
+        for label, timing in many.items():
+            spent, base = timing.seconds, max(few[label].seconds, TICK)
+            costs.append(at_most(f"{label}, over a plain fit", spent, plain, target=MOST_FITS))
+            if spent > LEAST_FITS * plain and not small:
+                words = f"{label}, {10 * n:,} rows over {n:,}"
+                growths.append(at_most(words, spent, base, target=MOST_GROWTH))
+            words = f"{label}, seconds without progress"
+            silences.append(at_most(words, timing.longest_silence, 1, target=MOST_SILENCE))
+        total = sum(timing.seconds for timing in many.values())
+        yield at_most(f"{name}: all {len(many)} calls, over a plain fit", total, plain)
         for ratios in filter(None, (costs, growths)):
             worst = max(ratios, key=lambda ratio: ratio.numerator / ratio.denominator)
             yield from (ratio for ratio in ratios if ratio.missed or ratio is worst)
+        yield from (ratio for ratio in silences if ratio.missed)
+        yield from (at_most(label, None, plain) for label in calls if label not in many)
