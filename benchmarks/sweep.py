@@ -31,6 +31,8 @@ MOST_FITS, MOST_GROWTH, MOST_SILENCE = 100, 15, 5
 TICK = 0.01  # of the processor's clock, in seconds
 # Growth is not judged below this many plain fits, where one pause of the machine would decide it.
 LEAST_FITS = 3
+# The calls that docs/performance.rst names as costing more, and the most fits that each may cost.
+COSTLY = {"MarginalCox.fit().get_prediction().bands()": 300, "SemiCompeting, exact.fit()": 600}
 REFITS = 2
 # Calls that some fits refuse with a plain OptionError, whatever the arguments.
 NOT_VALID = (
@@ -104,7 +106,7 @@ def analyses(data, visits):
             partial(
                 c.DirectRegression, CAUSES + TERMS, data, cause=1, times=[horizon / 2, horizon]
             ),
-            {"times": [horizon]},
+            {"times": [horizon], "risk_chart": chart()},
         ),
         "AdjustedCumInc": (adjusted("standardized"), one),
         "AdjustedCumInc, weighted": (adjusted("weighted"), one),
@@ -123,10 +125,17 @@ def analyses(data, visits):
         "MarginalCox, no strata": (partial(marginal, ENDPOINTS + TERMS), died | nomogram),
         "SemiCompeting": (
             partial(c.SemiCompeting, ENDPOINTS + TERMS, in_days(data, horizon)),
-            died | {"fit": grouped, "subgroups": SUBGROUPS | grouped},
+            died | {"fit": grouped, "subgroups": SUBGROUPS | grouped, "risk_chart": chart()},
+        ),
+        "SemiCompeting, exact": (
+            partial(c.SemiCompeting, ENDPOINTS + TERMS, data),
+            {"only": ("fit", "predict")},
         ),
         "validate": (partial(c.validate, dict(enumerate(fits)), data, horizon), {}),
-        "pool, of regressions": (partial(c.pool, fits), one | {"subgroups": SUBGROUPS | {"data": imputed}}),
+        "pool, of regressions": (
+            partial(c.pool, fits),
+            one | {"subgroups": SUBGROUPS | {"data": imputed}, "risk_chart": chart()},
+        ),
         "pool, of curves": (partial(c.pool, curves), one),
         "compare": (partial(c.compare, fits), {}),
         "baseline_table": (partial(c.baseline_table, data, [*NAMES, "group"], by="half"), {}),
@@ -135,6 +144,11 @@ def analyses(data, visits):
         "state_rows": (by_state, {}),
         "event_rows": (by_event, {}),
     }
+
+
+def chart(**strata):
+    """The arguments of ``risk_chart``, which needs a value for each of the model's variables."""
+    return {"values": {"z1": [0, 1], "z2": [-1, 0, 1]}, "at": dict.fromkeys(NAMES[2:], 0) | strata}
 
 
 def in_days(data, horizon):
@@ -146,7 +160,6 @@ def in_days(data, horizon):
 def usual_arguments(data, folder):
     """Values by the name of a parameter, or by a method's name for those of its own."""
     horizon = data["time"].quantile(0.75)
-    others = data[[*NAMES[2:], "half"]].head(1).to_dict("records")[0]
     return {
         "times": [horizon / 3, horizon / 2, horizon],
         "horizon": horizon,
@@ -162,7 +175,7 @@ def usual_arguments(data, folder):
         "landmark": {"time": horizon / 2},
         "plot_stacked": {"group": 1},
         "predict": {"newdata": data},
-        "risk_chart": {"values": {"z2": [-1, 0, 1], "z1": [0, 1]}, "at": others},
+        "risk_chart": chart(half=0),
         "plot_nomogram": {"times": [horizon]},
         "subgroups": SUBGROUPS,
         "fit_regularized": {"folds": REFITS, "alpha": [0.1, 0.01], "n_jobs": 1},
@@ -267,7 +280,8 @@ def sweep(small, names=()):
         costs, growths, silences = [], [], []
         for label, timing in many.items():
             spent, base = timing.seconds, max(few[label].seconds, TICK)
-            costs.append(at_most(f"{label}, over a plain fit", spent, plain, target=MOST_FITS))
+            most = COSTLY.get(label, MOST_FITS)
+            costs.append(at_most(f"{label}, over a plain fit", spent, plain, target=most))
             if spent > LEAST_FITS * plain and not small:
                 words = f"{label}, {10 * n:,} rows over {n:,}"
                 growths.append(at_most(words, spent, base, target=MOST_GROWTH))
@@ -279,4 +293,8 @@ def sweep(small, names=()):
             worst = max(ratios, key=lambda ratio: ratio.numerator / ratio.denominator)
             yield from (ratio for ratio in ratios if ratio.missed or ratio is worst)
         yield from (ratio for ratio in silences if ratio.missed)
-        yield from (at_most(label, None, plain) for label in calls if label not in many)
+        yield from (
+            at_most(f"{label}, which the model refuses", None, plain)
+            for label in calls
+            if label not in many
+        )

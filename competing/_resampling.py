@@ -7,6 +7,7 @@ number of workers nor on the order in which they finish.
 from __future__ import annotations
 
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
@@ -312,18 +313,33 @@ def _workers_lost(error: Exception) -> bool:
     return lost or type(error).__name__ in ("KilledWorker", "CommClosedError")
 
 
-def with_progress(steps: Iterable[Step], total: int, label: str) -> Generator[Step, None, None]:
+def with_progress(
+    steps: Iterable[Step], total: int | None, label: str
+) -> Generator[Step, None, None]:
     """Yield the steps of any long loop. A bar shows once it has run for `PROGRESS_DELAY`."""
     if not _someone_is_watching():
         yield from steps
         return
+    start, remaining = time.monotonic(), enumerate(steps)
+    for done, step in remaining:  # noqa: B007
+        if time.monotonic() - start >= PROGRESS_DELAY:
+            break
+        yield step
+    else:  # a short loop does not pay for a bar
+        return
     # The plain bar also draws in a notebook, where tqdm.auto warns if ipywidgets is missing.
     from tqdm import tqdm
 
-    with tqdm(total=total, desc=label, delay=PROGRESS_DELAY, leave=False) as bar:
-        for step in steps:
+    with tqdm(total=total, desc=label, initial=done, leave=False) as bar:
+        yield step
+        for _, step in remaining:
             bar.update()
             yield step
+
+
+def fitting(iterations: range) -> Iterator[int]:
+    """Count a solver's iterations, of which the number is not known beforehand."""
+    return with_progress(iterations, None, "Fitting")
 
 
 def _someone_is_watching() -> bool:

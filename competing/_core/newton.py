@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,10 +25,11 @@ MAX_HALVINGS = 40
 
 @dataclass(frozen=True)
 class Newton:
-    """`maximise`, as a solver that can be passed around."""
+    """`maximise`, as a solver that can be passed around. ``watch`` may show its progress."""
 
     maxiter: int = MAXITER
     tol: float = TOL
+    watch: Callable[[range], Iterable[int]] = iter
 
     def __call__(
         self,
@@ -39,7 +40,13 @@ class Newton:
         free: BoolArray | None = None,
     ) -> Solution[D_co]:
         return maximise(
-            objective, names, start=start, free=free, maxiter=self.maxiter, tol=self.tol
+            objective,
+            names,
+            start=start,
+            free=free,
+            maxiter=self.maxiter,
+            tol=self.tol,
+            watch=self.watch,
         )
 
     def loosened(self, tol: float) -> Newton:
@@ -54,6 +61,7 @@ def maximise(
     free: BoolArray | None = None,
     maxiter: int = MAXITER,
     tol: float = TOL,
+    watch: Callable[[range], Iterable[int]] = iter,
 ) -> Solution[D_co]:
     """Maximise over the ``free`` coefficients, from ``start`` in the user's units.
 
@@ -75,7 +83,7 @@ def maximise(
     step = np.zeros(len(scale))
     step[index] = solve_definite(initial, current.score[index])
     length = np.inf
-    for iteration in range(maxiter + 1):
+    for iteration in watch(range(maxiter + 1)):
         move, previous = step[index], length
         gain, length = move @ current.score[index], float(move @ initial @ move)
         # Near a maximum the steps shrink fast. Under separation only their gains do.

@@ -20,6 +20,7 @@ from competing._model.convergence import MERGE, separation_note, unconverged_not
 from competing._model.names import CoefficientName
 from competing._model.options import FitOptions
 from competing._report.notes import Event, Note, warn_of
+from competing._resampling import fitting
 from competing._typing import FloatArray
 from competing.errors import EstimationError, OptionError
 
@@ -68,7 +69,8 @@ def fit_hazards(
 
     ``level`` says what the hazards' keys are, such as "cause", where there can be several.
     """
-    solver = solver or (Firth if options.firth else Newton)(options.maxiter, options.tol)
+    limits = options.maxiter, options.tol
+    solver = solver or (Firth(*limits) if options.firth else Newton(*limits, watch=fitting))
     if options.firth and not offers_firth(setups[0].design, level):
         raise OptionError(
             'method="firth" is not valid with weights or cluster(): its limits take the rows as '

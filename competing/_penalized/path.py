@@ -21,7 +21,7 @@ from competing._core.likelihood import Likelihood
 from competing._core.newton import Newton
 from competing._hazards.problem import HazardSetup, Problem
 from competing._options import check_count, check_flag, check_n_jobs, check_positive, check_seed
-from competing._resampling import run_each
+from competing._resampling import run_each, with_progress
 from competing._typing import BoolArray, FloatArray, IntArray, Seed
 from competing.errors import EstimationError, OptionError
 
@@ -188,7 +188,7 @@ def _descend(descent: Descent, alphas: FloatArray) -> tuple[FloatArray, FloatArr
         np.full((len(alphas), len(descent.params)), np.nan),
         np.full(len(alphas), np.nan),
     )
-    for k, alpha in enumerate(alphas):
+    for k, alpha in enumerate(with_progress(alphas, len(alphas), "Penalties")):
         if not descent.minimise(alpha):
             break
         params[k], loglik[k] = descent.params, descent.loglik

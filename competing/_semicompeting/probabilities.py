@@ -108,7 +108,7 @@ class ProbabilityCurve:
             return joint(predictors, h1.steps(times), h2.steps(times))
         grouped = self.fitted.intervals is not None
         if self.kind == "conditional-survival":
-            return self._conditional_on_interval(predictors) if grouped else self._conditional(predictors)
+            return (self._conditional_on_interval if grouped else self._conditional)(predictors)
         # The incidence adds up P(S = s, T >= s) over the progression times s. Where both events
         # fall in one interval, progression is taken to come first half the time.
         steps, parts = np.arange(h1.times.size), []
@@ -123,7 +123,9 @@ class ProbabilityCurve:
             [(index, share * slope) for share, part in parts for index, slope in part.by_h2],
         )
 
-    def _residuals(self, predictors: FloatArray, steps1: IntArray, steps2: IntArray) -> list[FloatArray]:
+    def _residuals(
+        self, predictors: FloatArray, steps1: IntArray, steps2: IntArray
+    ) -> list[FloatArray]:
         """Return H1 - X beta and H2 - X alpha after so many steps, each (rows, pieces)."""
         fitted = self.fitted
         return [
@@ -179,7 +181,9 @@ class ProbabilityCurve:
         onset = np.full(self.times.size, intervals[np.searchsorted(intervals, self.given)])
         below = np.minimum(h1.steps_before(onset), h1.times.size - 1)
         alive = [h2.steps(self.times), h2.steps_before(onset), h2.steps(onset)]
-        low, high = (self._residuals(predictors, steps, steps * 0)[0] for steps in (below, below + 1))
+        low, high = (
+            self._residuals(predictors, steps, steps * 0)[0] for steps in (below, below + 1)
+        )
         seconds = np.array([self._residuals(predictors, below, steps)[1] for steps in alive])
         sides = np.array(np.broadcast_arrays(low, high, seconds, -FAR_BELOW))
         terms = rectangle_terms(sides.reshape(4, -1), float(self.fitted.theta[-1]))

@@ -14,9 +14,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from competing import _resampling
+from competing import Cox, _resampling
 from competing._resampling import resample, resample_blocks, resampled_pvalue, sum_blocks
 from competing.errors import EstimationError, OptionError, ResamplingWarning
+from tests.semicompeting import samples
 
 DATA = np.arange(50.0)
 ROOT = Path(__file__).parents[2]
@@ -246,3 +247,30 @@ def test_ctrl_c_stops_the_workers_and_leaves_the_session_usable():
     for pid in workers:
         with pytest.raises(ProcessLookupError):
             os.kill(pid, 0)
+
+
+def test_a_bar_that_starts_late_keeps_every_step(monkeypatch, capsys):
+    monkeypatch.setattr(_resampling, "_someone_is_watching", lambda: True)
+    monkeypatch.setattr(_resampling, "PROGRESS_DELAY", 1e6)
+    steps = _resampling.with_progress("abcde", 5, "Working")
+    assert [next(steps), next(steps)] == ["a", "b"] and not capsys.readouterr().err
+    monkeypatch.setattr(_resampling, "PROGRESS_DELAY", 0)
+    assert list(steps) == ["c", "d", "e"]
+    assert "2/5" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("call", "label"),
+    [
+        (lambda data: Cox("Surv(os, died) ~ z1", data).fit(), "Fitting"),
+        (lambda data: Cox("Surv(os, died) ~ z1", data).fit_regularized(alpha=0.1), "Penalties"),
+        (samples.fit, "Fitting"),
+        (lambda data: samples.fit(data, method="grouped"), "Fitting"),
+        (lambda data: samples.fit(data).predict(data), "Predictions"),
+    ],
+)
+def test_long_fits_and_predictions_show_progress(call, label, monkeypatch, capsys):
+    monkeypatch.setattr(_resampling, "_someone_is_watching", lambda: True)
+    monkeypatch.setattr(_resampling, "PROGRESS_DELAY", 0)
+    call(samples.trial())
+    assert label in capsys.readouterr().err

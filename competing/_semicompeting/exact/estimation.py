@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from competing._resampling import fitting
 from competing._semicompeting.exact.likelihood import likelihood_terms
 from competing._semicompeting.exact.transformations import (
     Precision,
@@ -175,7 +176,7 @@ def _iterate(
     tol: float,
 ) -> ExactSolution:
     """Take damped steps until Newton's is below ``tol``, or none can be taken."""
-    for iteration in range(maxiter + 1):
+    for iteration in fitting(range(maxiter + 1)):
         step, is_newton = _direction(state)
         if is_newton and np.abs(step).max() < tol:
             return ExactSolution(state, True, iteration)

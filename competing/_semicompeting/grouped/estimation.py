@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from competing._resampling import fitting
 from competing._semicompeting.exact.estimation import MAX_RHO, add_step
 from competing._semicompeting.exact.transformations import UnsolvedError
 from competing._semicompeting.grouped.likelihood import GroupedLikelihood, Point
@@ -47,7 +48,7 @@ def maximise(
         if point is None:
             raise UnsolvedError
         previous, size = np.inf, theta.size
-        for iteration in range(maxiter + 1):
+        for iteration in fitting(range(maxiter + 1)):
             step, gain, is_newton = _direction(point, weights.sum())
             length = np.abs(step).max()
             if is_newton and (length < tol or previous / 2 < length < 1e-6):
