@@ -32,6 +32,9 @@ PREDICTORS = {
     "Crr": lambda _: model().fit(),
     "cause-specific": lambda _: CauseSpecificCox(FORMULA, DATA).fit(),
     "penalised": lambda _: model().fit_regularized(alpha=0.01),
+    "pooled": lambda _: competing.pool(
+        [model(DATA.assign(nodes=DATA["nodes"] + k)).fit() for k in (0, 1)]
+    ),
     "loaded": loaded,
     "direct": lambda _: DirectRegression(
         FORMULA, DATA, cause="recurrence", times=[2, 5], link="logit"
