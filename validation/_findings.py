@@ -44,7 +44,10 @@ COVERAGE = {
     ],
     "Firth's method, with few events": [Cells("firth", "Coverage")],
     "The jackknife, with 6 to 20 clusters": [Cells("few-clusters", "Jackknife")],
-    "pool, on imputed data": [Cells("imputation", "[!B]*")],
+    "pool, on imputed data": [
+        Cells("imputation", "[!B]*"),
+        Cells("imputation-curves", "Crude*|Adjusted*"),
+    ],
     "validate": [Cells("prediction-coverage")],
     "SemiCompeting": [
         Cells("semicompeting-table-1", "Coverage"),

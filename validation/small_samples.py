@@ -295,8 +295,8 @@ def imputation_curves(run):
     treatment that has no effect. The crude curves are for groups cut from the imputed covariate at
     0, and the adjusted curves are weighted for it. Their figures are the coverage of 95% limits at
     time 1. The last two columns say how often a test at 5% accepts a true hypothesis: proportional
-    hazards, and the same treatment effect in the two groups. Both tests are conservative here,
-    because the imputation model assumes what they test.
+    hazards, and the same treatment effect in the two groups. The second test is conservative, as
+    is expected when the imputation model has no interaction.
     """
     draws = run.replicate(imputed_to_the_end, samples=1000, small=3)
     for name in draws:
