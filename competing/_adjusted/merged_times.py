@@ -111,13 +111,13 @@ class Runs:
         self.parts = np.maximum(ratio(sizes**2, squares), 1.0)
         self.merged = [MergedHazard(each, stratum.rows[0], self.ends) for each in stratum.hazards]
 
-    def cells(self, cause: int, rows: IntArray, count: int | None = None) -> Iterator[Cells]:
+    def cells(self, cause: int, rows: IntArray, count: int | None = None) -> Iterator[RunCells]:
         """Some of the rows by the first ``count`` runs, in batches that fit the cache."""
         count = len(self.time) if count is None else count
         size = max(_BATCH_CELLS // max(count, 1), _MIN_BATCH)
         starts = range(0, len(rows) if count else 0, size)
         for start in with_progress(starts, len(starts), "Pass over the rows"):
-            yield Cells(self, cause, rows[start : start + size], count)
+            yield RunCells(self, cause, rows[start : start + size], count)
 
 
 def _middles(run: IntArray, count: int) -> IntArray:
@@ -126,7 +126,7 @@ def _middles(run: IntArray, count: int) -> IntArray:
     return (edges[:-1] + edges[1:] - 1 + np.arange(count) % 2) // 2
 
 
-class Cells:
+class RunCells:
     """The outcome model for some ``rows`` of a stratum, by its first ``count`` runs u.
 
     A run of m steps that add up to dΛ is passed with the chance (1 - dΛ/m)^m. As in the model's
@@ -247,7 +247,7 @@ class Paths:
     product of matrices.
     """
 
-    def __init__(self, cells: Cells, reach: Reach) -> None:
+    def __init__(self, cells: RunCells, reach: Reach) -> None:
         self.cells, self.reach = cells, reach
         self.gained = cells.jumps * reach.gain
         self.before = np.zeros(cells.survival.shape)

@@ -26,10 +26,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from competing._adjusted.merged_times import (
-    Cells,
     HazardSlopes,
     Paths,
     Reach,
+    RunCells,
     Runs,
     Stratum,
     inverse,
@@ -76,7 +76,7 @@ class _Exits:
 class _Integrand:
     """C for some cells, as ``carried``."""
 
-    def __init__(self, cells: Cells, exits: _Exits, log_baseline: FloatArray) -> None:
+    def __init__(self, cells: RunCells, exits: _Exits, log_baseline: FloatArray) -> None:
         self.exits, self.log_baseline = exits.take(cells.rows), log_baseline[: cells.count]
         exits, self.time = self.exits, cells.runs.time[: cells.count]
         rate = exits.rate[:, None] if np.ptp(exits.rate) else exits.rate[0]
