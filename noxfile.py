@@ -14,7 +14,7 @@ PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 # The fits are small and run in parallel processes, which BLAS threads would only slow.
 SERIAL = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MPLBACKEND": "Agg"}
 EXTRAS = "[plot,word]"
-TUTORIALS = ["clinical_paper", "adjusted", "prediction_model", "changing_covariates"]
+VIGNETTES = sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("vignettes/*.py"))
 
 
 def install(session: nox.Session, *groups: str, pins: tuple[str, ...] = ()) -> None:
@@ -75,15 +75,15 @@ def package(session: nox.Session, source: str) -> None:
         session.install(f"competing @ {url}")
         run("tests/installed.py", "vignettes/quickstart.py")
         session.install(f"competing{EXTRAS} @ {url}")
-        run(*(f"vignettes/{name}.py" for name in TUTORIALS))
+        run(*VIGNETTES)
 
 
 @nox.session
 def vignettes(session: nox.Session) -> None:
     """Run every vignette as a script."""
     install(session)
-    for script in sorted((ROOT / "vignettes").glob("*.py")):
-        session.run("python", str(script), env=SERIAL, silent=True)
+    for script in VIGNETTES:
+        session.run("python", script, env=SERIAL, silent=True)
 
 
 @nox.session
