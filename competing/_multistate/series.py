@@ -63,10 +63,10 @@ class Cohort:
         self._terms = terms_to(len(moves), max(*fitting, 1))
         self._monomials = self._terms.at(self._rates)
         self._cells = len(self._monomials) * len(initial) ** 2
-        # A block is one large step, or small steps that add up to less than two of these lengths.
+        # A block is one large step, or small steps that add up to at most 1.25 of this length.
         power, total = self._terms.degree + 1, self._steps.sum(axis=1)
-        length = (_TOLERANCE * factorial(power)) ** (1 / power) / 4
-        self._large = total > length
+        length = (_TOLERANCE * factorial(power)) ** (1 / power) / 2.5
+        self._large = total > length / 4
         cell = np.floor(np.cumsum(np.minimum(total, length)) / length)
         ends = self._large[1:] | self._large[:-1] | (cell[1:] > cell[:-1])
         ends[:: max(_MAX_CELLS // self._cells, 1)] = True
