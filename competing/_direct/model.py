@@ -147,8 +147,8 @@ class DirectRegression(Regression):
         data : DataFrame, optional
             Used in place of the model's own.
         cov_type : {"sandwich", "jackknife", "bootstrap"}, optional
-            The default sandwich takes the pseudo-values as given, which errs a little on the wide
-            side. The others find them anew in each refit. "jackknife" suits few clusters.
+            The default sandwich takes the pseudo-values as given. The others find them anew in
+            each refit. "jackknife" suits few clusters.
         use_t, use_correction, n_resamples, seed, n_jobs : optional
             As in :meth:`Crr.fit`.
         """
