@@ -65,6 +65,9 @@ COVERAGE = {
 LEVELS = {
     "Tests between curves": [Cells("incidence-tests")],
     "ph_test": [Cells("ph-test-level")],
+    "Adjusted differences, by the jackknife of 5 clusters": [
+        Cells("adjusted-few-clusters", "Jackknife")
+    ],
 }
 
 # A case, the figures that show its fault, and the remedy.

@@ -221,18 +221,22 @@ class _Combined(Curve):
             return self.at(times)
         places, std_err = np.arange(len(times)), np.empty(len(times))
         known = np.append(places[: -1 : 2**_HALVINGS], places[-1])
-        first = self.at(times[known], rough=True)
-        std_err[known], low, high = first.std_err, known[:-1], known[1:]
+        low, high = known[:-1], known[1:]
+        needed = np.union1d(known, (low + high) // 2)  # the first middles share their passes
+        first = self.at(times[needed], rough=True)
+        std_err[needed] = first.std_err
         codes, follow_up = self._curves.event_codes(self._target), self._curves.groups.follow_up
         events = np.min([follow_up[k].count_events(codes, times) for k in self._groups], axis=0)
 
         def between(some: IntArray) -> FloatArray:
             return np.sqrt(np.interp(some, known, std_err[known] ** 2))
 
-        for _ in with_progress(range(_HALVINGS), _HALVINGS, "Whole curve"):
+        for halving in with_progress(range(_HALVINGS), _HALVINGS, "Whole curve"):
             low, high = low[high - low > 1], high[high - low > 1]
             middle = (low + high) // 2
-            std_err[middle] = found = self.at(times[middle], rough=True).std_err
+            if halving:
+                std_err[middle] = self.at(times[middle], rough=True).std_err
+            found = std_err[middle]
             settled = np.abs(between(middle) - found) <= _MAX_MISS * found
             settled &= np.abs(std_err[high] - std_err[low]) <= _MAX_CHANGE * found
             settled &= events[low] >= _MIN_EVENTS
