@@ -71,9 +71,9 @@ rewrites this page; ``nox -s validation -- NAME`` reruns one.
 
 A cell reads *ours ± its Monte Carlo standard error*, then the published figure in round brackets
 or the target in square ones. A figure *agrees* if it is within three standard errors, counting the
-Monte Carlo errors of both and the paper's rounding. One that does not is set in bold and explained
-under its table; the run fails if it is not. Samples whose fit does not exist or does not converge
-are left out and counted.
+Monte Carlo errors of both and the published figure's rounding. A figure that does not agree is set
+in bold and explained under its table; the run fails if it is not. Samples whose fit does not exist
+or does not converge are left out and counted.
 
 The studies
 -----------

@@ -108,10 +108,10 @@ METHODS = {
 @study("adjusted-coverage", "Adjusted incidence: bias, and coverage of 95% limits and bands")
 def coverage(run):
     """Each sample has 400 subjects, of whom about 30% are censored. A uniform and a binary
-    covariate raise both the chance of treatment and the risk of cause 1, and every model is right.
-    The bias is that of the risk difference at time 1. Pointwise limits are for the treated arm's
-    risk, the difference and the ratio at time 1, and for the difference in time lost by time 2.
-    The bands are equal-precision ones, and must hold at every time in their range.
+    covariate raise both the chance of treatment and the risk of cause 1, and every model is
+    correctly specified. The bias is that of the risk difference at time 1. Pointwise limits are for
+    the treated arm's risk, the difference and the ratio at time 1, and for the difference in time
+    lost by time 2. The bands are equal-precision ones, and must hold at every time in their range.
     """
     for name in run.pick(full=list(METHODS), small=["Standardized", "Weighted"]):
         draws = run.replicate(draw_coverage, samples=1000, small=8, options=METHODS[name])
@@ -157,10 +157,11 @@ INVALID = {
 
 @study("adjusted-robustness", "Adjusted incidence: wrong models, other estimands and clusters")
 def robustness(run):
-    """The same design, for the risk difference at time 1. A wrong model leaves out the uniform
-    covariate, on which censoring also depends in the first two lines. With clusters, 600 subjects
-    in families of three mostly share their treatment and outcome, and half of those without an
-    event of cause 1 are sampled. The last two lines show the bias that a wrong model causes alone.
+    """The same design, for the risk difference at time 1. A model that is called wrong leaves out
+    the uniform covariate. In the first two lines, censoring also depends on that covariate. With
+    clusters, 600 subjects in families of three mostly share their treatment and outcome, and half
+    of those without an event of cause 1 are sampled. The last two lines show the bias that a wrong
+    model causes alone.
     """
     for name, (design, right, options) in (VALID | INVALID).items():
         valid, n = name in VALID, 600 if design is SURVEY else 400
@@ -194,7 +195,8 @@ def few_clusters(run):
     """There are 300 subjects in equal centres, and a confounder. Each arm of each centre has its
     own normal effect on the log hazard of cause 1, with a standard deviation of 0.3, so the
     treatment has no effect on average. The test is of the risk difference at time 1. The sandwich
-    is the default, and warns with so few clusters. The jackknife has t limits.
+    is the default, and warns with so few clusters. The jackknife takes its limits from the t
+    distribution.
     """
     methods = ["standardized", "weighted", "doubly-robust"]
     for method in run.pick(full=methods, small=["weighted"]):

@@ -78,7 +78,8 @@ def several_times(rng, n, fading=0.0):
 def coverage(run):
     """Simulated trials of 400 subjects, with two arms and a uniform covariate x. In each the fitted
     model is true at time 3, where the risk is near 35%. Censoring is uniform up to 7. The bias is
-    that of the treatment's coefficient, and "Caution" is how often censoring is said to differ.
+    that of the treatment's coefficient, and "Caution" is how often the fit warns that censoring
+    depends on a covariate.
 
     With weights, 600 subjects are drawn and half of those without the cause are kept. Clusters of
     five share their arm, and often their outcome. Censoring that differs by arm is uniform up to 4

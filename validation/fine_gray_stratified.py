@@ -47,13 +47,13 @@ TABLE_3 = {
 }
 BOOTSTRAP = "1.037 1.034 .132 .307 .165 .320 .964 .941"
 
-BASELINES = """The paper's baselines cannot be recovered: its printed ρ and γ miss its own
-censoring rates, and ``simulate.stratified`` uses the closest reading. The fit that ignores the
-strata is biased by how the baselines differ, so it is the most sensitive to that. Variances depend
-on them through the number of events."""
-NOMINAL = """Our coverage is within Monte Carlo error of 93% to 97%, as the paper's is."""
-RESAMPLED = """Both bootstraps overstate the variance of the estimates, and ours by less. The paper
-does not say what it did with resamples that have no finite estimate; we leave them out."""
+BASELINES = """The baseline hazards of Zhou et al. cannot be recovered: their printed ρ and γ do not
+give the censoring rates that they report, and ``simulate.stratified`` uses the closest reading. The
+fit that ignores the strata is biased by how the baselines differ, so it is the most sensitive to
+that reading. Variances depend on the baselines through the number of events."""
+NOMINAL = """Our coverage is within Monte Carlo error of 93% to 97%, as is that of Zhou et al."""
+RESAMPLED = """Both bootstraps overstate the variance of the estimates, and ours by less. Zhou et
+al. do not say what they did with resamples that have no finite estimate; we leave them out."""
 
 
 def models(data, terms, regime):
@@ -104,10 +104,10 @@ def figures(draws, name, j):
 
 @study("zhou-1", "Zhou et al. (2011), Table 1", explain={("*", "CC"): BASELINES})
 def table_1(run):
-    """The size of 5% score tests in 1,000 samples with three equal strata, by the covariate's law
-    and the censoring range. CC ignores the strata and is censoring-complete, CCS is stratified and
-    censoring-complete, and WS is stratified and weighted. The first two tests are classical
-    (``robust=False``), and the last is robust.
+    """The size of 5% score tests in 1,000 samples with three equal strata, by the covariate's
+    distribution and the censoring range. CC ignores the strata and is censoring-complete, CCS is
+    stratified and censoring-complete, and WS is stratified and weighted. The first two tests are
+    classical (``robust=False``), and the last is robust.
     """
     for covariates, censoring in run.pick(full=list(TABLE_1), small=list(TABLE_1)[-1:]):
         design = {"covariates": covariates, "censoring": censoring}

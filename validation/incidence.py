@@ -39,8 +39,8 @@ def draw_table_i(rng, n, c, variance):
 @study("lin-1997-table-1", "Lin (1997), Table I: coverage of 95% bands")
 def table_i(run):
     """Both causes have hazard 1, and censoring is uniform on (0, c). These are the default bands,
-    from 1,000 multiplier draws. One counts as covering only if it holds the true curve at every
-    time in its range, also between the steps.
+    from 1,000 multiplier draws. A band counts as covering only if it contains the true curve at
+    every time in its range, also between the steps.
     """
     for n, c in run.pick(full=list(TABLE_I), small=[(100, 2)]):
         draws = run.replicate(draw_table_i, samples=2000, small=40, n=n, c=c, variance=None)
@@ -51,10 +51,10 @@ def table_i(run):
 
 @study("lin-1997-uncorrected", "Lin (1997), Table I: the bands without corrections")
 def uncorrected(run):
-    """The same design with ``variance="lin"``, which gives the bands as the paper defines them.
-    The paper does not say at which times it checked coverage. Its figures are set beside a check
-    just before each step, which suits a left-continuous estimate. Checked at every time, these
-    bands fall short of their level, which is why the default ones are corrected.
+    """The same design with ``variance="lin"``, which gives the bands as Lin (1997) defines them.
+    Lin does not say at which times coverage was checked. The published figures are set beside a
+    check just before each step, which suits a left-continuous estimate. Checked at every time,
+    these bands fall short of their level, which is why the default ones are corrected.
     """
     for n, c in run.pick(full=list(TABLE_I), small=[(100, 2)]):
         draws = run.replicate(draw_table_i, samples=1000, small=20, n=n, c=c, variance="lin")
@@ -66,8 +66,9 @@ def uncorrected(run):
 
 @study("incidence-coarse-bands", "Cumulative incidence: coverage of 95% bands in a large sample")
 def coarse_bands(run):
-    """The design of Lin's Table I with 8,000 subjects, whose 3,000 events of cause 1 put the draws
-    on a coarse grid. Each band is still checked at every time in its range.
+    """The design of Lin's Table I with 8,000 subjects, who have 3,000 events of cause 1. With so
+    many, the band's draws are made on a coarse grid of times. Each band is still checked at every
+    time in its range.
     """
     draws = run.replicate(draw_table_i, samples=1000, small=5, n=8000, c=2, variance=None)
     for kind, name in KINDS.items():

@@ -1,4 +1,4 @@
-"""Wu and Cook (2014): Table 1, the bias of Figure 1, and the options that the paper leaves out."""
+"""Wu and Cook (2014): Table 1, the bias of Figure 1, and options that they did not study."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -50,7 +50,7 @@ def integral(function, end):
 
 @dataclass(frozen=True)
 class Arm:
-    """One arm of the paper's model, with the expectations of its appendix A for endpoint 1."""
+    """One arm of Wu and Cook's model, with the expectations of their appendix A for endpoint 1."""
 
     rates: tuple[float, float]
     tau: float
@@ -149,14 +149,16 @@ def table_rows(q, draws):
             yield Row(setting, "Coverage", rate(error.abs() < 1.96 * std_err), COVERAGE)
 
 
-UNSTATED = """The table does not follow from the design as stated. An unweighted standard error is
-set by the number of events, so observing 40% of the type 1 events gives 0.147 at every q, where the
-table falls from 0.146 to 0.134. The next study has a design that does give the table."""
-CLOSE = """The paper's design is not fully known, and a mean standard error has so little Monte
-Carlo error that a difference of 1% counts as a gap. The test of ours is that they match our own
-ESE."""
-CENTRED = """Ours is within Monte Carlo error of 0. The paper's weighted estimates of this effect,
-which should be unbiased, lie 3.5 of their own errors from 0, so the gap is likely in its sample."""
+UNSTATED = """Wu and Cook's table does not follow from their design as stated. An unweighted
+standard error is set by the number of events, so observing 40% of the type 1 events gives 0.147 at
+every q, where the table falls from 0.146 to 0.134. The next study has a design that does give the
+table."""
+CLOSE = """Wu and Cook's design is not fully known, and a mean standard error has so little Monte
+Carlo error that a difference of 1% counts as a gap. The real test of our standard errors is that
+they match our own ESE."""
+CENTRED = """Our bias is within Monte Carlo error of 0. Wu and Cook's weighted estimates of this
+effect should be unbiased, but their bias is 3.5 of their own Monte Carlo errors. So the gap is
+probably chance in their simulation."""
 HEAVY = """Plain weights grow large here, and the sandwich is then too small. Stabilized weights,
 the default, keep their coverage."""
 
@@ -178,21 +180,22 @@ def table_1(run):
     probability that event 1 comes first, and event 1 is observed with probability 0.4. ESE is the
     estimates' standard deviation, and ASE the mean of their standard errors.
 
-    The paper omits the share of subjects who would be free of both events when the study ends. We
-    take 0.1, as in the caption of its Figure 1. That brings both endpoints' unweighted standard
+    Wu and Cook omit the share of subjects who would be free of both events when the study ends. We
+    take 0.1, as in the caption of their Figure 1. That brings both endpoints' unweighted standard
     errors within 0.003 of the table's at q = 0.25. No share does so at the other values of q.
 
-    "Global" is ``common_fit()``, and "Least variance" is ``global_effect()``. The paper's text
-    names the second, but its table cannot hold it: with plain weights at q = 0.25, its global
-    standard error exceeds that of type 2 alone.
+    "Global" is ``common_fit()``, and "Least variance" is ``global_effect()``. Wu and Cook's text
+    names the second, but their table cannot be showing it: with plain weights at q = 0.25, the
+    table's global standard error exceeds that of type 2 alone.
     """
     for q in run.pick(full=list(TABLE_1), small=[0.25]):
         arm = control_arm(q).with_withdrawal(lambda arm: arm.observed() - 0.4)
         yield from table_rows(q, run.replicate(draw_effects, samples=2000, small=20, arm=arm))
 
 
-OPPOSITE = """These rows share their samples. Ours lie two to three Monte Carlo errors below 0, and
-the paper's up to 3.5 above it. In the 2,000 samples of the design as stated, ours are centred."""
+OPPOSITE = """These rows share their samples. Our biases lie two to three Monte Carlo errors below
+0, and Wu and Cook's up to 3.5 above it. In the 2,000 samples of the design as stated, our estimates
+show no bias."""
 UNMATCHED = (
     """This is the one mean standard error of the table that the search did not reproduce."""
 )
@@ -238,7 +241,7 @@ def draw_hazards(rng, arm, times):
 def figure_1(run):
     """There are 400 samples of 2,000 subjects. Both hazards are 2, follow-up ends at time 1, and
     half of the type 1 events are censored. The unweighted Nelson-Aalen estimate is set beside its
-    limit, the paper's equation (8), which we integrate numerically. The weighted estimate is set
+    limit, Wu and Cook's equation (8), which we integrate numerically. The weighted estimate is set
     beside the truth, 2t. Coverage is that of the truth by the 95% limits, which take the weights as
     known and so may be wider than they need be.
     """

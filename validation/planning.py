@@ -22,8 +22,8 @@ def gap(run, plan):
 def planning(run):
     """Each trial is planned for 80% power at a two-sided 5%. The control arm's risk is 30% by three
     years, accrual takes two years, follow-up three more, and 10% drop out by three years. The
-    figures are the simulated less the planned power, from 2,000 trials each. The columns are the
-    tests, and the numbers of treated to control subjects.
+    figures are the simulated power minus the planned power, from 2,000 trials each. The columns are
+    the tests, and the numbers of treated to control subjects.
     """
     ratios = run.pick(full=[0.5, 0.65, 0.8], small=[0.5])
     for ratio, competing in product(ratios, run.pick(full=[0, 0.2, 0.4], small=[0.2])):

@@ -124,8 +124,8 @@ def coverage(run):
 @study("prediction-cutoffs", "Cut-offs and net benefit: coverage of 95% limits")
 def cutoffs(run):
     """The designs are those of the last study. The limits of sensitivity, specificity and the
-    predictive values are exact binomial ones, which err on the wide side. The lower threshold
-    misses about seven cases in a sample.
+    predictive values are exact binomial ones, which err on the wide side. About seven cases in a
+    sample have a risk below the lower threshold.
     """
     settings = {"population": run.pick(full=500_000, small=20_000), "read": at_thresholds}
     for design in DESIGNS:
@@ -159,9 +159,9 @@ def draw_internal(rng):
 @study("prediction-internal", "Internal validation: bias beside performance on new subjects")
 def internal(run):
     """A Fine-Gray model with one real predictor and nine of noise is fitted to 200 simulated
-    subjects, with about 50 cases by the horizon. Each figure is the mean of an estimate less that
-    fit's value on 5,000 new subjects. The optimism comes from 15 resamples, since more would lower
-    its noise and not its bias.
+    subjects, with about 50 cases by the horizon. Each figure is a mean bias: the estimated
+    performance minus the same fit's performance on 5,000 new subjects. The optimism comes from 15
+    resamples, since more would lower its noise and not its bias.
     """
     draws = run.replicate(draw_internal, samples=100, small=3)
     for way in ("Apparent", "10 folds", "Optimism"):

@@ -52,8 +52,9 @@ SCENARIOS = {
 }
 
 
-SMALL = """With strata both few and small, neither regime has the numbers that it needs. The summary
-of such a fit says that its standard errors tend to be too small."""
+SMALL = """With strata both few and small, the regular regime has too few subjects in each stratum,
+and the high regime too few strata. The summary of such a fit says that its standard errors tend to
+be too small."""
 
 
 @study(

@@ -1,4 +1,4 @@
-"""Lin, Zhou, Li and Li (2014): Tables 1 to 3 and Figure 1, and what the paper leaves out."""
+"""Lin, Zhou, Li and Li (2014): Tables 1 to 3 and Figure 1, and what they did not study."""
 
 import warnings
 
@@ -67,9 +67,9 @@ def draw_simulation_1(rng):
 
 
 SMALLER = """Our bias is the smaller. The fit solves the exact equations (4) and (5) for centred
-covariates, where the paper solves the linearised (6) and (7)."""
-TIGHTER = """Our estimates are the closer to the truth. Their spread is within 15% of the paper's,
-agrees with our mean standard error, and gives the nominal coverage."""
+covariates, where Lin et al. solve the linearised (6) and (7)."""
+TIGHTER = """Our estimates are the closer to the truth. Their spread is within 15% of that of Lin et
+al., agrees with our mean standard error, and gives the nominal coverage."""
 
 
 @study(
@@ -78,8 +78,8 @@ agrees with our mean standard error, and gives the nominal coverage."""
     explain={("[βα]", "Bias"): SMALLER, ("*", "RMSE"): TIGHTER, ("*", "SD"): TIGHTER},
 )
 def table_1(run):
-    """Simulation 1: 400 subjects, one binary covariate, β = α = 1 and ρ = 0.5. The paper drew 500
-    samples and resampled its standard errors; ours are the sandwich's."""
+    """Simulation 1: 400 subjects, one binary covariate, β = α = 1 and ρ = 0.5. Lin et al. drew 500
+    samples and resampled their standard errors; ours are the sandwich's."""
     draws = run.replicate(draw_simulation_1, samples=1000, small=50)
     for name, (bias, sd, rmse, coverage) in TABLE_1.items():
         errors = draws[f"{name} error"]
@@ -125,7 +125,7 @@ def draw_curves(rng, transformations, probabilities):
 
 @study("semicompeting-curves", "Semicompeting risks: transformations and predictions")
 def curves(run):
-    """Simulation 1, with points of the paper's Figure 1. The predictions are for a treated subject
+    """Simulation 1, with points of Figure 1 in Lin et al. The predictions are for a treated subject
     at time 1.5, and the conditional one follows a non-terminal event at 0.5."""
     transformations, probabilities = true_curves()
     draws = run.replicate(
@@ -164,8 +164,8 @@ def draw_grouped_probit(rng):
 DESIGN = """Both sets of estimates lie above 1, as they should: a coefficient is in standard
 deviations of a normal error, and a shift of 1 in a chi-square error separates the groups more than
 a shift of 1 in a normal one. Ours lie 0.1 to 0.2 further above it, and the independent fit in the
-last row further still. The paper's own algorithm, as printed, leaves such a gap too, and its cause
-is not known."""
+last row further still. The algorithm of Lin et al., as printed, leaves such a gap too, and its
+cause is not known."""
 
 
 @study(
@@ -175,11 +175,11 @@ is not known."""
 )
 def tables_2_and_3(run):
     """Simulation 2: as Simulation 1, but the errors are chi-square on one degree of freedom and
-    joined by Clayton's copula, so the model is wrong. Bias is the estimate less 1. The paper's
-    tables appear to give 1 less the estimate (a comparator's bias of -2.04 there is about +2 when
-    run again), so their signs are reversed here. The paper prints two sets of figures for γ = 0.5.
-    The last row does not use this package: it is a censored ordinal probit fit to 4,000 terminal
-    times in 30 classes."""
+    joined by Clayton's copula, so the model is wrong. Bias is the estimate minus 1. The tables of
+    Lin et al. appear to give 1 minus the estimate (a comparator's bias of -2.04 there is about +2
+    when run again), so their signs are reversed here. Lin et al. print two sets of figures for γ =
+    0.5. The last row does not use this package: it is a censored ordinal probit fit to 4,000
+    terminal times in 30 classes."""
     for gamma in run.pick(full=list(TABLE_3), small=[0.5]):
         draws = run.replicate(draw_simulation_2, samples=500, small=10, gamma=gamma)
         tables = {"Table 2": TABLE_2} if gamma == 0.5 else {}

@@ -53,8 +53,9 @@ def switching(rng, n, way):
 def changing(run):
     """Simulated samples of 400 subjects. In the first rows, x is measured every half year, drifts
     upward and has no effect. In the others, x switches from 0 to 1 at a random time, with a
-    coefficient of 0.5. "Given" means that x is known after a competing event too. Carrying its last
-    value forward has no target: its row shows why that is not the default.
+    coefficient of 0.5. "Given" means that x is known after a competing event too. Carrying the last
+    value forward does not estimate any true effect, and the line for it shows why it is not the
+    default.
     """
     ways = ["CauseSpecificCox", "Crr, values given"]
     designs = [(drifting, way) for way in [*ways, "Crr, carried forward"]]

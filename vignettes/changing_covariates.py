@@ -41,7 +41,7 @@ print(ever.tidy(exponentiate=True).loc[["death"], ["estimate", "lower", "upper"]
 # The cure
 # --------
 # Count each patient as untreated until the treatment starts. ``start_stop`` cuts the follow-up
-# there, and ``id=`` says whose each row is.
+# there, and ``id=`` says which rows belong to one patient.
 rows = start_stop(
     patients.assign(treated=0), starts.assign(treated=1), id="id", outcome=outcome, at="year"
 )
@@ -56,16 +56,16 @@ print(right.tidy(exponentiate=True).loc[["death"], ["estimate", "lower", "upper"
 # %%
 # Laboratory values
 # -----------------
-# The real measurements go in the same way. Each applies from its visit until the next one, so the
-# ratios compare patients by their latest values.
+# The real laboratory measurements enter the model in the same way. Each applies from its visit
+# until the next one, so the ratios compare patients by their latest values.
 rows = start_stop(patients, visits, id="id", outcome=outcome, at="year")
 labs = CauseSpecificCox(f"{by_row} ~ age + log2(bili) + albumin", rows, id="id").fit()
 labels = {"age": "Age, years", "log2(bili)": "Bilirubin, per doubling", "albumin": "Albumin"}
 print(labs.table(labels=labels))
 
 # %%
-# A high bilirubin and a low albumin go with both events. Older patients die at a higher rate, and
-# get transplants at a lower one.
+# A high bilirubin and a low albumin are associated with higher rates of both death and
+# transplantation. Older patients die at a higher rate, and get transplants at a lower one.
 labs.plot_forest(labels=labels)
 plt.show()
 

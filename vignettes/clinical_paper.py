@@ -54,7 +54,7 @@ print(cause.value_counts())
 
 # %%
 # Labels need no recoding. A factor's reference is its first level in alphabetical order, unless you
-# give the order yourself. Tables list the causes in their order too.
+# give the order yourself. The same holds for the order of the causes in a table.
 data = patients.assign(
     time=(first - patients["surgery"]).dt.days / 365.25,
     cause=pd.Categorical(cause, ["censored", "recurrence", "death"]),
@@ -64,7 +64,8 @@ data = patients.assign(
 )
 
 # %%
-# One dict gives every table and figure its words. The label of ``time`` gives them their unit.
+# One dict holds the labels for every table and figure. The label of ``time`` also tells them the
+# unit of time.
 labels = {
     "time": "Years since surgery",
     "recurrence": "Recurrence",
@@ -126,7 +127,7 @@ report.add(
 # ~~~~~~~~~~~~~~~
 # The Fine-Gray model describes the risk of recurrence, and the cause-specific model its rate among
 # the women still free of both events. Report them side by side. Adjustment turns the therapy's
-# ratio from above 1 to below, but what was not recorded may still confound it.
+# hazard ratio from above 1 to below 1, but factors that were not recorded may still confound it.
 formula = "Surv(time, cause) ~ hormon + ns(age, df=3) + size + grade + log2(nodes + 1)"
 fine_gray = competing.Crr(formula, data, cause="recurrence").fit()
 report.add(
@@ -176,9 +177,10 @@ print(f"The paper is in {folder}.")
 print(survival.follow_up().round(1))
 
 # %%
-# Check that the ratios are constant over time. The test finds no trend in the therapy's ratio. It
-# finds one in each of the others, so report those as averages over the follow-up, or let them
-# change with ``tt()`` as in :doc:`/fine-gray`. This table can go into a report too.
+# Check the assumption of proportional hazards. The test finds no trend over time in the therapy's
+# hazard ratio. It does find one for each of the other covariates, so report their ratios as
+# averages over the follow-up, or let them change with ``tt()`` as in :doc:`/fine-gray`. This table
+# can go into a report too.
 fine_gray.ph_test().to_table(labels=labels)
 
 # %%

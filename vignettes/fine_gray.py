@@ -5,15 +5,15 @@ Fine and Gray's breast cancer analysis
 This retraces section 7 of Fine and Gray (1999). Trial E1178 compared tamoxifen with placebo in
 167 older women. The event of interest is recurrence, and death without recurrence competes.
 
-The data here are **simulated** to match the paper's counts and fitted models. Agreement with the
-paper is therefore built in, and nothing here supports a clinical conclusion.
+The data here are **simulated** to match Fine and Gray's counts and fitted models. Agreement with
+their results is therefore built in, and nothing here supports a clinical conclusion.
 """
 
 # %%
 # Treatment alone
 # ---------------
-# The first model gives tamoxifen one hazard ratio for all time. The test of proportionality
-# rejects it.
+# The first model gives tamoxifen one hazard ratio for all time. The test of proportional hazards
+# rejects that assumption.
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -26,8 +26,8 @@ print(constant.summary())
 print(constant.ph_test())
 
 # %%
-# The second lets the log hazard ratio be quadratic in time. The ``tt`` row tests both time terms
-# together; the paper has p = 0.03.
+# The second model lets the log hazard ratio be quadratic in time. The ``tt`` row tests both time
+# terms together; Fine and Gray report p = 0.03.
 quadratic = Crr("Surv(time, cause) ~ trt + tt(trt, t, t**2)", data).fit()
 print(quadratic.wald_test_terms())
 
@@ -67,9 +67,9 @@ fig.suptitle("Simulated data")
 # %%
 # The full model (Table 4)
 # ------------------------
-# The paper adds three prognostic factors, and fits the same terms to the cause-specific hazard.
-# Its cause-specific model for death has age alone.
-# Relative to their size, the two sets of coefficients differ most for age, which acts on death.
+# Fine and Gray add three prognostic factors, and fit the same terms to the cause-specific hazard.
+# Their cause-specific model for death has age alone. Relative to their size, the two sets of
+# coefficients differ most for age, which acts on death.
 formula = "Surv(time, cause) ~ log(nodes) + size + age + trt + tt(trt, t, t**2)"
 recurrence = Crr(formula, data).fit()
 cox = CauseSpecificCox({1: formula, 2: "Surv(time, cause) ~ age"}, data, ties="breslow").fit()
@@ -83,9 +83,10 @@ ax.set(xlabel="Years", title="Tamoxifen against placebo, simulated data")
 # %%
 # Ten-year risks
 # --------------
-# The paper compares women of 80 with a good and a poor prognosis. On tamoxifen, its Fine-Gray
-# risks are 0.27 and 0.69 for recurrence, and 0.44 and 0.20 for death. Its cause-specific ones are
-# 0.28 and 0.72, and 0.42 and 0.23. The simulation did not match the risks of death.
+# Fine and Gray compare two women of 80 on tamoxifen, one with a good prognosis and one with a poor
+# one. Their subdistribution models give risks of 0.27 and 0.69 for recurrence, and of 0.44 and 0.20
+# for death. Their cause-specific models give 0.28 and 0.72 for recurrence, and 0.42 and 0.23 for
+# death. The simulated data were not made to match the risks of death.
 death = Crr("Surv(time, cause) ~ log(nodes) + size + age", data, cause=2).fit()
 women = pd.DataFrame(
     {"age": 80, "nodes": [1, 1, 10], "size": [2, 2, 8], "trt": [0, 1, 1]},

@@ -6,8 +6,8 @@ This retraces Lin (1997), who compared two drugs for preventing a recurrence of 
 in patients with AIDS: trimethoprim-sulfamethoxazole (TS) and aerosolized pentamidine (AP). Death
 without a recurrence is the competing event.
 
-The data here are **simulated** to match the paper's counts and 24-month estimates. Other figures
-differ from the paper's, and none supports a clinical conclusion.
+The data here are **simulated** to match Lin's counts and 24-month estimates. Other figures differ
+from Lin's, and none supports a clinical conclusion.
 """
 
 # %%

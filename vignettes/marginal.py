@@ -7,7 +7,7 @@ for radiotherapy in breast cancer that has spread to bone. A patient who has one
 likelier to leave the trial, and is also at higher risk of the other. An ordinary analysis of the
 other event then loses its sickest patients.
 
-The data here are **simulated** to match the paper's fits, and support no clinical conclusion.
+The data here are **simulated** to match Wu and Cook's fits, and support no clinical conclusion.
 """
 
 # %%
@@ -32,7 +32,7 @@ for endpoint, ax in zip(["fracture", "radiation"], axes, strict=True):
 figure.suptitle("Placebo arm, simulated data")
 
 # %%
-# The proportional model puts a number on each dependence.
+# The proportional model gives a hazard ratio for withdrawal after each event.
 proportional = MarginalCox(formula, data, censoring=censoring, censoring_model="proportional").fit()
 print(proportional.censoring_effects().summary())
 
@@ -40,7 +40,7 @@ print(proportional.censoring_effects().summary())
 # The effect of treatment (Table 2)
 # ---------------------------------
 # Plain inverse probability weights (IPCW) grow with time, so the late events count for more and the
-# standard errors rise. Stabilized weights stay near 1 and cost almost nothing.
+# standard errors rise. Stabilized weights stay near 1 and hardly change the standard errors.
 fits = {
     weighting: MarginalCox(formula, data, censoring=censoring, weighting=weighting).fit()
     for weighting in ["none", "ipcw", "stabilized"]
@@ -78,10 +78,10 @@ for endpoint, ax in zip(["fracture", "radiation"], axes, strict=True):
 # %%
 # The bias, where the truth is known (Figure 1)
 # ---------------------------------------------
-# Both hazards are 2, and about half of the type 1 events are censored. Event 2 multiplies the
-# hazard of withdrawal by 3.5 and event 1 by 1.3, so it is the estimate for event 1 that suffers,
-# and the more so when the times are closely associated. The sample is large, to show bias and not
-# noise.
+# In this simulation both events have a hazard of 2, and about half of the type 1 events are
+# censored. Event 2 multiplies the hazard of withdrawal by 3.5, and event 1 by only 1.3. So the
+# estimate for event 1 is the more biased. The bias grows with the association between the two
+# times, which Kendall's τ measures. The sample is large, to show bias and not noise.
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.5), sharey=True, layout="constrained")
 for ax in axes:
     ax.plot([0, 1], [0, 2], color="0.75", linewidth=4, label="Truth")

@@ -51,7 +51,7 @@ risk = Crr(formula, data, cause="progression").fit()
 print(compare({"Rate": rates, "Probability": risk}, cause="progression", exponentiate=True))
 
 # %%
-# The rate of death explains where the two columns disagree.
+# Where the two columns disagree, the covariates' effects on the rate of death explain why.
 ax = rates.plot_forest()
 
 # %%
@@ -64,14 +64,15 @@ ax = rates.plot_forest()
 #
 # Check proportionality
 # ---------------------
-# Each model assumes that its own ratios are constant, and in general both cannot be right.
+# Each model assumes that its own ratios are constant, and in general that cannot be true of both
+# models.
 print(risk.ph_test())
 print(rates.ph_test())
 
 # %%
-# Age fails the test for the probability of progression, and for the rate of death. So let its
-# effect change with time. On the probability it has no clear effect at first, and a growing one
-# as deaths mount up.
+# The test shows that the hazard ratio for age is not constant, both for the probability of
+# progression and for the rate of death. So let it change with time. Age has no clear effect on the
+# probability of progression at first, and lowers it more and more as deaths mount up.
 risk_over_time = Crr(f"{formula} + tt(decades)", data, cause="progression").fit()
 rates_over_time = CauseSpecificCox(f"{formula} + tt(decades)", data).fit()
 
@@ -103,4 +104,4 @@ for ax, (name, fit) in zip(axes, routes.items(), strict=True):
 # Which to report
 # ---------------
 # Report the rates for all causes: without them, the ratio for age above would read as protection.
-# :doc:`/choosing` matches each question to its model, and words each result.
+# :doc:`/choosing` matches each question to its model, and shows how to word each result.

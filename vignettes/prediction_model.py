@@ -3,8 +3,8 @@ Build and validate a prediction model
 =====================================
 
 What is a woman's risk that breast cancer recurs within five years of surgery? Death without a
-recurrence is the competing event. This builds a model for that risk on real data from the Rotterdam
-tumour bank, and tests it in the steps of van Geloven et al. (*BMJ* 2022;377:e069249).
+recurrence is the competing event. This tutorial builds a model for that risk on real data from the
+Rotterdam tumour bank, and tests it in the steps of van Geloven et al. (*BMJ* 2022;377:e069249).
 :doc:`/prediction` defines each measure.
 """
 
@@ -28,19 +28,21 @@ print(res.summary())
 # %%
 # Internal validation
 # -------------------
-# A model flatters itself on the rows that it was fitted to. Given the unfitted model, ``validate``
-# refits it to bootstrap samples and takes off that optimism. With six coefficients and hundreds of
-# events there is little: compare the estimates with the last column. For a report, leave
-# ``n_resamples`` at its 200. This method gives no limits; cross-validation, which comes next, does.
+# A model looks better than it is on the rows that it was fitted to. Given the unfitted model,
+# ``validate`` refits it to bootstrap samples and subtracts that optimism. With six coefficients and
+# hundreds of events, the optimism is small: compare the estimates with the last column. For a
+# report, leave ``n_resamples`` at its default of 200. This method gives no limits;
+# cross-validation, which comes next, does.
 print(validate(model, early, [5], optimism=True, n_resamples=50, seed=1).summary())
 
 # %%
 # When the data are few
 # ---------------------
-# It is another matter with 150 women and every pairwise interaction. The apparent AUC is then well
-# above the cross-validated one, and a slope well under 1 shows that the risks are too extreme. A
-# ridge penalty shrinks them. Passing the method uncalled lets each fold choose its own penalty, so
-# that this choice is validated too.
+# The optimism is much greater in a model with every pairwise interaction, fitted to only 150 women.
+# The apparent AUC is then well above the cross-validated one, and a calibration slope well under 1
+# shows that the risks are too extreme. A ridge penalty shrinks them. We pass the method
+# ``fit_regularized`` itself, and not its result. Each fold then chooses its own penalty, so that
+# this choice is validated too.
 from functools import partial
 
 few = early.sample(150, random_state=1)
@@ -68,8 +70,8 @@ print(scores.table())
 # Calibration: are the risks right?
 # ---------------------------------
 # Observed over expected is below 1: the later patients did better than the model predicts. The
-# curve lies under the diagonal for most of them, and the histogram shows where they are. The model
-# would need a new baseline before it was used on such patients.
+# curve lies under the diagonal for most of them, and the histogram shows how their predicted risks
+# are distributed. The model would need a new baseline before it was used on such patients.
 ax = scores.plot_calibration(models="Full model")
 ax.set_xlabel("Predicted risk of recurrence within 5 years")
 
@@ -94,9 +96,9 @@ ax = scores.plot_decision()
 ax.set_xlabel("Threshold for the risk within 5 years")
 
 # %%
-# Suppose that the treatment is offered at 30%. Sensitivity is the share of recurrences that this
-# catches. Of the women who are offered it, the share ``ppv`` would have a recurrence within five
-# years, and of the others the share ``npv`` would not.
+# Suppose that the treatment is offered at 30%. Sensitivity is the share of women with a recurrence
+# who would have been offered it. Of the women who are offered it, the share ``ppv`` would have a
+# recurrence within five years, and of the others the share ``npv`` would not.
 at_30 = scores.cutoffs([0.3]).query("model == 'Full model'").set_index("measure")
 print(at_30[["estimate", "lower", "upper"]].round(2))
 
@@ -159,6 +161,6 @@ folder.cleanup()
 
 # %%
 # A nomogram serves for any patient. Read her points for each variable from the top line, add them
-# up, and read her risks under that total. It is drawn from the fit, which knows each variable's
-# values.
+# up, and read her risks under that total. A nomogram needs each variable's values in the data, so
+# it is drawn from the fit and not from the saved file.
 ax = final.plot_nomogram([3, 5], labels=labels)

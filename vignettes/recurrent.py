@@ -39,7 +39,7 @@ plt.show()
 # The mean number of recurrences
 # ------------------------------
 # The mean is over all the patients who were enrolled, and those who die have no more recurrences.
-# So read it beside the deaths.
+# So always read the mean count together with the number of deaths.
 counts.plot(labels=labels, times=range(0, 49, 12))
 plt.show()
 
@@ -62,7 +62,7 @@ print(rates.table(labels=labels, title="Recurrences per year alive, over the fir
 # ----------
 # ``target="mean"`` compares the mean counts, and ``target="rate"`` the rates among those still
 # alive. They agree when a covariate has little to do with death. After adjustment for the tumours
-# at enrolment, thiotepa goes with about 40% fewer recurrences.
+# at enrolment, thiotepa is associated with about 40% fewer recurrences.
 formula, options = f"{outcome} ~ arm + number", {"id": "id", "cause": 1, "terminal": 2}
 mean = RecurrentRegression(formula, rows, target="mean", **options).fit()
 rate = RecurrentRegression(formula, rows, target="rate", **options).fit()

@@ -5,7 +5,7 @@ Progression and death together
 This retraces Lin, Zhou, Li and Li (2014), who asked how treatment and five prognostic factors act
 on progression and on death in multiple myeloma, and whether progression can stand in for death.
 
-The myeloma data here are **simulated** to match the paper's fit, and support no clinical
+The myeloma data here are **simulated** to match the fit of Lin et al., and support no clinical
 conclusion. The last section uses real data.
 """
 
@@ -28,15 +28,15 @@ res = model.fit()
 print(res.summary())
 
 # %%
-# The paper's standard errors come from refits with random weights. The default, analytic ones are
-# close to them. A report would use the 400 refits that are the default.
+# Lin et al. take their standard errors from refits with random weights. The default sandwich ones
+# are close to them. A report would use the 400 refits that are the default.
 perturbed = model.fit(cov_type="perturbation", n_resamples=100, seed=1)
 print(pd.DataFrame({"sandwich": res.bse, "perturbation": perturbed.bse}).round(3))
 
 # %%
 # The transformations (Figure 2)
 # ------------------------------
-# Both look like logarithms, so the model is close to one for accelerated failure times.
+# Both functions look like logarithms, so the model is close to an accelerated failure time model.
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.5), layout="constrained")
 for endpoint, ax in zip(["nonterminal", "terminal"], axes, strict=True):
     res.plot_transformations(endpoint, centered=True, ax=ax).set(xlabel="Days")
@@ -45,8 +45,9 @@ figure.suptitle("Simulated data")
 # %%
 # Is progression a surrogate?
 # ---------------------------
-# Both ratios divide by the effect of treatment on death. When that cannot be told from 0, the delta
-# method still gives finite limits, and Fieller's method shows that the data give none.
+# The proportion explained and the relative effect both divide by the effect of treatment on death.
+# Here that effect is not clearly different from 0. The delta method still gives finite limits, but
+# Fieller's method shows that the data do not bound either ratio.
 print(res.surrogacy("trt"))
 
 # %%
@@ -63,7 +64,7 @@ figure.suptitle("Simulated data")
 # %%
 # Where the truth is known (Figure 1)
 # -----------------------------------
-# In the paper's first simulation H1(t) is t and H2(t) is log t. This is one sample of 400.
+# In the first simulation of Lin et al., H1(t) is t and H2(t) is log t. This is one sample of 400.
 known = SemiCompeting(f"{endpoints} ~ z1", simulate.semicompeting(400, seed=1)).fit()
 figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3.5), layout="constrained")
 known.plot_transformations("nonterminal", ax=left).axline((0, 0), slope=1, color="0.3", ls=":")
@@ -75,7 +76,7 @@ figure.suptitle("Simulated data, with the true functions dotted")
 # Real data: colon cancer
 # -----------------------
 # These are the recurrences and deaths of an adjuvant trial, from R's survival package. Levamisole
-# with fluorouracil delays both, and the two times are closely tied.
+# with fluorouracil delays both, and the two times are closely correlated.
 colon = datasets.load_colon().query("rx != 'Lev'")
 colon["treated"] = (colon["rx"] == "Lev+5FU").astype(int)
 trial = SemiCompeting("Surv(ttr, recurred) + Surv(os, died) ~ treated + node4", colon).fit()

@@ -3,8 +3,8 @@ Plan a trial, and report its effect
 ===================================
 
 A new drug may prevent relapse after a transplant. Death in remission is the competing event. This
-finds the size of the trial, and then rehearses its report. **All the data here are simulated**,
-from the plan's own assumptions, so the true effect is known.
+tutorial finds the size of the trial, and then rehearses its report. **All the data here are
+simulated**, from the plan's own assumptions, so the true effect is known.
 """
 
 # %%
@@ -45,7 +45,7 @@ print(plan.simulated_power(n_resamples=300, seed=1))
 # %%
 # One simulated trial
 # -------------------
-# The figure has the protocol's primary test.
+# The figure shows the p-value of Gray's test, the protocol's primary analysis.
 data = plan.simulate(seed=1)
 formula = "Surv(time, cause) ~ trt"
 curves = CumInc(formula, data).fit()
@@ -55,10 +55,11 @@ ax.set_title("Simulated trial")
 # %%
 # The effect on the risk at three years
 # -------------------------------------
-# The protocol promised eight points fewer relapses by three years, and the paper should answer in
-# the same terms. ``DirectRegression`` models the risk at that time. Its link chooses the measure: a
-# difference, a ratio of risks, or a ratio of odds. The true values are -8 points, 0.73 and 0.66.
-# Baseline covariates would go in the formula, as in any regression.
+# The protocol stated the effect as a fall of eight percentage points in the risk of relapse by
+# three years, and the trial's report should use the same terms. ``DirectRegression`` models the
+# risk at that time. Its link chooses the measure: a difference, a ratio of risks, or a ratio of
+# odds. The true values are -8 points, 0.73 and 0.66. Baseline covariates would go in the formula,
+# as in any regression.
 links = {"Risk difference": "identity", "Risk ratio": "log", "Odds ratio": "logit"}
 tables = {}
 for name, link in links.items():

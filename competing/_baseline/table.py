@@ -53,9 +53,10 @@ def baseline_table(
 ) -> Table:
     """Return a paper's first table: the subjects' characteristics, by group.
 
-    Numbers get their median and quartiles. Labels get counts and percentages, and so do whole
-    numbers that repeat five or fewer values. A 0/1, boolean or No/Yes variable takes one row.
-    Missing values get a row of their own, and are left out of that variable's figures alone.
+    A numeric variable gets its median and quartiles. A categorical one gets counts and percentages,
+    and so does a column of whole numbers with five or fewer distinct values. A 0/1, boolean or
+    No/Yes variable takes one row. Missing values get a row of their own, and are left out of that
+    variable's figures alone.
 
     Parameters
     ----------
@@ -69,8 +70,9 @@ def baseline_table(
         Sampling or propensity weights, or their column. All figures but the counts use them. A
         Series may lack some rows, as `Balance.weights` lacks those that its fit left out.
     summary : {"median", "mean"} or dict
-        What numbers get: the median and quartiles, or the mean and standard deviation. A dict
-        chooses for some variables, and may also say "count", as in ``{"age": "mean"}``.
+        How to describe numeric variables: the median and quartiles, or the mean and standard
+        deviation. A dict chooses for some variables, and may also say "count", as in
+        ``{"age": "mean"}``.
     overall : bool
         Add a column for all the groups together.
     differences : bool

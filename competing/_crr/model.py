@@ -68,7 +68,7 @@ class Crr(Regularizable):
         for each. See :func:`start_stop`.
     carry_forward : bool
         Keep a subject's last values after its competing event, where covariates change and those
-        values are not given. This is R's and Stata's fit, and it is biased.
+        values are not given. R and Stata do this, but it biases the estimates.
     context : mapping, optional
         The names that the formulas may use besides the columns. By default, the caller's own.
 
@@ -142,9 +142,9 @@ class Crr(Regularizable):
             Firth's penalised likelihood, for few events or a group with none. Limits and p-values
             then come from its profile. See :doc:`/inference`.
         cov_type : {"sandwich", "model", "jackknife", "bootstrap"}, optional
-            "model", the inverse information, is valid only with ``censoring_time`` and without
-            weights or clusters, and is then the default. Otherwise "sandwich" is. "jackknife"
-            leaves out each of the g independent units in turn, and suits few clusters.
+            The default is the robust "sandwich". With ``censoring_time`` and no weights or clusters
+            it is "model", the inverse information, which is valid only then. "jackknife" leaves out
+            each of the g independent units in turn, and suits few clusters.
         use_t : bool, optional
             Take limits and Wald tests from t and F on g - 1 degrees of freedom. By default only
             the jackknife does.

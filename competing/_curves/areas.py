@@ -42,8 +42,9 @@ class RatioEstimate(Estimate):
 class TimeLost:
     """The area under each group's curve, up to a horizon.
 
-    Under an incidence it is the restricted mean time lost to the cause, and under a survival curve
-    the restricted mean survival time. Index it by a group's label for that group's `Estimate`.
+    For a cumulative incidence it is the restricted mean time lost to the cause, for a survival
+    curve the restricted mean survival time, and for a state's probability the mean time in that
+    state. Index it by a group's label for that group's `Estimate`.
 
     Attributes
     ----------

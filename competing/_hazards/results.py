@@ -65,8 +65,8 @@ class HazardResults(RegressionResults):
         terms : str or list of str, optional
             Terms or single coefficients; all by default.
         robust : bool
-            Estimate the score's variance from the residuals. False takes the information, which
-            gives the classical test, and is valid where `lr_test` is.
+            True gives the robust test, whose variance comes from the residuals. False gives the
+            classical, model-based test, which is valid only where `lr_test` is.
         """
         if not check_flag("robust", robust) and self._fit.no_likelihood:
             raise OptionError(
@@ -98,7 +98,9 @@ class HazardResults(RegressionResults):
     def ph_test(
         self, transform: Transform = "km", *, cause: Hashable | None = None
     ) -> HypothesisTest:
-        """Test proportional hazards: the robust score test of adding x·g(t) for each column x.
+        """Test proportional hazards: whether each hazard ratio has a trend over time.
+
+        It is the robust score test of adding x·g(t), for each covariate x and a time scale g.
 
         Parameters
         ----------
@@ -270,9 +272,9 @@ class HazardResults(RegressionResults):
     ) -> Axes:
         """Draw a term's Schoenfeld residuals against time, with a smooth for each coefficient.
 
-        The level line is the estimate for scaled residuals, and zero for the others. The smooth
-        has pointwise limits at level ``1 - alpha``, but not with weights or clusters, for which
-        they would not hold. ``labels`` is as in `table`.
+        The horizontal line is the estimate for scaled residuals, and zero for the others. The
+        smooth has pointwise limits at level ``1 - alpha``, but not with weights or clusters, for
+        which they would not hold. ``labels`` is as in `table`.
         """
         from competing._plots.regression import plot_schoenfeld
         from competing._plots.style import COLORS

@@ -66,8 +66,8 @@ class MarginalCoxResults(PredictsWithLimits, HazardResults):
         -------
         pandas.DataFrame
             A row per endpoint. min, mean, std and max describe the weights, and truncated is the
-            share that ``max_weight`` cut. effective_events is the square of the sum of the events'
-            weights over the sum of their squares: far below events, a few subjects dominate.
+            share that ``max_weight`` cut. effective_events is (Σw)²/Σw² for the events' weights w.
+            If it is far below the number of events, a few subjects dominate the fit.
         """
         return self._fit.weight_summary()
 

@@ -33,8 +33,8 @@ def compare(
     Parameters
     ----------
     *fits : regression results
-        Or one list of them, or one dict that maps headings to them. A fit of several causes
-        or endpoints gets columns for each.
+        Or one list of them, or one dict that maps headings to them. A fit of several causes,
+        endpoints or transitions gets columns for each.
     names : sequence of str, optional
         A heading for each fit. By default "Model 1", "Model 2" and so on.
     cause : label, optional

@@ -43,9 +43,9 @@ class RegressionResults(Hinting):
     formula : str
         The model's formula; a dict by cause where each cause has its own.
     nobs : int
-        The number of rows used.
+        The number of rows used, or with ``id=`` the number of subjects.
     llf : float
-        The maximised log likelihood, partial likelihood or pseudo-likelihood.
+        The maximised log likelihood, partial likelihood or pseudo-likelihood; NaN if there is none.
     converged : bool
     cov_type : str
         How the covariance was estimated.
@@ -157,7 +157,8 @@ class RegressionResults(Hinting):
         -------
         pandas.DataFrame
             The columns term, estimate, std_err, statistic, pvalue, lower and upper. Where
-            ``params`` has two levels, the first (the cause or endpoint) is the frame's index.
+            ``params`` has two levels, the first (the cause, endpoint or transition) is the frame's
+            index.
         """
         frame = self._fit.tidy(check_flag("exponentiate", exponentiate), alpha)
         return frame if cause is None else frame.iloc[self._fit.within(cause)]

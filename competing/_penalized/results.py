@@ -60,7 +60,8 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
     Attributes
     ----------
     alpha : float or pandas.Series
-        The penalty's size: one number for ``Crr``, and one for each cause for ``CauseSpecificCox``.
+        The penalty's size: one number for ``Crr`` and ``Cox``, and one for each cause for
+        ``CauseSpecificCox``.
     L1_wt : float
     formula : str
     nobs : int
@@ -131,7 +132,7 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
         return params.reset_index("term")
 
     def path(self, *, cause: Hashable | None = None) -> pd.DataFrame:
-        """Return the coefficients along the path: a row for each alpha, a column for each."""
+        """Return the coefficients along the path: a row per alpha, a column per coefficient."""
         hazard = self._hazard(cause)
         path = self._paths[hazard.key]
         index, names = pd.Index(path.alphas, name="alpha"), pd.Index(hazard.names, name="term")

@@ -107,16 +107,16 @@ class SemiCompeting(Regression):
         data : pandas.DataFrame, optional
             Used in place of the model's own.
         method : {"exact", "grouped"}
-            "exact" is the paper's estimator, which takes the times as exact. "grouped" maximises
-            the full likelihood, with each distinct time standing for the interval since the one
-            before. Use it for times in months or coarser, and for speed on large samples.
+            "exact" is the estimator of Lin et al. (2014), which takes the times as exact. "grouped"
+            maximises the full likelihood, with each distinct time standing for the interval since
+            the one before. Use it for times in months or coarser, and for speed on large samples.
         censored_at_end : bool or array_like
             For "grouped", which takes censoring as uniform within each interval but the last.
             True puts all censoring at its interval's end, as when follow-up stops at a scheduled
             visit. A list of times does so for those intervals only.
         cov_type : {"sandwich", "jackknife", "perturbation"}
-            The analytic variance; that of refits without each cluster or row in turn, which suits
-            few clusters; or that of refits with random exponential weights.
+            "sandwich" is the analytic variance. "jackknife" refits without each cluster or row in
+            turn, and suits few clusters. "perturbation" refits with random exponential weights.
         use_t, use_correction : bool
             As in :meth:`Crr.fit`: t and F on g - 1 degrees of freedom for g independent units,
             which is the jackknife's default, and a factor g/(g - 1) on the covariance.

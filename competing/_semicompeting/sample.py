@@ -12,7 +12,7 @@ from competing._typing import BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True)
 class PairedTimes:
-    """The paper's (U1, delta1, U2, delta2, X), with the risk sets of equations (4) and (5).
+    """(U1, delta1, U2, delta2, X) of Lin et al. (2014), with the risk sets of their (4) and (5).
 
     The code calls the non-terminal event progression and the terminal one death.
 
@@ -23,7 +23,7 @@ class PairedTimes:
     pattern
         A code per distinct row of x.
     first_event
-        Whether follow-up free of both events ended in one of them: the paper's eta.
+        Whether follow-up free of both events ended in one of them: Lin et al.'s eta.
     alive
         Who is alive and followed at each death time. H2 steps at these times.
     free

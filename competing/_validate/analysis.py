@@ -66,9 +66,9 @@ def validate(
           a column. A Series or a frame is matched by its index.
         - A marker or score on any scale, in the same forms, if ``measures`` has only "auc" and
           "concordance". Higher values mean a higher risk, and one column serves every horizon.
-        - A way to fit, which is validated internally: an unfitted model that predicts risks, such
-          as :class:`Crr`; its ``fit_regularized`` uncalled or in a ``functools.partial``; or a
-          function from training rows to a fitted model.
+        - A procedure for fitting, which is then validated internally. It may be an unfitted model
+          that predicts risks, such as :class:`Crr`; its ``fit_regularized`` uncalled or in a
+          ``functools.partial``; or a function from training rows to a fitted model.
     data : DataFrame
         A row per subject. It defaults to an unfitted model's own.
     times : float or array_like
@@ -91,8 +91,8 @@ def validate(
     folds : int, optional
         Cross-validate the unfitted models in this many folds: 10 by default.
     optimism : bool
-        Correct them by the bootstrap instead, from ``n_resamples`` resamples: 200 by default. The
-        corrected measures have no limits.
+        Validate the unfitted models by the bootstrap's optimism instead, from ``n_resamples``
+        resamples: 200 by default. The corrected measures have no limits.
     n_resamples, seed, n_jobs : optional
         A seed gives the same result for any number of workers.
     missing : {"drop", "raise"}

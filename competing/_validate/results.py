@@ -140,7 +140,7 @@ class ValidationResults:
         """Draw observed against predicted risk, over a histogram of the risks.
 
         Each model has a smooth curve with pointwise limits, and a point with limits for each of
-        ``groups`` groups of equal size; 0 draws none. After ``optimism=True`` these are apparent.
+        ``groups`` groups of equal size; 0 draws none. ``optimism=True`` does not correct this plot.
         """
         from competing._plots.validation import Calibration, plot_calibration
 

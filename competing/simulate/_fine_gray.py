@@ -110,8 +110,8 @@ def stratified(
         The coefficients of causes 1 and 2, one per covariate. By default 0.5 and -0.5 in the
         regular design, and (0, 1) and (-0.5, 0.5) in the high one.
     covariates : {"normal", "bernoulli"}
-        The law of ``z1``: normal with unit variance and mean 0, 1 or 2, or Bernoulli with mean
-        0.3, 0.5 or 0.7. The high design gives each mean to a third of the strata, in order.
+        The distribution of ``z1``: normal with unit variance and mean 0, 1 or 2, or Bernoulli with
+        mean 0.3, 0.5 or 0.7. The high design gives each mean to a third of the strata, in order.
         Further covariates are uniform on (0, 1).
     censoring : (float, float) or None
         The limits of the uniform censoring time, or None for no censoring.
@@ -125,8 +125,8 @@ def stratified(
 
     Notes
     -----
-    The values of rho and gamma are a reading of the paper, whose printed ones do not give the
-    censoring rates that it reports. These do, to within 0.015.
+    The values of rho and gamma printed in Zhou et al. (2011) do not give the censoring rates that
+    they report. The values here are the closest reading, and give those rates to within 0.015.
 
     Examples
     --------

@@ -1,1 +1,1 @@
-"""The paper's estimator, for times that are known exactly."""
+"""The estimator of Lin et al. (2014), for times that are known exactly."""
