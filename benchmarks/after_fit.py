@@ -65,7 +65,8 @@ def growth(small):
     n = 500 if small else 100_000
     for (label, some, _), (_, more, _) in zip(calls(sample(n)), calls(sample(10 * n)), strict=True):
         base, large = seconds(some, repeat=2), seconds(more, repeat=1)
-        yield at_most(f"{label}, {10 * n:,} rows over {n:,}", large, base, target=20)
+        target = 14 if label.startswith("Its band") else 20
+        yield at_most(f"{label}, {10 * n:,} rows over {n:,}", large, base, target=target)
 
 
 @benchmark("after-fit-memory")
