@@ -42,6 +42,7 @@ COVERAGE = {
         Cells("adjusted-coverage", "Risk*|Difference*|Ratio|Time lost"),
         Cells("adjusted-robustness", "Coverage"),
     ],
+    "DirectRegression": [Cells("direct-coverage", "Coverage*")],
     "Firth's method, with few events": [Cells("firth", "Coverage")],
     "The jackknife, with 6 to 20 clusters": [Cells("few-clusters", "Jackknife")],
     "pool, on imputed data": [
@@ -65,6 +66,7 @@ COVERAGE = {
 LEVELS = {
     "Tests between curves": [Cells("incidence-tests")],
     "ph_test": [Cells("ph-test-level")],
+    "constancy_test": [Cells("direct-coverage", "Constancy")],
     "Adjusted differences, by the jackknife of 5 clusters": [
         Cells("adjusted-few-clusters", "Jackknife")
     ],
