@@ -68,13 +68,14 @@ def covariates_of(designs: Sequence[Design], max_strata: int) -> dict[str, Covar
 class Balance:
     """The covariates' balance between the arms, as `AdjustedCumIncResults.balance` returns it.
 
-    A standardised difference is that of two arms' means, over the root of the mean of their
-    variances before weighting. Sampling weights apply both before and after.
+    A standardised difference is the difference between two arms' means, divided by their pooled
+    standard deviation before weighting (the square root of their mean variance). Sampling weights
+    apply both before and after.
 
     Attributes
     ----------
     effective_sample_size : pandas.Series
-        (Σw)²/Σw² for each arm's weights: the unweighted rows that would be as precise.
+        (Σw)²/Σw² for each arm's weights w: the size of an unweighted sample that is as precise.
     propensities : pandas.DataFrame
         Each row's chance of each level, with the index of the data.
     weights : pandas.Series

@@ -58,8 +58,9 @@ class AdjustedCumInc(Model):
         unless the column is categorical, and the first is the reference. Numbers are codes, and
         each gets an effect of its own. For a trend in a dose, write ``I(dose)`` or ``log(dose)``.
     method : {"standardized", "weighted", "doubly-robust"}
-        Average an outcome model's predictions; weight each arm by the propensities; or do both,
-        so that only one of the two models need be right.
+        "standardized" averages an outcome model's predictions. "weighted" weights each arm by the
+        inverse of its propensity scores. "doubly-robust" does both, so that only one of the two
+        models need be right.
     outcome_model : {"cause-specific", "fine-gray"}
         A Cox model for each cause, or for "standardized" a Fine-Gray model for one.
     ties : {"efron", "breslow"}, optional
@@ -72,8 +73,8 @@ class AdjustedCumInc(Model):
     censoring : str, optional
         What censoring depends on, as in :class:`Crr`, for "doubly-robust" or "fine-gray".
     estimand : {"ate", "att", "overlap"}
-        Whose risks: everyone's; those of the treated; or those of the people who could well have
-        had any level.
+        The population whose risks are estimated: everyone ("ate"), the treated ("att"), or those
+        who could well have had any level of the treatment ("overlap").
     treated : label, optional
         The treated level, which is put last. By default it is the second of two, with a warning
         from "att" unless the coding leaves no doubt, as 0 and 1 do.
@@ -177,8 +178,9 @@ class AdjustedCumInc(Model):
             Used in place of the model's own.
         cov_type : {"sandwich", "jackknife", "bootstrap"}, optional
             The default, "sandwich", takes standard errors from influence values. Use "jackknife"
-            with under 30 clusters: it leaves out each in turn, and has t limits. All three count
-            every fitted model and the sampling of the covariates.
+            with under 30 clusters: it leaves out each in turn, and takes limits from the t
+            distribution. All three allow for the uncertainty of every fitted model and the sampling
+            of the covariates.
         use_t, use_correction, n_resamples, seed, n_jobs, maxiter, tol
             As in :meth:`Crr.fit`. The last two are for the outcome model.
 

@@ -51,7 +51,8 @@ class DirectRegression(Regression):
     cause : number or label, optional
         The cause of interest: 1 by default, and required if the causes are labels.
     times : float or array_like
-        The horizon, which is required. Several share the coefficients, with an intercept each.
+        The time by which the risk is modelled. With several times, each has its own intercept and
+        all share the coefficients.
     link : {"identity", "log", "logit", "cloglog"}
         These give differences, ratios, odds ratios, and ratios of the cumulative subdistribution
         hazard. The time lost takes the first two.
