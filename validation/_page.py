@@ -28,7 +28,7 @@ Validation
 The tests compare the estimates with R's. This page asks whether limits and p-values mean what they
 say, in simulated data whose truth is known.
 
-**They do, given enough events and a right model. They do not with few events, few clusters, or
+**They do, given enough events and a correct model. They do not with few events, few clusters, or
 censoring that the model ignores.** Most of those cases have a remedy, which is listed below.
 """
 
@@ -41,7 +41,8 @@ designs, and includes the simulation's noise of a point or two.
 
 {coverage}
 
-Adjusted curves lean low: at 400 subjects, most of their figures are under 95%.
+The limits of adjusted curves tend to be a little too narrow. With 400 subjects, most of them cover
+the truth in fewer than 95% of samples.
 
 Tests at the 5% level reject a true null about as often as they should:
 
@@ -54,7 +55,7 @@ What does not
 
 With only one or two events in a group, differences of curves and the tests built on them give
 p ≤ 0.001 in :ref:`{false_alarms} <study-incidence-small-groups>` of samples with no true
-difference. They warn. Use Gray's test, or in a regression Firth's method.
+difference. These comparisons give a warning. Use Gray's test, or in a regression Firth's method.
 
 How far the papers' tables are reproduced
 -----------------------------------------

@@ -142,9 +142,9 @@ class PredictsFromHazards(ChartsRisk):
     ) -> Axes:
         """Draw a nomogram: each variable's points, and the risk by each time for their total.
 
-        The model needs one hazard, as in ``Crr`` and ``Cox``, and terms that each use one variable.
-        Those may be factors, transformations or splines. Interactions, ``tt`` terms and strata are
-        refused: `risk_chart` takes them.
+        The model needs one hazard, as in ``Crr``, ``Cox`` or an endpoint of ``MarginalCox``, and
+        terms that each use one variable. Those may be factors, transformations or splines.
+        Interactions, ``tt`` terms and strata are refused: `risk_chart` takes them.
 
         Parameters
         ----------
