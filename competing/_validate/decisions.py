@@ -71,15 +71,27 @@ def effective_sizes(at: Horizon, risk: FloatArray, threshold: float, units: Unit
     return ratio(mass.sum(axis=0) ** 2, np.sum(mass**2, axis=0))
 
 
+def in_tail(risk: FloatArray, threshold: float) -> bool:
+    """Whether under 20 subjects lie on one side of the threshold.
+
+    The folds' fits spread their risks more widely than the fit to all rows does. That far out, the
+    limits of a cross-validated sensitivity or specificity do not hold.
+    """
+    return bool(min(np.sum(risk >= threshold), np.sum(risk < threshold)) < 20)
+
+
 def binomial_limits(
     share: FloatArray, std_err: FloatArray, size: FloatArray, alpha: float
 ) -> tuple[FloatArray, FloatArray]:
     """Clopper and Pearson's limits, for the n that would give this standard error.
 
-    That is n = share·(1 - share)/std_err² (Korn and Graubard 1998). Where it is 0/0, n is ``size``.
+    That is n = share·(1 - share)/std_err² (Korn and Graubard 1998). At a share of 0 or 1, n is
+    ``size``, or 1/std_err if that is less, as it is when the folds' fits disagree.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        n = np.where(std_err < NO_SPREAD, size, share * (1 - share) / std_err**2)
+        spread = share * (1 - share)
+        at_end = (spread < NO_SPREAD) | (std_err < NO_SPREAD)
+        n = np.where(at_end, np.minimum(size, 1 / std_err), spread / std_err**2)
 
     def lower(count: FloatArray) -> FloatArray:
         tail = check_alpha(alpha) / 2

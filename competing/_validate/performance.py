@@ -195,6 +195,15 @@ class Performance:
                 for each in self.models
             ]
         ).reshape(scores.estimate.shape)
+        in_tail = [
+            [
+                each.folds is not None and decisions.in_tail(each.risks[k], cut)
+                for k, _, cut in cells
+            ]
+            for each in self.models
+        ]
+        shares_of_tail = np.isin(list(decisions.ACCURACY), ["sensitivity", "specificity"])
+        scores.std_err[np.kron(in_tail, shares_of_tail)] = np.nan
         limits = decisions.binomial_limits(scores.estimate, scores.std_err, sizes, alpha)
         keys = _keys(
             model=self.names,

@@ -7,6 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from competing import Crr, validate
+from competing._validate.decisions import binomial_limits
 from competing.errors import DataError, DataWarning, OptionError, UnsupportedError
 from tests.figures import new_axes
 from tests.validate.samples import OUTCOME, sample
@@ -79,3 +80,18 @@ def test_contrasts_of_net_benefit_are_differences_of_net_benefit():
     assert set(results.contrasts("b", thresholds=0.2)["reference"]) == {"b"}
     alone = validate("risk", DATA, 1, outcome=OUTCOME).contrasts(thresholds=0.3)
     assert list(alone["reference"]) == ["treat all", "treat none"]
+
+
+def test_cross_validated_sensitivity_has_no_limits_far_out_in_the_risks():
+    model = Crr(f"{OUTCOME} ~ x")
+    results = validate(model, DATA, 1, seed=0, n_jobs=1, measures="auc")
+    risks = model.fit(DATA).predict(DATA, 1).iloc[:, 0]
+    found = results.cutoffs(risks.quantile([0.5, 0.97]).tolist())
+    assert found["lower"].isna().tolist() == [False] * 4 + [True, True, False, False]
+    assert found["estimate"].notna().all()
+
+
+def test_a_share_of_1_that_varies_between_fits_has_wider_limits_but_not_0_to_1():
+    lower, upper = binomial_limits(np.ones(2), np.array([0, 0.02]), np.full(2, 200), 0.05)
+    assert_allclose(lower, 0.025 ** (1 / np.array([200, 50])))
+    assert_allclose(upper, 1)
