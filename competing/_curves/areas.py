@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._curves.curve import Area
+from competing._curves.curve import POSITIVE, Area
 from competing._curves.curve_set import CurveSet, Target
 from competing._curves.frames import key_columns
 from competing._inference.limits import hazard_limits, t_quantile
@@ -25,18 +25,22 @@ _COMPARED = "comparisons of the groups"
 _COLUMNS = ["estimate", "std_err", "lower", "upper"]
 
 
-class RatioEstimate(Estimate):
+class PositiveEstimate(Estimate):
+    """An estimate whose limits are symmetric in its logarithm."""
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return the lower and upper confidence limits at level ``1 - alpha``."""
+        lower, upper = hazard_limits(self.estimate, self.std_err, t_quantile(alpha, self.df))
+        return float(lower), float(upper)
+
+
+class RatioEstimate(PositiveEstimate):
     """A positive ratio R, whose limits and test use log R, with the standard error se/R."""
 
     @property
     def statistic(self) -> float:
         """The z or t statistic of the logarithm."""
         return Estimate(math.log(self.estimate), self.std_err / self.estimate).statistic
-
-    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Return the lower and upper confidence limits at level ``1 - alpha``."""
-        lower, upper = hazard_limits(self.estimate, self.std_err, t_quantile(alpha, self.df))
-        return float(lower), float(upper)
 
 
 class TimeLost:
@@ -80,7 +84,7 @@ class TimeLost:
         self._title = f"{name.format(curves.name(target, Labels(None)))} by time {self.horizon:g}"
 
     def __getitem__(self, group: Any) -> Estimate:
-        return self._estimate(self._areas[self._curves.groups.code(group)], f"group {group}")
+        return self._own(self._curves.groups.code(group))
 
     def difference(self, groups: Sequence[Any] | None = None) -> Estimate:
         """Return the second group's value minus the first's.
@@ -102,13 +106,13 @@ class TimeLost:
     def summary_frame(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row for each group: cause, group, time, estimate, std_err, lower and upper.
 
-        The time is the horizon. The limits are symmetric, as `Estimate` gives them.
+        The time is the horizon. The limits are symmetric; for a rate of events, in its logarithm.
         """
         curves = self._curves
         pairs = [(self._target, k) for k in range(len(curves.labels))]
         frame = pd.DataFrame(key_columns(curves, pairs))
         frame["time"] = self.horizon
-        estimates = [self._estimate(area, "") for area in self._areas]
+        estimates = [self._own(k) for _, k in pairs]
         frame[_COLUMNS] = [(e.estimate, e.std_err, *e.conf_int(alpha)) for e in estimates]
         return frame
 
@@ -141,7 +145,7 @@ class TimeLost:
         for k, own in enumerate(groups.follow_up):
             counts = [own.n_subjects, *(own.n_events(x, self.horizon) for x in tallies.values())]
             row = [curves.curve_name(k, names) if groups.variable else "All"]
-            row += [*map("{:,}".format, counts), cell(self._estimate(self._areas[k], ""), places)]
+            row += [*map("{:,}".format, counts), cell(self._own(k), places)]
             if k:
                 gap = self._difference(0, k)
                 pvalue = format_pvalue(gap.pvalue if gap.std_err > 0 else math.nan, 3)
@@ -165,6 +169,12 @@ class TimeLost:
         pair = self._curves.groups.pair(groups, what)
         self._curves.check(self._target, pair, _COMPARED, self.horizon)
         return pair
+
+    def _own(self, k: int) -> Estimate:
+        found = self._estimate(self._areas[k], f"group {self._curves.labels[k]}")
+        if self._curves.range != POSITIVE:
+            return found
+        return PositiveEstimate(found.estimate, found.std_err, found.name, df=found.df)
 
     def _difference(self, first: int, second: int) -> Estimate:
         gap, labels = self._areas[second].minus(self._areas[first]), self._curves.labels

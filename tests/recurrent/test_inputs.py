@@ -182,6 +182,8 @@ def test_a_group_without_events():
     with pytest.warns(FewEventsWarning):
         assert np.isnan(alive.ratio().estimate)
     assert alive[1].estimate == 0
+    assert alive[1].conf_int() == (0, 0)
+    assert_allclose(np.prod(alive[0].conf_int()), alive[0].estimate ** 2)  # on the log scale
 
 
 def test_many_events_in_few_subjects_are_still_few():
