@@ -50,6 +50,8 @@ COVERAGE = {
         Cells("imputation-curves", "Crude*|Adjusted*"),
     ],
     "validate": [Cells("prediction-coverage")],
+    "MultiState": [Cells("multistate-curves", "Occupation|Time ill|Landmark|Difference|Band")],
+    "MultiStateCox": [Cells("multistate-predictions", "Ill|Dead|Recovered|Time ill")],
     "SemiCompeting": [
         Cells("semicompeting-table-1", "Coverage"),
         Cells("semicompeting-curves", "Coverage"),
@@ -66,6 +68,7 @@ COVERAGE = {
 LEVELS = {
     "Tests between curves": [Cells("incidence-tests")],
     "ph_test": [Cells("ph-test-level")],
+    "markov_test": [Cells("multistate-predictions", "Markov test")],
     "constancy_test": [Cells("direct-coverage", "Constancy")],
     "Adjusted differences, by the jackknife of 5 clusters": [
         Cells("adjusted-few-clusters", "Jackknife")
