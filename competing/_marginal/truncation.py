@@ -27,18 +27,44 @@ def weights_at(family: Segments, segment: IntArray, points: IntArray) -> FloatAr
 
 
 def extreme_weight(family: Segments, *, largest: bool) -> float:
-    """Return the largest or the least weight of any segment at any of its points."""
-    sign, best = (1.0 if largest else -1.0), -np.inf
+    """Return the largest or the least weight of any segment at any of its points.
+
+    If the rates are nearly alike, G and Λ nearly cancel, and the bounds from a run's ends are
+    loose. So there is a second bound: that of the weight at a typical rate, which is one curve for
+    all, times that of the small remainder, which is monotone.
+    """
+    assert family.weight is not None and family.curve is not None and family.decay is not None
+    sign, better = (1.0, np.maximum) if largest else (-1.0, np.minimum)
+    best = -np.inf
+    decay, typical = family.decay, np.median(family.decay.rate)
+    shared = np.log(family.curve) - typical * decay.hazard
+    constant = np.log(family.weight) + decay.rate * decay.start
 
     def is_open(runs: IntArray) -> BoolArray:
         nonlocal best
         segment, first, last = runs
         best = max(best, float((sign * weights_at(family, segment, last)).max()))
         ends = (first, last) if largest else (last, first)
-        return sign * _bound(family, segment, *ends) > best
+        rest = better(*((typical - decay.rate[segment]) * decay.hazard[end] for end in ends))
+        second = constant[segment] + run_extremes(shared, first, last + 1, better) + rest
+        settled = sign * second <= sign * np.log(abs(best))
+        return np.asarray((sign * _bound(family, segment, *ends) > best) & ~settled)
 
     _bisect(family, is_open)
     return sign * best
+
+
+def run_extremes(
+    curve: FloatArray, start: IntArray, stop: IntArray, better: np.ufunc
+) -> FloatArray:
+    """The least or greatest of each ``curve[start:stop]``. Two runs of 2**m points cover any."""
+    level = (np.frexp(stop - start)[1] - 1).astype(np.int8)
+    best, runs = np.empty(len(start)), curve
+    for m in range(int(level.max()) + 1):
+        own = np.flatnonzero(level == m)
+        best[own] = better(runs[start[own]], runs[stop[own] - 2**m])
+        runs = better(runs[: -(2**m)], runs[2**m :])
+    return best
 
 
 def pieces(family: Segments, cap: float) -> tuple[IntArray, IntArray, BoolArray]:

@@ -72,15 +72,9 @@ def _extreme(family: Segments, *, largest: bool) -> float:
 
 
 def _extremes(family: Segments, better: np.ufunc) -> FloatArray:
-    """Each segment's least or greatest weight. Two runs of 2**m points cover any span."""
+    """Each segment's least or greatest weight."""
     weight = np.ones(len(family.spans)) if family.weight is None else family.weight
     if family.curve is None:
         return weight
     start, stop = family.spans.bounds()
-    level = (np.frexp(stop - start)[1] - 1).astype(np.int8)
-    best, runs = np.empty(len(weight)), family.curve
-    for m in range(int(level.max()) + 1):
-        own = np.flatnonzero(level == m)
-        best[own] = better(runs[start[own]], runs[stop[own] - 2**m])
-        runs = better(runs[: -(2**m)], runs[2**m :])
-    return weight * best
+    return weight * truncation.run_extremes(family.curve, start, stop, better)

@@ -33,6 +33,7 @@ from competing._report.effect_rows import Effect, Row, effect_table
 from competing._report.labels import Labels, check_digits
 from competing._report.notes import Note, Variable
 from competing._report.table import Table
+from competing._resampling import with_progress
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing._warn import held_warnings, warn
 from competing.errors import (
@@ -291,7 +292,7 @@ def fit_splits(
         weights[equation.positions[list(info.columns)]] = coding
         cells.append(Cell(_OVERALL, arm, arms.counts(equation, arm, True), weights))
     splits = [Split(_OVERALL, overall, cells)]
-    for name in dict.fromkeys(names):
+    for name in with_progress(dict.fromkeys(names), len(set(names)), "Subgroups"):
         grouping = _grouping(equation, data, name, treatment)
         try:
             splits.append(_split(overall, equation, info, arms, grouping))

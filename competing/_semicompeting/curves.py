@@ -14,6 +14,7 @@ from competing._inference.limits import survival_limits, t_quantile, widened
 from competing._model.names import relabelled
 from competing._options import check_choice
 from competing._report.labels import Labels
+from competing._resampling import with_progress
 from competing._semicompeting.analysis import ENDPOINTS, Analysis
 from competing._semicompeting.probabilities import ProbabilityCurve
 from competing._typing import FloatArray
@@ -47,7 +48,8 @@ def _level_errors(analysis: Analysis, k: int, shift: FloatArray, steps: Any) -> 
     """Return the standard error of H + shift'theta by number of steps, filled at ``steps``."""
     function, n_levels = (analysis.fitted.h1, analysis.fitted.h2)[k], analysis.fitted.n_levels
     std_err, size = np.zeros(function.times.size + 1), analysis.batch_size
-    for start in range(0, steps.size, size):
+    starts = range(0, steps.size, size)
+    for start in with_progress(starts, len(starts), "Standard errors"):
         some = steps[start : start + size]
         on_levels = np.zeros((n_levels, some.size))
         on_levels[function.positions[some - 1], np.arange(some.size)] = 1.0
@@ -119,7 +121,7 @@ class SemiCompetingPrediction(PredictedCurves):
     def _find_std_err(self) -> FloatArray:
         size, endpoints = self._analysis.batch_size, _ENDPOINTS.get(self._curve.kind, (0, 1))
         std_err = np.empty(self._estimate.shape)
-        for row, x in enumerate(self._x):
+        for row, x in enumerate(with_progress(self._x, len(self._x), "Standard errors")):
             std_err[row] = np.concatenate(
                 [
                     self._analysis.std_err(*gradients, endpoints)

@@ -264,6 +264,10 @@ def test_a_bar_that_starts_late_keeps_every_step(monkeypatch, capsys):
     [
         (lambda data: Cox("Surv(os, died) ~ z1", data).fit(), "Fitting"),
         (lambda data: Cox("Surv(os, died) ~ z1", data).fit_regularized(alpha=0.1), "Penalties"),
+        (
+            lambda data: Cox("Surv(os, died) ~ strata(z1)", data).fit().baseline_ratio(0, 1),
+            "Standard errors",
+        ),
         (samples.fit, "Fitting"),
         (lambda data: samples.fit(data, method="grouped"), "Fitting"),
         (lambda data: samples.fit(data).predict(data), "Predictions"),

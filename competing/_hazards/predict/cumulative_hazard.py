@@ -21,6 +21,7 @@ from competing._hazards.fitted import FittedHazard
 from competing._hazards.predict.curve_errors import for_curves, std_err_factor
 from competing._hazards.predict.single_hazard import SingleHazardIncidence
 from competing._inference.limits import hazard_limits, t_quantile
+from competing._resampling import with_progress
 from competing._typing import FloatArray
 from competing.errors import DataError, EstimationError, OptionError
 
@@ -61,7 +62,8 @@ def baseline_ratio(
     risk = np.zeros(len(grid))
     risk[inside] = np.exp(log_risk[inside] - log_risk[inside].max(initial=-np.inf))
     levels, log_std_err = np.zeros((2, len(times))), np.zeros(len(times))
-    for batch in batches(len(times), hazard.n_rows):
+    blocks = list(batches(len(times), hazard.n_rows))
+    for batch in with_progress(blocks, len(blocks), "Standard errors"):
         reached = grid.time[:, None] <= times[batch]
         gradient = np.zeros(reached.shape)
         for side, sign in enumerate((1, -1)):
@@ -116,7 +118,8 @@ def baseline_curves(hazard: FittedHazard, times: FloatArray, alpha: float) -> pd
     values, log_risk = origin(hazard)
     risk, points, log_std_err = np.exp(log_risk), np.arange(len(grid))[:, None], np.zeros(len(time))
     positive = np.flatnonzero(stop > start)
-    for batch in batches(len(positive), hazard.n_rows):
+    blocks = list(batches(len(positive), hazard.n_rows))
+    for batch in with_progress(blocks, len(blocks), "Standard errors"):
         own = positive[batch]
         gradient = ((start[own] <= points) & (points < stop[own])) * risk[:, None] / estimate[own]
         direct = scale_rows(values, hazard.steps).T @ gradient

@@ -17,6 +17,7 @@ from competing._hazards.predict.fast.cox_errors import CoxSubjects, is_plain_cox
 from competing._hazards.predict.fast.error_process import ErrorProcess, Path
 from competing._hazards.predict.fast.profiles import TOLERANCE, Panel, Profile, panels, profile_rows
 from competing._hazards.predict.new_rows import RowHazards
+from competing._resampling import with_progress
 from competing._typing import BoolArray, FloatArray, IntArray
 
 _FIRST = np.array([0])
@@ -103,7 +104,8 @@ class Incidence(ABC):
                 continue
             points, which = np.unique(stops[stops > 0] - 1, return_inverse=True)
             firsts = np.array([groups[g][0] for g in stratum])
-            for g, variance in zip(stratum, self._variances(firsts, points), strict=True):
+            pairs = zip(stratum, self._variances(firsts, points), strict=True)
+            for g, variance in with_progress(pairs, len(stratum), "Rows"):
                 if np.isnan(variance).any():
                     result[groups[g]] = self._std_err_by_passes(groups[g][0], times)
                 else:
@@ -159,7 +161,8 @@ class Incidence(ABC):
             return result
         self._variances_in_bulk(process, rows, result)
         until = self._axis(rows[0])[0][points[-1]]
-        for i in np.flatnonzero(np.isnan(result).any(axis=1)):
+        others = np.flatnonzero(np.isnan(result).any(axis=1))
+        for i in with_progress(others, len(others), "Standard errors"):
             variance = process(rows[i], self.path(rows[i], until)).variance()
             result[i] = np.nan if variance is None else variance
         return result
@@ -169,7 +172,8 @@ class Incidence(ABC):
 
     def _std_err_by_passes(self, row: int, times: FloatArray) -> FloatArray:
         path, result = self.path(row), np.empty(len(times))
-        for batch in batches(len(times), self.n_subjects):
+        blocks = list(batches(len(times), self.n_subjects))
+        for batch in with_progress(blocks, len(blocks), "Standard errors"):
             totals = np.zeros((self.n_units, len(times[batch])))
             for hazard, gradients in self._gradients(row, path, times[batch]):
                 totals += hazard.fitted.influence_on_steps(*gradients, by_unit=True)

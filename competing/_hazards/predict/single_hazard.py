@@ -11,6 +11,7 @@ from competing._core.steps import StepFunction
 from competing._hazards.predict.fast.bulk_curves import Curves, ExponentialCurves
 from competing._hazards.predict.incidence import ErrorProcesses, Incidence, Path
 from competing._hazards.predict.new_rows import RowHazards
+from competing._resampling import with_progress
 from competing._typing import FloatArray, IntArray
 
 
@@ -92,7 +93,8 @@ class SingleHazardIncidence(Incidence):
         """The variance of the row's Λ, less its constant factor, and its covariance with β."""
         (hazard,) = self.hazards
         variance, with_params = np.empty(len(times)), np.empty((len(times), on_params.shape[1]))
-        for batch in batches(len(times), self.n_subjects):
+        blocks = list(batches(len(times), self.n_subjects))
+        for batch in with_progress(blocks, len(blocks), "Standard errors"):
             reached = hazard.times(row)[:, None] <= times[batch]
             gradients = hazard.gradients(row, reached * varying[:, None])
             influence = hazard.fitted.influence_on_steps(*gradients, by_unit=True)
