@@ -97,14 +97,29 @@ class Model(Hinting):
     )
     _refusals: ClassVar[Mapping[str, str]] = {
         "(cause=)": "It fits every cause at once. Give cause= to the methods of its results.",
-        "(ties=)": "Only the Cox models offer a choice of rules for tied times. Leave it out.",
-        "(weights=)": "It takes no sampling weights. For whole weights, repeat the rows.",
-        "(id=)": "It takes one row for each subject. For start-stop rows use CauseSpecificCox.",
+        "(ties=)": "Only the Cox models let you choose how tied times are handled. Leave it out.",
+        "(weights=)": (
+            "It takes no sampling weights. If the weights are whole numbers, repeat the rows."
+        ),
+        "(id=)": (
+            "It takes one row for each subject. For start-stop rows, use Cox or CauseSpecificCox, "
+            "or MultiStateCox for a history of several events."
+        ),
         "(censoring=)": "It needs no model for the censoring times. Leave it out.",
         "(censoring_time=)": "Only Crr uses known censoring times. Leave it out.",
-        "(stratification=)": "Only Crr has two regimes of stratification. Leave it out.",
-        "(carry_forward=)": "Only Crr needs values after a competing event. Leave it out.",
+        "(stratification=)": (
+            "Only Crr and RecurrentRegression have this choice of how to treat strata. Leave it "
+            "out."
+        ),
+        "(carry_forward=)": (
+            "Only Crr needs covariate values after a competing event. Leave it out."
+        ),
         "fit(method=)": "It has one method of estimation. Leave it out.",
-        "subgroups": "Subgroup effects come from a regression. Use Crr or CauseSpecificCox.",
-        "fit_regularized": "Penalties are for prediction models. Use Crr or CauseSpecificCox.",
+        "subgroups": (
+            "Subgroup effects come from a regression. Use Cox for one kind of event, and Crr or "
+            "CauseSpecificCox for competing risks."
+        ),
+        "fit_regularized": (
+            "Lasso and ridge penalties are available in Crr, CauseSpecificCox and Cox."
+        ),
     }

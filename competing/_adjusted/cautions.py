@@ -75,8 +75,8 @@ def about_outcome(hazards: Sequence[FittedHazard]) -> list[Note]:
                 *listed(
                     [CoefficientName(hazard.names[j], hazard.design) for j in solution.separated]
                 ),
-                ", as when a group has no events. It gives that group a risk of 0 as if this were "
-                "certain, so the limits are too narrow.",
+                ", as happens when a group has no events. The model gives that group a risk of 0 "
+                "as if this were certain, so the limits are too narrow.",
                 advice="Merge rare levels or rare causes.",
                 warning=SeparationWarning,
             )
@@ -101,12 +101,13 @@ def about_propensity(
         never = (chance < _NEVER).any(where=rare) and study.estimand != "overlap"
         if (share := members[rare].sum()) > _MANY or never:
             note = Note(
-                f"Poor overlap: {share:.1%} of the population has a chance under "
-                f"{_RARE * usual:.2g} of ",
+                f"Poor overlap: {share:.1%} of the population has a propensity below "
+                f"{_RARE * usual:.2g} for ",
                 *level,
-                ". The data say little about their risk at that level.",
-                advice=f"See {describe_rows(index, rare)}. Leave such rows out by their "
-                'covariates, or use estimand="overlap". balance() shows the propensities.',
+                ". The data say little about their risk under that treatment.",
+                advice=f"See {describe_rows(index, rare)}. Restrict the population by its "
+                'covariates to exclude such subjects, or use estimand="overlap". balance() shows '
+                "the propensities.",
                 warning=DataWarning,
             )
             found.append(note)
@@ -195,9 +196,9 @@ def about_short_curves(
         Note(
             "The curves of ",
             Level(groups.variable, label),
-            f" end at {end:g}, with the follow-up of one of the strata or censoring groups that "
-            "they rest on.",
-            advice="Merge small ones to go further.",
+            f" end at time {end:g}, because follow-up ends then in one of the strata or censoring "
+            "groups.",
+            advice="For longer curves, merge the small strata or groups.",
         )
         for label, end, own in zip(groups.labels, ends, followed, strict=True)
         if end < own

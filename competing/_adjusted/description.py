@@ -123,7 +123,7 @@ def _notes(study: Study, designs: Mapping[str, Design], arms: Grouping) -> list[
         note = Note(
             "The outcome model takes ",
             Variable(arms.name),
-            " as a number, so a trend links the risks at its levels.",
+            " as a number, so it assumes a trend across the levels.",
             advice=f"Write C({arms.name}) to give each level its own effect.",
         )
         notes.append(note)

@@ -105,9 +105,14 @@ class AdjustedCumInc(Model):
     _refusals: ClassVar[Mapping[str, str]] = {
         "(id=)": "It takes one row for each subject, with the treatment as chosen at time 0. For "
         "a treatment that starts later, use landmark() first.",
-        "(variance=)": 'Its errors come from influence values, or fit(cov_type="bootstrap").',
+        "(variance=)": (
+            "Its standard errors come from the influence function. For others, use "
+            'fit(cov_type="bootstrap").'
+        ),
         "fit(method=)": 'Give method= to the model, as in AdjustedCumInc(..., method="weighted").',
-        "fit(start_params=)": "It fits several models, each from its own start. Leave it out.",
+        "fit(start_params=)": (
+            "It fits several models, and chooses the starting values of each. Leave it out."
+        ),
         "subgroups": "Each subgroup needs its own models. Fit its rows alone, as in fit(rows).",
     }
 
@@ -259,8 +264,8 @@ class AdjustedCumInc(Model):
             ),
             (
                 method == "doubly-robust" and self._estimand == "overlap",
-                "The propensity model defines the overlap population, so no estimator for it "
-                'survives that model\'s being wrong. Use method="weighted" or "standardized".',
+                "The propensity model defines the overlap population, so no estimate for that "
+                'population is doubly robust. Use method="weighted" or "standardized".',
             ),
             (
                 subdistribution and self._ties == "efron",
@@ -284,7 +289,7 @@ class AdjustedCumInc(Model):
             (
                 self._max_weight is not None
                 and (method == "standardized" or self._estimand == "overlap"),
-                'There is nothing for max_weight to cut: method="standardized" has no propensity '
+                'max_weight has no weights to truncate: method="standardized" has no propensity '
                 'weights, and those of estimand="overlap" are below 1.',
             ),
             (

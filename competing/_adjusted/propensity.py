@@ -61,8 +61,8 @@ class Propensity:
         own = logs[np.arange(len(arms)), arms]
         if np.any(np.bincount(arms, (weights > 0) & (own < -_CERTAIN)) == 0):
             raise EstimationError(
-                "The covariates tell exactly who gets a treatment, so nobody comparable gets "
-                "another, and the data say nothing about its effect. Remove any covariate that "
+                "The covariates predict the treatment perfectly, so the arms have no comparable "
+                "subjects, and the data say nothing about its effect. Remove any covariate that "
                 "was derived from the treatment, or measured after it."
             )
         log_tilt = np.zeros(len(arms)) if estimand == "ate" else logs[:, -1]

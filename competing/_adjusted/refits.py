@@ -81,8 +81,8 @@ class Refits:
 def _check(estimator: Standardized, options: FitOptions, units: Units, size: int) -> None:
     if not all(hazard.converged for hazard in estimator.hazards):
         raise EstimationError(
-            f"The outcome model did not converge, so it has no {options.cov_type}. Mend what its "
-            "warning names."
+            f"The outcome model did not converge, so there is no {options.cov_type}. Fit it "
+            "without cov_type, and follow the advice in the warning."
         )
     count = units.count if units.jackknifed else options.n_resamples
     serve = "In a sample this large the default standard errors serve as well."

@@ -219,8 +219,10 @@ class Cox(_CoxModel[CoxResults]):
         "Cox", entry=True, tt=True, strata=True, cluster=True, offset=True, binary=True
     )
     _refusals: ClassVar[Mapping[str, str]] = {
-        "(cause=)": "It is a model of one event. Name that in the formula, as in "
-        "Surv(time, cause == 1), or use CauseSpecificCox for every cause."
+        "(cause=)": (
+            "It is a model of one kind of event. Name the event in the formula, as in Surv(time, "
+            "cause == 1), or use CauseSpecificCox for every cause."
+        )
     }
 
 

@@ -161,8 +161,8 @@ def _entry_problems(groups: Groups, tables: Sequence[LifeTable]) -> list[Note]:
         else:
             continue
         advice = (
-            "Start later: keep the rows whose time is after some t0, and raise earlier entries to "
-            "t0."
+            "Start later: choose a starting time, keep the rows that end after it, and raise "
+            "earlier entry times to it."
         )
         where = ("In group ", Level(groups.variable, label), f" {fault}.")
         problems.append(Note(*where, advice=advice, warning=DataWarning))

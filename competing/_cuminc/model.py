@@ -160,8 +160,11 @@ class KaplanMeier(_LifeTableModel):
 
     _grammar = replace(_GRAMMAR, model="KaplanMeier", binary=True)
     _refusals: ClassVar[Mapping[str, str]] = {
-        "(cause=)": "It takes one kind of event. For a cause that has competitors, use CumInc.",
-        "(variance=)": "The variance is Greenwood's, unless there are weights or clusters.",
+        "(cause=)": "It takes one kind of event. For competing risks, use CumInc.",
+        "(variance=)": (
+            "The variance is Greenwood's, or a robust one if there are weights or clusters. Leave "
+            "it out."
+        ),
     }
 
     def fit(self, data: Any = None) -> SurvivalCurves:

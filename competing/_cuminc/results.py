@@ -376,10 +376,10 @@ class SurvivalCurves(FallingCurves):
     _curves: KaplanMeierCurves
     _refusals: ClassVar[Mapping[str, str]] = {
         "gray_test": "With one kind of event, use logrank_test().",
-        "time_lost": "Use restricted_mean(horizon): the time lost is the horizon less that mean.",
+        "time_lost": "Use restricted_mean(horizon): the time lost is the horizon minus that mean.",
         **dict.fromkeys(
             ("ks_test", "pepe_mori_test", "plot_stacked"),
-            "Fit CumInc with the same formula for it.",
+            "CumInc's results have it: fit CumInc with the same formula.",
         ),
         **{
             f"{method}(cause=)": "These curves are of one kind of event. For causes, use CumInc."

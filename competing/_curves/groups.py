@@ -264,7 +264,9 @@ def fixed_grouping(design: Design, grouping: Grouping, rows: IntArray | slice) -
     if design.subjects is not None:
         mend = (
             "A curve needs groups that are known from the start. For a landmark analysis, group "
-            "those at risk at one time by their value then; or use CauseSpecificCox."
+            "those at risk at one time by their value then. Or use a regression, which takes "
+            "covariates that change: Cox, CauseSpecificCox, MultiStateCox, or RecurrentRegression "
+            'with target="rate".'
         )
         require_constant(design.subjects, grouping.codes, f"The values of {grouping.name!r}", mend)
     return replace(grouping, codes=grouping.codes[rows])

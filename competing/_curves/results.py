@@ -25,10 +25,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_NO_TERMS = "Curves have no coefficients. For hazard ratios, fit Crr, CauseSpecificCox or Cox."
+_NO_TERMS = (
+    "Curves have no coefficients. For those, fit a regression: Cox for one kind of event, Crr or "
+    "CauseSpecificCox for competing risks, MultiStateCox for states, or RecurrentRegression for "
+    "repeated events."
+)
 _NO_ROWS = (
     "Curves describe groups: read them with summary_frame(times). To predict from a patient's "
-    "covariates, fit a regression such as Crr."
+    "covariates, fit a regression such as Cox or Crr."
 )
 
 
@@ -46,10 +50,13 @@ class HeldCurves(Hinting):
         ),
         **dict.fromkeys(
             ("gray_test", "logrank_test", "rates", "quantile", "restricted_mean"),
-            "That is for the crude curves of CumInc or KaplanMeier. Read these with "
-            "summary_frame(times), and compare their groups with difference().",
+            "That is for the unadjusted curves that CumInc or KaplanMeier fits. Read these curves "
+            "with summary_frame(times), and compare their groups with difference().",
         ),
-        "save": "Only a regression is saved as a model. Use table().save(), or pickle the results.",
+        "save": (
+            "A model file holds a regression that predicts risks, not curves. Use table().save(), "
+            "or pickle the results."
+        ),
     }
 
     def __init__(self, curves: CurveSet) -> None:

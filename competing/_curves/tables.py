@@ -81,7 +81,7 @@ def journal_table(
         notes.append(Note(f"p: {next(iter(tests.values())).name}, over the whole follow-up."))
     if contrasts or "pvalue" in frame:
         notes.append(
-            Note("The p-value of a difference or ratio holds for a time chosen in advance.")
+            Note("The p-value of a difference or ratio is valid only for a time chosen in advance.")
         )
     if median and any("NR" in row[len(lead) - 1] for row in rows):
         notes.append(Note("NR: not reached."))

@@ -89,8 +89,8 @@ def censoring_notes(problem: DirectProblem, design: Design) -> Iterator[Note]:
             "Censoring differs by ",
             *listed([TermName(name, design) for name in terms]),
             ", which the analysis does not allow for, so the estimates may be biased.",
-            advice='Give each group its own curve, as in censoring="~ strata(g)". Cut a number '
-            'into classes, as in censoring="~ strata(pd.qcut(year, 4))".',
+            advice='Give each group its own censoring curve, as in censoring="~ strata(g)". Cut a '
+            'number into classes, as in censoring="~ strata(pd.qcut(year, 4))".',
             warning=DataWarning,
         )
 

@@ -104,8 +104,8 @@ class DirectRegression(Regression):
             raise UnsupportedError(f"Pseudo-values are biased under delayed entry. {_LANDMARK}")
         if parsed.strata:
             raise FormulaError(
-                "DirectRegression has no baseline for strata() to divide. Make the variable a "
-                'term, and if censoring differs by it, add censoring="~ strata(g)".'
+                "DirectRegression has no baseline hazard, so it takes no strata(). Make the "
+                'variable a term, and if censoring differs by it, add censoring="~ strata(g)".'
             )
         if censoring is not None:
             if isinstance(censoring, str):
@@ -123,8 +123,8 @@ class DirectRegression(Regression):
         self._link = check_choice("link", link, tuple(MEASURES["risk"]))
         if link not in MEASURES[estimand]:
             raise OptionError(
-                f'link="{link}" is for a probability, and the time lost is none. Use "identity" '
-                'for differences, or "log" for ratios.'
+                f'link="{link}" is for a probability, and the time lost is not a probability. Use '
+                '"identity" for differences, or "log" for ratios.'
             )
         self._data, self._cause, self._weights, self._times = data, cause, weights, deepcopy(times)
         self._missing = check_choice("missing", missing, ("drop", "raise"))

@@ -33,7 +33,8 @@ class Direct:
         fit, fitted = source
         if not fit.converged:
             raise EstimationError(
-                "An estimate is infinite, so the fit is not saved. Mend what its warning names."
+                "An estimate is infinite, so the fit is not saved. Follow the advice in the fit's "
+                "warning, and fit again."
             )
         (equation,), which = fit.equations, np.unique(fitted.places(times, None))
         design, outcome = equation.design, equation.design.outcomes[0]

@@ -104,7 +104,8 @@ def leave_one_out(hazards: Sequence[FittedHazard], options: FitOptions) -> Float
 def _jobs(hazards: Sequence[FittedHazard], kind: str) -> list[HazardRefit]:
     if not all(hazard.converged for hazard in hazards):
         raise EstimationError(
-            f"The fit did not converge, so it has no {kind}. Mend what its warning names."
+            f"The fit did not converge, so there is no {kind}. Fit it without cov_type, and "
+            "follow the advice in the warning."
         )
     if not any(hazard.names for hazard in hazards):
         raise EstimationError(f"The model has no coefficients to {kind}. Leave out cov_type.")

@@ -102,7 +102,9 @@ def _involved(
 def penalised_test(hazards: Sequence[FittedHazard], matrix: FloatArray) -> HypothesisTest:
     """Test that ``matrix @ β`` is 0 by twice the fall in l*."""
     if (found := _involved(hazards, matrix)) is None:
-        raise EstimationError("The fit did not converge, so its likelihood is no maximum.")
+        raise EstimationError(
+            "The fit did not converge, so its likelihood cannot be used for a test."
+        )
     objective, top, constraints = found
     basis = null_space(constraints)
     restricted = climb(objective, objective.evaluate(0 * top.params), basis, MAXITER, TOL)

@@ -50,7 +50,9 @@ def likelihood_ratio_test(
         solution = hazard.fit.solution
         # Under separation the likelihood has reached its supremum, though no estimate has.
         if not (solution.converged or solution.separated):
-            raise EstimationError("The fit did not converge, so its likelihood is no maximum.")
+            raise EstimationError(
+                "The fit did not converge, so its likelihood cannot be used for a test."
+            )
         if firth:
             gain += penalised_gain(hazard, marks)
         else:
@@ -102,8 +104,9 @@ class Trends:
             units = np.append(units, hazard.coding.scale[columns])
         if not labels:
             raise EstimationError(
-                "There is nothing to test: that takes a term with a constant effect, and events at "
-                "several times. To test tt() terms that are in the model, use wald_test_terms()."
+                "There is nothing to test: the test needs a term with a constant effect, and "
+                "events at several times. To test tt() terms that are in the model, use "
+                "wald_test_terms()."
             )
         total, variance = _joint(scores)
         terms = pd.Index(labels).set_names("term" if level is None else [level, "term"])

@@ -157,7 +157,7 @@ def incidence_remedy(*, robust: bool) -> str:
     """What to do in a comparison of curves. A ``robust`` fit has weights or clusters."""
     if robust:
         return _MERGE_LEVELS
-    return "CumInc's gray_test pools the groups' events, and holds its level better."
+    return "CumInc's gray_test pools the groups' events, so its p-value is more reliable."
 
 
 def _counted(count: int, noun: str) -> str:

@@ -108,7 +108,8 @@ class EndpointCoefficients(HazardCoefficients):
         places = np.arange(column, len(self), len(self.hazards[0].names))
         if not self.converged:
             raise EstimationError(
-                "A fit did not converge, so there is no global effect. Mend what its warning names."
+                "A fit did not converge, so there is no global effect. Follow the advice in the "
+                "fit's warning, and fit again."
             )
         self.wald_statistic(self.zero(places.tolist()))  # refuses a singular covariance
         estimates = pd.Series(self.estimates[places], self._keys)

@@ -123,7 +123,10 @@ class MarginalCox(Regression):
         if max_weight is not None:
             max_weight = check_positive("max_weight", max_weight)
             if weighting == "none":
-                raise OptionError('With weighting="none" there is nothing for max_weight to cut.')
+                raise OptionError(
+                    'With weighting="none" there are no weights for max_weight to truncate. Leave '
+                    "it out."
+                )
             if max_weight < 1:
                 raise OptionError(
                     f"max_weight is a weight, such as 10, not a quantile; got {max_weight!r}."

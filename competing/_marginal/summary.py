@@ -42,7 +42,7 @@ def summarise(fits: Sequence[EndpointCoefficients], alpha: float) -> Summary:
     if censoring is not None:
         notes += _withdrawal_notes(censoring.withdrawal.history)
     if lead.setup.weighting != "none" and lead.cov_type == "sandwich" and len(lead):
-        notes.append("The sandwich takes the censoring weights as known.")
+        notes.append("The sandwich variance takes the censoring weights as known.")
     for label, fit in labelled:
         if fit is lead:
             notes += [f"The header and the tests are for the fit {label!r}."] * (len(fits) > 1)

@@ -84,10 +84,10 @@ class WithdrawalFit:
         name = self.withdrawal.state_name(cells.state[cell])
         group = "" if self.groups is None else f" of group {self.groups[cells.group[cell]]}"
         return Note(
-            f"The censoring curve of the state {name!r}{group} reaches 0 "
-            f"at time {zeros.time[first]:g}, when all who were in that state withdrew"
-            f"{f' (and likewise {others:,} more)' * (others > 0)}. Nobody is left to carry their "
-            "weight, so some bias may remain.",
+            f"The censoring curve of the state {name!r}{group} reaches 0 at time "
+            f"{zeros.time[first]:g}, when all who were in that state "
+            f"withdrew{f' (and likewise {others:,} more)' * (others > 0)}. Nobody is left to "
+            "represent them, so some bias may remain.",
             advice='Use censoring_model="proportional", fewer censoring strata, or a shorter '
             "follow-up.",
             warning=ExtremeWeightsWarning,

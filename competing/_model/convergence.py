@@ -20,7 +20,7 @@ def separation_note(
         *where,
         " has no finite estimate of ",
         *listed(names),
-        ": the covariate separates the events, as when a group has none.",
+        ": the covariate separates the events, as happens when a group has none.",
         advice="The estimate is infinite. The value shown is only where the solver stopped, and it "
         f"has no standard error, limits or p-value. {remedy}",
         warning=SeparationWarning,

@@ -88,7 +88,7 @@ def design_notes(design: Design) -> tuple[Note, ...]:
     changing = Note(
         "The values of ",
         *listed([TermName(term, design) for term in design.subjects.changing]),
-        " change over time. A ratio compares current values.",
+        " change over time. Their ratios compare subjects by their current values.",
         advice="A prediction is for values that stay fixed.",
     )
     return (*design.notes, changing)
@@ -99,10 +99,13 @@ def few_units_notes(units: Units | None) -> tuple[Note, ...]:
     if units is None or units.caution is None or (units.jackknifed and units.use_t):
         return ()
     sentence = units.caution
-    advice = 'Use cov_type="jackknife"; use_t=True and use_correction=True go part of the way.'
+    advice = (
+        'Use cov_type="jackknife"; use_t=True and use_correction=True correct only part of the '
+        "error."
+    )
     if units.jackknifed:
         sentence = f"With only {units.count} independent units, the limits tend to be too narrow."
-        advice = "They need use_t=True."
+        advice = "Add use_t=True to widen them."
     return (Note(sentence, advice=advice, warning=DataWarning),)
 
 

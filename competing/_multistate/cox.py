@@ -85,7 +85,10 @@ class MultiStateCox(Regression):
 
     _separable = True
     _refusals: ClassVar[Mapping[str, str]] = {
-        "(cause=)": "It fits every transition at once. Name one in its results' methods, as cause=."
+        "(cause=)": (
+            "It fits every transition at once. To pick one, give its name as cause= to the "
+            "methods of the results."
+        )
     }
 
     def __init__(
@@ -189,8 +192,18 @@ class MultiStateCoxResults(HazardResults):
     """
 
     _refusals: ClassVar[Mapping[str, str]] = {
-        "save": "A model file holds the risks of first events. Pickle these results instead.",
+        "save": (
+            "A model file cannot hold a multi-state model. Use table().save(), or pickle the "
+            "results."
+        ),
         **dict.fromkeys(("predict(cause=)", "get_prediction(cause=)"), "Name a state, with to=."),
+        **dict.fromkeys(
+            ("risk_chart", "plot_nomogram"),
+            "It predicts the probability of each state, not one risk. Use get_prediction().",
+        ),
+        **dict.fromkeys(
+            ("time_lost", "restricted_mean"), "For the mean time in a state, use time_in_state()."
+        ),
     }
 
     def __init__(
@@ -230,8 +243,9 @@ class MultiStateCoxResults(HazardResults):
                 hazards += rows.trial(k, terms, options, among=~rows.late)
         if not hazards:
             raise EstimationError(
-                "There is nothing to test: that takes a transition out of a state that subjects "
-                "enter at different times, whose model does not have the time of entry already."
+                "There is nothing to test: the test needs a transition out of a state that "
+                "subjects enter at different times, and that transition's formula must not "
+                "already have the time of entry."
             )
         variance = covariance(hazards, self.cov_type, options)
         wider = HazardCoefficients.of_hazards(hazards, variance, "transition", None, title="")
@@ -349,8 +363,9 @@ class MultiStateCoxResults(HazardResults):
         """Return the transitions that can follow, if together they make a Markov model."""
         if self._transitions.reset:
             raise UnsupportedError(
-                'Predictions need clock="forward": hazards on a clock that resets have no product. '
-                "MultiState's curves and landmarks hold on either clock."
+                'Predictions need clock="forward": the Aalen-Johansen formula does not apply when '
+                "time restarts in each state. Fit again with that clock, or use MultiState's "
+                "curves and landmarks, which are valid on either clock."
             )
         states, reached = self._states, self._states.reached([origin])
         if not reached:
@@ -359,8 +374,8 @@ class MultiStateCoxResults(HazardResults):
             if source in reached and (names := self._entry_columns(hazard)):
                 raise UnsupportedError(
                     f"The hazard of {show(hazard.key)} depends on {listing(names)}, the time of "
-                    "entry into its state, which is not known in advance. Predict from that state, "
-                    "or use MultiState's curves, which need no Markov property."
+                    "entry into its state, which is not known in advance. Predict from that "
+                    "state, or use MultiState's curves, which do not need the Markov assumption."
                 )
         return [k for k, (j, _) in enumerate(states.transitions) if j in {origin, *reached}]
 

@@ -54,7 +54,10 @@ class StateCurves(InfluenceCurves):
             Occupation(own, history.source[own.row], self.states, start) for own in groups.follow_up
         ]
         self._covariances: dict[int, tuple[FloatArray, FloatArray]] = {}
-        counted = Note("Events are moves out of a state that subjects start in, or into any other.")
+        counted = Note(
+            "For a state that subjects start in, events are the transitions out of it. For any "
+            "other state, they are the transitions into it."
+        )
         said = [*notes, *cluster_notes(history.design, groups), *self._notes_on_entry()]
         warn_of(said)
         super().__init__(groups, self.states.labels, [*said, counted])
@@ -100,7 +103,13 @@ class StateCurves(InfluenceCurves):
         notes = [*self._given, whose]
         if len(absent := self._grouping.labels.delete(present)):
             advice = f"These have no curves: {listing(absent)}."
-            notes.append(Note("Some groups had nobody there.", advice=advice, warning=DataWarning))
+            notes.append(
+                Note(
+                    "Some groups had nobody in that state at the landmark.",
+                    advice=advice,
+                    warning=DataWarning,
+                )
+            )
         grouping = Grouping(self._grouping.name, groups, self._grouping.labels[present])
         later = replace(rows.take(kept), entry=np.maximum(rows.entry[kept], at))
         return type(self)(self.history, later, grouping, at, notes)
@@ -216,7 +225,10 @@ class StateCurves(InfluenceCurves):
 
     def _unseen_note(self, group: int, time: float, state: int, **caution: Any) -> Note:
         name = Event("state", self.states.labels[state])
-        when = self.groups.time(time), ", so the curves miss any moves out of it then."
+        when = (
+            self.groups.time(time),
+            ", so the curves miss any transitions out of that state then.",
+        )
         who = "Nobody", *self._within(group), " was followed in ", name
         return Note(*who, " just after ", *when, **caution)
 
@@ -231,10 +243,15 @@ class StateCurves(InfluenceCurves):
             firsts = by_time[np.unique(rows.subject[by_time], return_index=True)[1]]
             source, last_entry = self.history.source[rows.row[firsts]], rows.entry[firsts].max()
             if rows.entry.min() > self.start:
-                yield Note("Each group's curves take nobody to have moved before its first entry.")
+                yield Note(
+                    "Each group's curves assume that nobody changed state before its first "
+                    "subject entered the study."
+                )
             if len(fit.founders) < min(_FEW_FOUNDERS, len(firsts)) and np.ptp(source):
-                few = f" rest on the {len(fit.founders)} who entered first."
-                words = "The shares that start in each state", *self._within(group), few
+                few = (
+                    f" are estimated from only the {len(fit.founders)} who entered the study first."
+                )
+                words = "The proportions that start in each state", *self._within(group), few
                 yield Note(*words, advice=advice, warning=DataWarning)
             for time, state in self._unseen(group)[:1]:
                 if time < last_entry:
@@ -242,7 +259,8 @@ class StateCurves(InfluenceCurves):
             emptied = (fit.chain.stay == 0) & (fit.path[:-1] >= 5 * _MUCH)
             for point, j in np.argwhere(emptied & (fit.chain.time <= last_entry)[:, None])[:1]:
                 when = self.groups.time(fit.chain.time[point])
-                left = " left it at ", when, ", before others had entered."
+                early = ", before others had entered the study, so the later curves are unreliable."
+                left = " left it at ", when, early
                 name = Event("state", self.states.labels[j])
                 words = "Everyone", *self._within(group), " who was followed in ", name, *left
                 yield Note(*words, advice=advice, warning=DataWarning)

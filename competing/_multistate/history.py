@@ -172,8 +172,8 @@ def _check_paths(
     who, start, stop = subjects.id, subjects.start, subjects.stop
     if (stays := source == target).any():
         raise DataError(
-            f"{show(to)} is the row's own {show(state)} for {name_subjects(who, stays)}. A row "
-            f"that ends with no change of state needs the censoring code in {show(to)}."
+            f"{show(to)} is the same as {show(state)} in a row of {name_subjects(who, stays)}. A "
+            f"row that ends with no change of state needs the censoring code in {show(to)}."
         )
     follows = np.flatnonzero(np.diff(who.codes[subjects.order]) == 0)
     before, after = subjects.order[follows], subjects.order[follows + 1]
@@ -194,7 +194,7 @@ def _check_paths(
         i, j, one = example(jump)
         raise DataError(
             f"The rows of {name_subjects(who, after[jump])} make impossible moves: at time "
-            f"{stop[i]:g}, one row of {one} ends in {show(labels[left_in[i]])} and the next starts "
-            f"in {show(labels[source[j]])}. Give each move in {show(to)}, in the row that it ends, "
-            "and use a censoring code that is not the label of a state."
+            f"{stop[i]:g}, one row of {one} ends in {show(labels[left_in[i]])} and the next "
+            f"starts in {show(labels[source[j]])}. Record each transition in {show(to)}, in the "
+            "row that ends with it, and use a censoring code that is not the label of a state."
         )

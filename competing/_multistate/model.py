@@ -74,8 +74,11 @@ class MultiState(Model):
 
     _refusals: ClassVar[Mapping[str, str]] = {
         "(cause=)": "It fits every state at once. Name a state in the methods of its results.",
-        "(variance=)": "Its variance is always that of the influence values. Leave it out.",
-        "(clock=)": "Its curves are for the time since the origin. MultiStateCox has two clocks.",
+        "(variance=)": "Its variance always comes from the influence function. Leave it out.",
+        "(clock=)": (
+            "Its curves always count time from the origin. For a clock that restarts in each "
+            "state, use MultiStateCox."
+        ),
         "subgroups": "Subgroup effects come from a regression. Use MultiStateCox.",
     }
 
@@ -126,8 +129,14 @@ class MultiStateResults(HeldCurves):
     """
 
     _refusals: ClassVar[Mapping[str, str]] = {
-        "time_lost": "The area under a state's curve is time_in_state(state, horizon).",
-        **dict.fromkeys(("predict", "get_prediction"), "For given covariates, use MultiStateCox."),
+        **dict.fromkeys(
+            ("time_lost", "restricted_mean"),
+            "For the mean time in a state, use time_in_state(state, horizon).",
+        ),
+        **dict.fromkeys(
+            ("predict", "get_prediction", "risk_chart", "plot_nomogram"),
+            "To predict from a patient's covariates, use MultiStateCox.",
+        ),
         **dict.fromkeys(
             ("gray_test", "logrank_test"),
             "Compare groups by time_in_state(state, horizon).difference(), or by MultiStateCox.",

@@ -117,9 +117,9 @@ class _Path:
         shift = self.path[chain.point, chain.source] * chain.size * self._early_share()
         return [
             Note(
-                f"One subject's move at time {chain.time[chain.point[i]]:g} shifts over "
-                f"{_LARGE_SHIFT:.0%} of the predicted probability, because few like this one were "
-                "at risk then. The prediction and its limits are unreliable.",
+                f"One subject's transition at time {chain.time[chain.point[i]]:g} shifts over "
+                f"{_LARGE_SHIFT:.0%} of the predicted probability, because few similar subjects "
+                "were at risk then. The prediction and its limits are unreliable.",
                 advice="Predict from a later start, or for less extreme covariates.",
                 warning=FewEventsWarning,
             )

@@ -163,10 +163,10 @@ class Transitions:
         if self.reset and (late := self.late & self.used).any():
             notes.append(
                 Note(
-                    f"Subjects who entered late ({len(np.unique(who.codes[late])):,}) are taken to "
-                    "have reached their first state at that time.",
+                    f"Subjects who entered late ({len(np.unique(who.codes[late])):,}) are assumed "
+                    "to have reached their first state on entering the study.",
                     advice=f"This concerns {name_subjects(who, late)}. If they reached it earlier, "
-                    'their clocks are behind: use clock="forward".',
+                    'their time in that state is understated: use clock="forward".',
                     warning=DataWarning,
                 )
             )
@@ -175,11 +175,11 @@ class Transitions:
         if lost.any() and (lost := lost & np.isin(stay, stay[self.used])).any():
             notes.append(
                 Note(
-                    f"Moves left out for missing values, whose subjects' other rows in that state "
-                    f"are used: {np.count_nonzero(lost):,}. That is biased if values go missing as "
-                    "a move nears.",
-                    advice=f"This concerns {name_subjects(who, lost)}. Fill in those rows, as by "
-                    "carrying the last value forward, or remove the whole subject.",
+                    f"Transitions left out for missing values: {np.count_nonzero(lost):,}. Those "
+                    "subjects' other rows in the same state are still used, so the results are "
+                    "biased if values tend to be missing just before a transition.",
+                    advice=f"This concerns {name_subjects(who, lost)}. Fill in those rows, for "
+                    "example by carrying the last value forward, or remove the whole subject.",
                     warning=DataWarning,
                 )
             )
@@ -294,7 +294,10 @@ def _on_rows(grouping: Grouping, rows: IntArray | BoolArray) -> Grouping:
 
 def _rare_notes(name: Event, events: int, coefficients: int, lost: Sequence[Name]) -> list[Note]:
     lead = "The transition ", name, f" has only {events:,} event{'s' * (events > 1)}"
-    advice = 'Give it a smaller formula, in a dict, or use fit(method="firth").'
+    advice = (
+        "Give it fewer terms, with a dict of one formula for each transition, or use "
+        'fit(method="firth").'
+    )
     notes = []
     if lost:
         names = [part for each in lost for part in (", ", each)][1:]

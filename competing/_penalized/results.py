@@ -197,7 +197,10 @@ class RegularizedResults(Hinting, PredictsFromHazards, Savable):
         free = np.flatnonzero(~np.concatenate([x.net.penalized for x in self._paths.values()]))
         exempt = list(dict.fromkeys(fit.name(j) for j in free.tolist() if j in fit.within(cause)))
         notes = [
-            Note(f"Penalty: {self._penalty}, of size {sizes}{choice * (not self._options.alpha)}."),
+            Note(
+                f"Penalty: {self._penalty}, of strength "
+                f"{sizes}{choice * (not self._options.alpha)}."
+            ),
             *[Note("Not penalised: ", *listed(exempt, len(exempt)), ".")] * bool(exempt),
             Note("The ratios are shrunk toward 1, and have no confidence limits or p-values."),
             *fit.facts(level),

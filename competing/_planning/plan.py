@@ -147,7 +147,7 @@ def _control(risk: Any, competing_risk: Any, at: float) -> Arm:
         raise OptionError(
             f"risk ({risk:g}) and competing_risk ({competing_risk:g}) must add up to less than 1, "
             "since a subject has only one first event and some have none by then. Give cumulative "
-            "incidences: one less a Kaplan-Meier estimate overstates them."
+            "incidences: one minus a Kaplan-Meier estimate overstates them."
         )
     return Arm.of_risks(risk, competing_risk, at)
 
@@ -318,7 +318,12 @@ class TrialPlan:
 
     def _notes(self) -> list[Note]:
         trial, other = self._trial, Event("cause", 2)
-        notes = [Note("Entry is uniform. Dropout and the control arm's hazards are constant.")]
+        notes = [
+            Note(
+                "Subjects are recruited at a constant rate. The dropout rate and the control arm's "
+                "hazards are constant."
+            )
+        ]
         if trial.control.competing_share and self._test == "logrank":
             notes.append(Note("The treatment does not change the hazard of ", other, "."))
         elif trial.control.competing_share:

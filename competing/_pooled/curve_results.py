@@ -28,7 +28,8 @@ _OF_ONE = "It belongs to one imputation: use the fits that were pooled."
 _TESTS = ("gray_test", "logrank_test", "ks_test", "pepe_mori_test")
 _NO_TEST = (
     "Rubin's rules pool estimates, and give no valid test of whole curves. Use the p-value of "
-    "difference() at a time chosen in advance or of a difference in areas, or pool regressions."
+    "difference() at a time chosen in advance, compare the areas under the curves, or pool "
+    "regressions."
 )
 
 

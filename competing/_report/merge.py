@@ -95,7 +95,10 @@ def _checked(tables: Mapping[str, Table]) -> Table:
                 f"{heading!r} has a {type(table).__name__}, not a table. Call table(), {example}."
             )
     if len({table.n_labels for table in tables.values()}) > 1:
-        raise OptionError("The tables' rows are labelled in different ways. Merge like with like.")
+        raise OptionError(
+            "The tables' rows are labelled in different ways. Merge tables of one kind, such as "
+            "those of regressions."
+        )
     return next(iter(tables.values()))
 
 

@@ -46,7 +46,8 @@ class FromHazards:
         design, outcome = hazards[0].design, hazards[0].design.outcomes[0]
         if not all(hazard.converged for hazard in hazards):
             raise EstimationError(
-                "The fit did not converge, so it is not saved. Mend what its warning names."
+                "The fit did not converge, so it is not saved. Follow the advice in the fit's "
+                "warning, and fit again."
             )
         kept = None if times is None else _kept_times(hazards, times)
         figures = [(shareable_figures if shareable else exact_figures)(h, kept) for h in hazards]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -65,6 +65,10 @@ class SemiCompeting(Regression):
     >>> round(float(res.params["association", "rho"]), 2)
     0.88
     """
+
+    _refusals: ClassVar[Mapping[str, str]] = {
+        "(cause=)": "It fits both events at once. The formula names them, the non-terminal first.",
+    }
 
     def __init__(
         self,

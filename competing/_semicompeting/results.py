@@ -53,10 +53,16 @@ class SemiCompetingResults(RegressionResults):
     'nonterminal:trt - terminal:trt = 0'
     """
 
-    _refusals: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("predict(cause=)", "get_prediction(cause=)"),
-        'Choose the probability with kind=, as in kind="terminal-survival".',
-    )
+    _refusals: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(
+            ("predict(cause=)", "get_prediction(cause=)"),
+            'Choose the probability with kind=, as in kind="terminal-survival".',
+        ),
+        **dict.fromkeys(
+            ("risk_chart", "plot_nomogram"),
+            "It predicts several kinds of probability, not one risk. Use predict(), with kind=.",
+        ),
+    }
 
     def __init__(self, coefficients: ShiftCoefficients, analysis: Analysis) -> None:
         super().__init__(coefficients)

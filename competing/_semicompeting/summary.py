@@ -50,8 +50,9 @@ def summarise(fit: Coefficients, analysis: Analysis, alpha: float) -> Summary:
     notes.append("The limits of rho are computed on Fisher's z scale.")
     if analysis.n_floored:
         notes.append(
-            f"H1 rests on its floor at {analysis.n_floored:,} of {sample.free.times.size:,} "
-            "event times, where event-free survival would otherwise reach overall survival."
+            "The hazard of the non-terminal event is held at a lower bound at "
+            f"{analysis.n_floored:,} of {sample.free.times.size:,} event times, where event-free "
+            "survival would otherwise reach overall survival."
         )
     return Summary(fit.title, facts, tables, tests, notes)
 

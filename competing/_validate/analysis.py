@@ -195,7 +195,7 @@ def _plan(
         if optimism or folds is not None:
             raise OptionError(
                 "Internal validation repeats the fit, so it needs the model before it is fitted: "
-                "pass Crr(formula), or Crr(formula).fit_regularized without calling it."
+                "pass a model such as Crr(formula), or its fit_regularized without calling it."
             )
         return 0, 0
     if optimism:

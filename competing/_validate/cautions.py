@@ -119,7 +119,7 @@ def of_outcome(model: Candidate, sample: ValidationSample) -> Iterator[Note]:
     own = [each.outcomes[0].status for each in analysis.formulas if each.outcomes]
     if own and not own[0].is_column and own[0].text != exits.status_name and len(exits.causes) > 1:
         yield Note(
-            *("The events of ", name, " were defined otherwise than those that are scored."),
+            *("The events of ", name, " were defined differently from those in this validation."),
             advice=f"They are coded by {own[0].text}, and those scored by {exits.status_name}. "
             f"Check that cause {show(sample.question.cause)} means the same in both.",
             warning=DataWarning,
@@ -135,8 +135,8 @@ def of_fit(model: FittedModel, share: float | None, sample: ValidationSample) ->
         yield Note("Of ", name, ": ", *note.parts, advice=note.advice)
     if designs and designs[0].weights is not None and sample.follow_up.weights is None:
         yield Note(
-            *(name, " was fitted with sampling weights, but is scored without."),
-            advice="See weights=.",
+            *(name, " was fitted with sampling weights, but is validated without them."),
+            advice="To use them, give weights= to validate.",
             warning=DataWarning if share else None,
         )
     if share is not None and 0 < share < 1:
@@ -187,7 +187,7 @@ def of_scores(
         if calibrated and (count := np.sum((risks == 0) | (risks == 1), axis=1).max()):
             yield Note(
                 *("Risks of exactly 0 or 1, of which ", name, f" gives {count:,},"),
-                " take no part in its intercept, slope and curve.",
+                " are left out of its calibration intercept, slope and curve.",
             )
         for j in map(int, np.flatnonzero(np.isnan(estimate[m]).any(axis=1))):
             measure = MEASURES[names[j]]

@@ -20,10 +20,13 @@ from competing._validate.uncertainty import Provenance
 
 _MEANINGS = {
     Provenance.APPARENT: (
-        "Apparent: scored on the rows that the model was fitted to, which flatters it."
+        "Apparent: scored on the rows that the model was fitted to, so the performance is "
+        "optimistic."
     ),
     Provenance.PARTLY_APPARENT: "Partly apparent: the model was fitted to some of these rows.",
-    Provenance.GIVEN: "As given: it is not known whether these rows helped to make the risks.",
+    Provenance.GIVEN: (
+        "As given: it is not known whether these rows were used to develop the model."
+    ),
 }
 
 
@@ -95,8 +98,8 @@ def _notes(found: Performance) -> Iterator[Note]:
     for model, std_err in zip(found.models, found.scores.std_err, strict=True):
         if model.folds is not None:
             yield Note(
-                f"Cross-validated: each subject's risk comes from a fit without its fold, of "
-                f"{model.folds[0].count}, and is compared only with others from that fit. The "
+                f"Cross-validated in {model.folds[0].count} folds: each subject's risk comes from "
+                "a fit to the other folds, and is compared only with risks from that fit. The "
                 "limits are for the mean performance of those fits on new subjects, and allow for "
                 "the refitting."
             )
@@ -104,7 +107,7 @@ def _notes(found: Performance) -> Iterator[Note]:
                 yield Note("A measure has no limits if the fits give everyone the same risk.")
     if found.optimism is not None:
         yield Note(
-            "Optimism-corrected: the apparent value less its mean optimism in the bootstrap "
+            "Optimism-corrected: the apparent value minus its mean optimism in the bootstrap "
             f"({found.optimism.description}). This method gives no confidence limits.",
             advice="For limits, cross-validate.",
         )

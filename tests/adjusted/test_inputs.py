@@ -37,7 +37,7 @@ def numbers(res):
         ({"method": "weighted", "max_weight": 0.99}, "not a quantile"),
         ({"outcome_model": "fine-gray", "ties": "efron"}, "only Breslow"),
         ({"censoring": "~ x"}, "need no model for censoring"),
-        ({"max_weight": 10}, "nothing for max_weight"),
+        ({"max_weight": 10}, "max_weight has no weights"),
         ({"cause": 1}, "gives every cause"),
         ({"propensity": ["x"]}, "must be a formula"),
     ],
@@ -61,7 +61,13 @@ def test_options_that_cannot_be_honoured(options, message):
         (DATA, "arm + I(arm * x - (arm * x).mean())", {}, FormulaError, "row's own values"),
         (DATA, "arm + strata(id)", {"outcome_model": "fine-gray"}, OptionError, "small strata"),
         (DATA, "arm + cluster(arm)", {}, DataError, "one cluster"),
-        (DATA.assign(v=DATA["arm"]), "v", {"method": "weighted"}, EstimationError, "tell exactly"),
+        (
+            DATA.assign(v=DATA["arm"]),
+            "v",
+            {"method": "weighted"},
+            EstimationError,
+            "treatment perfectly",
+        ),
     ],
 )
 def test_data_and_formulas_that_give_no_estimate(data, right, options, error, message):
@@ -125,7 +131,7 @@ def test_the_default_propensity_model_and_context():
 @pytest.mark.parametrize("method", METHODS)
 def test_poor_overlap_warns_and_is_noted(method):
     data = DATA.assign(v=(DATA["arm"] == 0) & (DATA.index < 40))
-    with pytest.warns(DataWarning, match="Poor overlap: .* of arm = 1"):
+    with pytest.warns(DataWarning, match="Poor overlap: .* for arm = 1"):
         res = AdjustedCumInc(f"{FORMULA} + v", data, treatment="arm", method=method).fit()
     assert "Poor overlap" in str(res.summary())
     # The treated all have their like among the untreated.

@@ -140,7 +140,7 @@ def test_bad_data(change, error, message):
         ({"censoring": None, "max_weight": 5}, OptionError, "Add censoring="),
         ({"censoring": None, "censoring_model": "stratified"}, OptionError, "Add censoring="),
         ({"weighting": "stabilised"}, OptionError, "Did you mean 'stabilized'"),
-        ({"weighting": "none", "max_weight": 5}, OptionError, "nothing for max_weight"),
+        ({"weighting": "none", "max_weight": 5}, OptionError, "no weights for max_weight"),
         ({"max_weight": 0.99}, OptionError, "not a quantile"),
         ({"censoring_model": "cox"}, OptionError, "proportional"),
         ({"ties": "exact"}, OptionError, "efron"),

@@ -217,7 +217,7 @@ def test_rows_with_missing_values_are_left_out_of_their_own_state():
     with pytest.raises(DataError, match="In state 'ill'"):
         cox(rows, missing="raise")
     cut = split(ROWS, 1)
-    with pytest.warns(DataWarning, match="Moves left out.*concerns id 3"):
+    with pytest.warns(DataWarning, match="Transitions left out.*concerns id 3"):
         cox(cut.assign(x=cut["x"].mask((cut["id"] == 3) & (cut["to"] == "ill"))))
 
 
@@ -344,11 +344,11 @@ def test_no_prediction_is_made_where_the_model_is_not_markov():
 
 def test_a_prediction_from_a_state_that_few_have_reached_is_cautioned():
     res = cox(ROWS)
-    with pytest.warns(FewEventsWarning, match="move at time 0.04 shifts"):
+    with pytest.warns(FewEventsWarning, match="transition at time 0.04 shifts"):
         res.predict(NEW, [2], state="ill", to="dead")
     res.predict(NEW, state="ill", start=1, to="dead")
     many = {"x": np.linspace(0, 0.1, 200), "z": 1}
-    with pytest.warns(FewEventsWarning, match="move at time 0.04 shifts"):
+    with pytest.warns(FewEventsWarning, match="transition at time 0.04 shifts"):
         res.predict(many, [2], state="ill", to="dead")
 
 

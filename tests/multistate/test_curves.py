@@ -197,7 +197,7 @@ def test_a_table_says_when_a_state_has_nobody_in_view():
     [
         ((1, 0, 1, "well", "dead"), "Everyone who was followed in well left it at time 1"),
         ((1, 0, 1, "well", "censored"), "Nobody was followed in well just after time 1"),
-        ((1, 0, 9, "ill", "dead"), "rest on the 1 who entered first"),
+        ((1, 0, 9, "ill", "dead"), "from only the 1 who entered"),
     ],
 )
 def test_late_entry_that_leaves_too_few_at_the_start_is_cautioned(first, words):
@@ -217,9 +217,9 @@ def test_if_nobody_is_seen_at_time_0_the_start_is_before_the_first_move():
         ((7, 3, 4, "ill", "dead"), "id 7 have gaps: id 7 is in no state from 2 to 3"),
         ((7, 1, 4, "ill", "dead"), "id 7 overlap"),
         ((7, 2, 4, "well", "dead"), "id 7 make impossible moves.*ends in 'ill'.*starts in 'well'"),
-        ((7, 2, 4, "ill", "ill"), "own 'state' for id 7"),
+        ((7, 2, 4, "ill", "ill"), "same as 'state' in a row of id 7"),
         ((7, 2, 2, "ill", "dead"), "not before the time"),
-        ((7, 2, np.nan, "ill", "dead"), "Only some of the rows of id 7"),
+        ((7, 2, np.nan, "ill", "dead"), "id 7 are left out, for a missing 'stop': see 1 row"),
     ],
 )
 def test_a_faulty_history_is_named(second, words):

@@ -71,7 +71,7 @@ def test_the_caution_names_the_remedies_until_they_are_used():
     fit = Crr(CLUSTERED, FRAME).fit
     (note,) = fit().summary().notes
     assert all(name in note for name in ("only 7", "jackknife", "use_t", "use_correction"))
-    assert "need use_t" in fit(cov_type="jackknife", use_t=False).summary().notes[0]
+    assert "Add use_t" in fit(cov_type="jackknife", use_t=False).summary().notes[0]
     assert fit(cov_type="jackknife").summary().notes == ()
 
 

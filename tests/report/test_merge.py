@@ -99,7 +99,12 @@ def test_the_table_of_a_penalised_fit():
     ratios = res.tidy(True).set_index("term")["estimate"]
     assert by_label(table)["mspike"][-1] == f"{ratios['mspike']:.3f}"
     assert (ratios["male"], by_label(table)["Male sex"][-1]) == (1, "Not selected")
-    for words in ("lasso, of size 0.015.", "Not penalised: Age.", "Rows left out", "no confidence"):
+    for words in (
+        "lasso, of strength 0.015.",
+        "Not penalised: Age.",
+        "Rows left out",
+        "no confidence",
+    ):
         assert words in table.notes[0]
 
 

@@ -59,7 +59,7 @@ def test_estimate_solves_the_papers_equations(name):
 
 @FEW_EVENTS
 def test_the_cases_include_the_floor_and_progression_on_the_day_of_death():
-    assert "rests on its floor" in str(fit(CASES["early deaths"]).summary())
+    assert "held at a lower bound" in str(fit(CASES["early deaths"]).summary())
     assert len(CASES["tied"].query("progressed == 1 and died == 1 and ttp == os")) > 2
 
 

@@ -109,7 +109,7 @@ def test_rows_that_agree_by_chance_are_not_apparent():
 
 
 def test_a_weighted_fit_scored_without_its_weights():
-    with pytest.warns(DataWarning, match="scored without"):
+    with pytest.warns(DataWarning, match="validated without"):
         validate(Crr(FORMULA, DATA, weights="w").fit(), DATA, 1)
 
 

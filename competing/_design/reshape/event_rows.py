@@ -132,8 +132,8 @@ def _warn_of_rules(table: DataSource, early: IntArray, late: IntArray, repeated:
     rules = {
         "Events at or before time 0 are left out: {}.": early,
         "Events after their subject's follow-up are left out: {}.": late,
-        "Events at the same time as another of the subject's are all counted: {}. If they are "
-        "duplicates or transfers, remove them.": repeated,
+        "Events at the same time as another event of the same subject are all counted: {}. If "
+        "they are duplicates or transfers, remove them.": repeated,
     }
     marked = {text: np.isin(np.arange(len(table)), rows) for text, rows in rules.items()}
     said = [

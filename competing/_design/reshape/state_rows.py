@@ -166,5 +166,6 @@ def _warn_of_rules(
     ]
     if said:
         warn(
-            " ".join([*said, "For another rule, change those subjects' times first."]), DataWarning
+            " ".join([*said, "If that is not what you want, change those subjects' times first."]),
+            DataWarning,
         )

@@ -251,9 +251,9 @@ def _advice_on_one_event(surv: Surv, labels: list[Any], censored: Any) -> str:
         return f"{advice}."
     is_positive = censored == 0 and all(isinstance(x, int) and x > 0 for x in causes)
     return (
-        f"{advice}, for the hazard of that cause. For the first event of any cause write {start} "
-        f"{'>' if is_positive else '!='} {show(censored)}). For the risk of one cause while the "
-        "others compete, use CumInc or Crr."
+        f"{advice}, which censors the other causes. For the first event of any cause write "
+        f"{start} {'>' if is_positive else '!='} {show(censored)}). For the risk of one cause "
+        "while the others compete, use CumInc or Crr."
     )
 
 

@@ -175,17 +175,20 @@ def check_lost_events(
     np.minimum.at(lost_event, subject[rows], times)
     if not (lost := (lost_event < kept_event)[who.codes]).any():
         return []
-    mend = "Fill in that row, as by carrying the last value forward, or remove the whole subject."
+    mend = (
+        "Fill in that row, for example by carrying the last value forward, or remove the whole "
+        "subject."
+    )
     if (later := lost & (outcome.time > lost_event[who.codes])).any():
         raise DataError(
-            f"The row with the event is left out for {name_subjects(who, later)}, as for a missing "
-            f"value, so the rows after it would count as time at risk. {mend}"
+            f"The row with the event is left out for {name_subjects(who, later)} (for a missing "
+            f"value or a weight of 0), so the rows after it would count as time at risk. {mend}"
         )
     count = len(np.unique(who.codes[lost]))
     note = Note(
-        f"The row with the event is left out for {count:,} subject{'s' * (count > 1)}, as for a "
-        "missing value, so they count as censored. That is biased if values go missing as the "
-        "event nears.",
+        f"The row with the event is left out for {count:,} subject{'s' * (count > 1)} (for a "
+        "missing value or a weight of 0), so they count as censored. The results are biased if "
+        "values tend to be missing just before an event.",
         advice=f"This concerns {name_subjects(who, lost)}. {mend}",
         warning=DataWarning,
     )

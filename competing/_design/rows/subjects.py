@@ -10,7 +10,7 @@ import pandas as pd
 
 from competing._design.data.containers import as_rows
 from competing._design.data.source import DataSource
-from competing._design.messages import listing, show
+from competing._design.messages import describe_rows, listing, show
 from competing._design.types import Design, Grouping, Outcome, Subjects
 from competing._report.notes import Note, Variable
 from competing._sorting import sort_order
@@ -96,11 +96,17 @@ def require_whole_histories(design: Design, subjects: Subjects, data: Any) -> No
     """A history without one of its rows would have a gap, or end early."""
     if design.positions is None:
         return
-    ids = pd.factorize(DataSource(data).series(subjects.id.name))[0]
+    table = DataSource(data)
+    ids = pd.factorize(table.series(subjects.id.name))[0]
     if (partial := np.isin(ids[design.rows], np.delete(ids, design.rows))).any():
+        lost = np.isin(ids, ids[design.rows][partial])
+        lost[design.rows] = False
+        blank = [x for x in design.data if x in table and table.series(x)[lost].isna().any()]
+        why = f"a missing {listing(blank)}" if blank else "a missing value or a weight of 0"
         raise DataError(
-            f"Only some of the rows of {name_subjects(subjects.id, partial)} are left out, for a "
-            "missing value or a weight of 0. Fill in those rows, or remove the whole subject."
+            f"Only some of the rows of {name_subjects(subjects.id, partial)} are left out, for "
+            f"{why}: see {describe_rows(table.index, lost)}. A history must be complete, so fill "
+            "in those rows, or remove the whole subject."
         )
 
 

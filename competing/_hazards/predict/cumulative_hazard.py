@@ -34,8 +34,9 @@ def baseline(hazard: FittedHazard) -> pd.DataFrame:
     log_steps = np.log(hazard.steps) + origin(hazard)[1]
     if np.abs(log_steps).max() > _LOG_RANGE:
         raise EstimationError(
-            "Covariates of zero are so far from the data that the baseline is out of a float's "
-            "range. Centre them, as in I(year - 2000), or use predict() for a typical row."
+            "Covariates of zero are so far from the data that the baseline hazard is too large or "
+            "too small to compute. Centre them, as in I(year - 2000), or use predict() for a "
+            "typical row."
         )
     frame = pd.DataFrame({"time": grid.time, "estimate": grid.cumulative(np.exp(log_steps))[:-1]})
     if hazard.design.strata is not None:
