@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -28,6 +28,7 @@ from competing._model.predictor import RiskPredictor
 from competing._model.results import RegressionResults
 from competing._model.sections import Sections
 from competing._model.table import Tested
+from competing._report.labels import Labels
 from competing._report.notes import Note, Time, Variable, warn_of
 from competing._saved.kind import Kind
 from competing._saved.model import Savable
@@ -209,13 +210,6 @@ class DirectRegressionResults(ChartsRisk, RegressionResults, Savable):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class _DirectCoefficients(Coefficients):
-    """The cautions ``of_censoring`` are doubts, which a table of subgroups lists for each fit."""
-
-    of_censoring: Sequence[Note]
-
-    def doubts(self) -> list[Note]:
-        return [*super().doubts(), *self.of_censoring]
-
     def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
         """The variance of a risk shrinks with a group's events, unlike a log hazard ratio's."""
         remedy = "Merge small groups if you can, or report their counts without a test."
@@ -228,20 +222,42 @@ def _up_to(outcome: Outcome, problem: DirectProblem, horizon: float) -> dict[str
     return {"events": events, "time": np.minimum(outcome.time, horizon)}
 
 
-def _time_words(times: FloatArray, unit: str | None) -> str:
-    """Such as "time 5", "times 1, 3 and 5" or "365 days"."""
-    *others, last = (f"{time:g}" for time in times)
-    numbers = f"{', '.join(others)} and {last}" if others else last
-    return f"{numbers} {unit}" if unit else f"time{'s' * bool(others)} {numbers}"
+@dataclass(frozen=True)
+class _When:
+    """Such as " at time 5", " at times 1, 3 and 5" or " by 365 days"."""
+
+    preposition: str
+    times: tuple[float, ...]
+    column: str
+    unit: str | None
+
+    def words(self, labels: Labels) -> str:
+        clock, (*others, last) = labels.clock(self.column, self.unit), self.times
+        if not others:
+            return f" {self.preposition} {clock.at(last)}"
+        numbers = f"{', '.join(f'{time:g}' for time in others)} and {last:g}"
+        return f" {self.preposition} " + (
+            f"{numbers} {clock.unit}" if clock.unit else f"times {numbers}"
+        )
+
+
+@dataclass(frozen=True)
+class _TimeUnit:
+    column: str
+    unit: str | None
+
+    def words(self, labels: Labels) -> str:
+        return labels.clock(self.column, self.unit).unit or ""
 
 
 def _coefficients(study: DirectStudy, solution: DirectSolution, fitted: Fitted) -> Coefficients:
     problem, design, times = study.problem, study.design, study.problem.times
     outcome, estimand = design.outcomes[0], "time-lost" if problem.time_lost else "risk"
-    when = f" {'by' if problem.time_lost else 'at'} {_time_words(times, outcome.time_unit)}"
+    clock = outcome.time_name, outcome.time_unit
+    when = _When("by" if problem.time_lost else "at", tuple(times.tolist()), *clock)
     measure = replace(MEASURES[estimand][problem.link], when=when)
     if problem.time_lost and not measure.ratio:
-        measure = replace(measure, unit=outcome.time_unit or "")
+        measure = replace(measure, unit=_TimeUnit(*clock))
     positions = len(times) + np.arange(len(design.names))
     cut = _up_to(outcome, problem, times[-1])
     equation = Equation(fitted.sections.keys[0], design, positions, horizons=times, **cut)
@@ -256,7 +272,6 @@ def _coefficients(study: DirectStudy, solution: DirectSolution, fitted: Fitted) 
         intercepts=intercept_names(times),
         sections=fitted.sections,
         title=f"Direct regression of the {measure.name.lower()}",
-        qualifier=when,
         measure=measure,
         estimates=solution.params,
         covariance=matrix,
@@ -276,7 +291,7 @@ def _coefficients(study: DirectStudy, solution: DirectSolution, fitted: Fitted) 
             ("Censoring", censoring),
         ],
         own_notes=[*notes, *cautions, *(study.censoring.notes if study.censoring else ())],
-        of_censoring=cautions,
+        biases=cautions,
         choices={"models for censoring": censoring, "times": times.tolist()},
     )
 

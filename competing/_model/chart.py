@@ -13,6 +13,7 @@ import pandas as pd
 
 from competing._design import as_times
 from competing._design.messages import listing
+from competing._model.coefficients import HasCoefficients
 from competing._model.contrasts import read_settings
 from competing._model.facts import SampleFacts
 from competing._model.predictor import PredictsRisk, RiskPredictor
@@ -91,13 +92,14 @@ class ChartsRisk:
             for heads, own in zip(_row_heads(varied, down, names), risks, strict=True)
         ]
         by = f" by {clock.at(when[0])}" * (len(when) == 1)
+        notes = _notes(predictor, varied, fixed, bool(np.isnan(risks).any()))
         return Table(
             [*map(names, down), *columns],
             rows,
             f"Predicted {what}{by}" if title is None else str(title),
             len(down),
             spanners,
-            notes=for_reader(_notes(predictor, varied, fixed, bool(np.isnan(risks).any())), names),
+            notes=for_reader([*notes, *notes_of_fit(self, predictor, cause)], names),
         )
 
 
@@ -111,6 +113,15 @@ def risk_words(
         return "risk", clock
     key = causes[0] if len(causes) == 1 else 1 if cause is None else cause
     return f"risk of {labels.event('endpoint' if predictor.endpoints else 'cause', key)}", clock
+
+
+def notes_of_fit(results: object, predictor: RiskPredictor, cause: Hashable | None) -> list[Note]:
+    """What a reader of the risks must know of the fit, such as its landmark or its cautions."""
+    notes = [note for design in predictor.designs[:1] for note in design.notes]
+    if isinstance(results, HasCoefficients):
+        # An endpoint's risk rests on its own hazard, and a cause's on those of all the causes.
+        notes += results.__coefficients__().doubts_of_risks(cause if predictor.endpoints else None)
+    return notes
 
 
 def _settings(

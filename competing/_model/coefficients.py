@@ -43,23 +43,23 @@ class Measure:
     A ``ratio`` is the exponential of a coefficient, and is drawn on a log axis. Any other effect is
     the coefficient itself. Tables and plots multiply that by ``scale`` and name its ``unit``, as
     with 100 and "percentage points" for a risk difference. Frames of numbers do not.
-    ``when`` has such words as " at time 5", for an effect that is not one for all times.
+    ``when`` has such words as " at 5 years", for an effect that is not one for all times.
     """
 
     name: str
     abbreviation: str
     ratio: bool
     scale: float = 1.0
-    unit: str = ""
-    when: str = ""
+    unit: str | Name = ""
+    when: str | Name = ""
 
-    @property
-    def words(self) -> str:
-        return self.name + f", in {self.unit}" * bool(self.unit)
+    def words(self, labels: Labels) -> str:
+        unit = Note(self.unit).sentence(labels)
+        return self.name + f", in {unit}" * bool(unit)
 
-    def axis(self, event: str) -> str:
-        """Such as "Risk difference for relapse at time 5, in percentage points"."""
-        return replace(self, name=self.name + event + self.when).words
+    def axis(self, event: str, labels: Labels) -> str:
+        """Such as "Risk difference for relapse at 5 years, in percentage points"."""
+        return replace(self, name=Note(self.name, event, self.when).sentence(labels)).words(labels)
 
 
 HAZARD_RATIO = Measure("Hazard ratio", "HR", ratio=True)
@@ -73,7 +73,8 @@ class Coefficients:
     Attributes
     ----------
     title, qualifier
-        A table's title is the ``title``, the cause if it shows only one, and the ``qualifier``.
+        A table's title is the ``title``, the cause if it shows only one, the measure's ``when``
+        and the ``qualifier``.
     index
         Labels the estimates by term, or by (key, term) for the ``sections``.
     terms
@@ -91,6 +92,8 @@ class Coefficients:
     own_notes, faults
         The model's own facts and cautions, and its account of any failure to converge. It gives
         these as warnings itself. Without ``faults``, a failure gets the usual words.
+    biases
+        Those of its cautions that are `doubts` too, which a table of several fits gives for each.
     choices
         Options that change the results, by name in the plural. Fits of one analysis share them.
     checks_events
@@ -123,6 +126,7 @@ class Coefficients:
     details: Sequence[tuple[str, Any]] = ()
     own_notes: Sequence[Note] = ()
     faults: Sequence[Note] = ()
+    biases: Sequence[Note] = ()
     choices: Mapping[str, Any] = field(default_factory=dict)
     checks_events: bool = True
     offers_firth: bool = False
@@ -431,13 +435,19 @@ class Coefficients:
         return [*self.own_notes, *self.doubts(), *noticed, *few_units_notes(self.units)]
 
     def doubts(self) -> list[Note]:
-        """Any failure to converge, and any groups too small for the variance."""
-        faults = list(self.faults)
-        if not faults and self.infinite.any():
-            faults = [separation_note([self.name(j) for j in np.flatnonzero(self.infinite)])]
-        elif not faults and not self.converged:
-            faults = [unconverged_note()]
-        return [*faults, *self.doubt_of_variance(~self.infinite)]
+        """Any failure to converge, any groups too small for the variance, and any bias."""
+        return [*self._failures(), *self.doubt_of_variance(~self.infinite), *self.biases]
+
+    def doubts_of_risks(self, cause: Hashable | None = None) -> list[Note]:
+        """The cautions on predictions without limits. ``cause`` keeps to one section's groups."""
+        used = np.isin(np.arange(len(self)), self.within(cause)) & ~self.infinite
+        own = [note for note in self.own_notes if note.warning]
+        return [*self._failures(), *self.few_events(used, "risks", wald=True), *own]
+
+    def _failures(self) -> list[Note]:
+        if not self.faults and self.infinite.any():
+            return [separation_note([self.name(j) for j in np.flatnonzero(self.infinite)])]
+        return list(self.faults) or [unconverged_note()] * (not self.converged)
 
     def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
         """The caution on groups behind the marked coefficients, if the variance is empirical."""
@@ -488,7 +498,8 @@ class Coefficients:
         return f" for {labels.event(self.kind, key)}"
 
     def caption(self, labels: Labels, key: Hashable | None = None) -> str:
-        return self.title + self.event_words(labels, key) + self.qualifier
+        event = self.event_words(labels, key)
+        return Note(self.title, event, self.measure.when, self.qualifier).sentence(labels)
 
     @property
     def variance_words(self) -> str:

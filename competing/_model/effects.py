@@ -89,7 +89,7 @@ def draw_effect(
         clock = clock_label(equation.design.outcomes[0], names)
         words.append([f"{clock}: {time:g}" for time in frame["time"]])
     event = fit.event_words(names, equation.key) * (len(fit.equations) > 1)
-    what = f"Difference{event}" if fit.measure is COEFFICIENT else fit.measure.axis(event)
+    what = f"Difference{event}" if fit.measure is COEFFICIENT else fit.measure.axis(event, names)
     curves = (frame[["estimate", "lower", "upper"]] * fit.measure.scale).assign(
         x=frame.iloc[:, 0], curve=list(map(", ".join, zip(*words, strict=True))) or ""
     )

@@ -389,7 +389,7 @@ class RegressionResults(Hinting):
         fit = self._fit
         names, level = journal.labels_for(fit, labels), fit.block(cause)
         rows = journal.rows_of(fit, names, check_alpha(alpha), level)
-        what = fit.measure.axis(fit.event_words(names, level))
+        what = fit.measure.axis(fit.event_words(names, level), names)
         return plot_forest(
             rows if terms is None else journal.select(rows, fit.positions(terms)),
             ["Variable", journal.estimate_header(fit, alpha), "p"],

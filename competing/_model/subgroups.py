@@ -217,7 +217,7 @@ class Subgroups:
 
         names, fit = self._labels(labels), self._overall
         rows = self._rows(names, alpha)
-        what = fit.measure.axis(fit.event_words(names, self._key))
+        what = fit.measure.axis(fit.event_words(names, self._key), names)
         return plot_forest(
             rows,
             ["Subgroup", journal.estimate_header(fit, alpha), "p for interaction"],

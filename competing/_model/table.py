@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,8 @@ from competing._inference.constraints import flat_name
 from competing._inference.results import Subject
 from competing._model.coefficients import Coefficients
 from competing._model.equations import Equation
-from competing._model.names import TermNames, listed
+from competing._model.names import TermName, TermNames, is_logical, listed
+from competing._model.small_groups import having
 from competing._model.table_rows import EffectRows, nameable
 from competing._report.effect_rows import Row, effect_table
 from competing._report.labels import Labels
@@ -22,6 +23,8 @@ from competing._report.notes import Note, Variable, for_reader
 from competing._report.numbers import format_level
 from competing._report.table import Table
 from competing.errors import CompetingError, OptionError
+
+_FEW_EVENTS = 10
 
 
 def labels_for(fit: Coefficients, labels: Mapping[Any, str] | None) -> Labels:
@@ -119,8 +122,8 @@ def footnotes(
         *more,
         Note("CI: confidence interval."),
     ]
-    if measure.abbreviation != measure.words:
-        notes.append(Note(f"{measure.abbreviation}: {_lowered(measure.words)}."))
+    if measure.abbreviation != (words := measure.words(labels)):
+        notes.append(Note(f"{measure.abbreviation}: {_lowered(words)}."))
     return for_reader(notes, labels)
 
 
@@ -187,11 +190,35 @@ def _reading_notes(fit: Coefficients, rows: Sequence[Row], level: Hashable | Non
             Note("A p-value without an estimate tests all of that term's coefficients together.")
         )
     equations = [x for x in fit.equations if level is None or x.key == level]
+    notes += [note for each in equations for note in _hidden_sides(fit, each, rows)]
     if repeated := dict.fromkeys(name for each in equations for name in _in_several_terms(each)):
         names = listed([Variable(name) for name in repeated], len(repeated), "; ")
         ending = ". Each row is for its own term, with the others at zero."
         notes.append(Note("In several terms: ", *names, ending))
     return notes
+
+
+def _hidden_sides(fit: Coefficients, equation: Equation, rows: Sequence[Row]) -> Iterator[Note]:
+    """A 0/1 variable's one row counts everybody. Count a side with few events, if nothing does."""
+    design, alone = equation.design, {x.positions for x in rows if x.counts and not x.indented}
+    for info in design.term_info.values():
+        own = tuple(equation.positions[list(info.columns)].tolist())
+        if len(own) != 1 or own not in alone or not np.isin(equation.column(info), (0, 1)).all():
+            continue
+        sides = equation.level_counts(info)
+        value = int(sides[1][1] <= sides[0][1])
+        subjects, events = sides[value]
+        if events >= _FEW_EVENTS or fit.doubt_of_variance(np.arange(len(fit)) == own[0]):
+            continue
+        level = bool(value) if is_logical(design, info) else value
+        event = fit.event(equation.key)
+        yield Note(
+            "The group where ",
+            *having(TermName(info.name, design), info.column or info.name, level),
+            f" has {events} event{'s' * (events != 1)}",
+            *(() if event is None else (" of ", event)),
+            f" in {subjects:,} subject{'s' * (subjects != 1)}.",
+        )
 
 
 def _in_several_terms(equation: Equation) -> list[str]:

@@ -56,7 +56,9 @@ def round_values(observed: FloatArray) -> FloatArray:
     return values[(values >= low) & (values <= high)]
 
 
-def draw_nomogram(variables: Sequence[Scale], risks: Sequence[Scale], ax: Axes | None) -> Axes:
+def draw_nomogram(
+    variables: Sequence[Scale], risks: Sequence[Scale], ax: Axes | None, notes: Sequence[str] = ()
+) -> Axes:
     """The variables share the ruler of points, and the risks that of the total points."""
     own_figure, ax = ax is None, get_axes(ax, (_WIDTH, 4.0))
     (width, height), most = room(ax), sum(scale.points.max() for scale in variables)
@@ -92,6 +94,9 @@ def draw_nomogram(variables: Sequence[Scale], risks: Sequence[Scale], ax: Axes |
         weight = "bold" if is_ruler else "normal"
         texts.append(ax.text(-left, y, name, va="center", weight=weight, color=color))
         y -= max(below, half if "\n" in name else 0.2)
+    for note in (fit_text(note, width, size) for note in notes):
+        texts.append(ax.text(-left, y - _BETWEEN, note, va="top"))
+        y -= _BETWEEN + (note.count("\n") + 1) * _LANE
     if own_figure:
         height = -y * size
         ax.figure.set_figheight(height / 72 + 0.15)  # type: ignore[union-attr]

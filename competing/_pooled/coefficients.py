@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -20,11 +21,14 @@ from competing._model.coefficients import Coefficients
 from competing._model.equations import Equation
 from competing._pooled.checks import check_coefficients
 from competing._pooled.rules import Rubin, joint_test
+from competing._report.labels import Labels
 from competing._report.notes import Note
 from competing._resampling import run_each
 from competing._typing import BoolArray, FloatArray
 from competing._warn import held_warnings, warn
 from competing.errors import ConvergenceWarning, DataWarning
+
+_FIGURES = re.compile(r"[\d,.]+")
 
 
 @dataclass(frozen=True)
@@ -92,10 +96,12 @@ class PooledCoefficients(Coefficients):
             max_rank=first.max_rank,
             own_notes=[
                 *[firth] * (first.choices.get("methods") == "firth"),
-                *first.own_notes,
+                *(note for note in first.own_notes if note.warning is None),
+                *_of_any([part.own_notes for part in parts]),
                 *unequal_rows(parts),
             ],
             faults=faults,
+            biases=_of_any([part.biases for part in parts]),
             choices=first.choices,
             recipe=first.recipe,
             parts=parts,
@@ -158,7 +164,27 @@ class PooledCoefficients(Coefficients):
         return [Note("Limits and p-values follow Rubin's rules.")]
 
     def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
-        return next(filter(None, (part.doubt_of_variance(tested) for part in self.parts)), [])
+        return _of_any([part.doubt_of_variance(tested) for part in self.parts])
+
+    def few_events(self, *arguments: Any, **options: Any) -> list[Note]:
+        return _of_any([part.few_events(*arguments, **options) for part in self.parts])
+
+
+def _of_any(imputations: Sequence[Sequence[Note]]) -> list[Note]:
+    """Each caution that any imputation has. Those that differ only in their figures are one."""
+    alike, plain = dict[Hashable, list[Note]](), Labels(None)
+    for note in (x for notes in imputations for x in dict.fromkeys(notes) if x.warning):
+        opening = Note(*note.parts[:1]).sentence(plain) or note.advice
+        names = [part.words(plain) for part in note.parts if not isinstance(part, str)]
+        alike.setdefault((_FIGURES.sub("", opening), *names), []).append(note)
+    found, m = [], len(imputations)
+    for first, *others in alike.values():
+        differ = any(x.sentence(plain) != first.sentence(plain) for x in others)
+        scope = f" This is so in {1 + len(others):,} of the {m:,} imputations"
+        scope += "; the figures are from the first of them." if differ else "."
+        parts = [*first.parts, *[scope] * bool(first.parts and (differ or len(others) < m - 1))]
+        found.append(Note(*parts, advice=first.advice, warning=first.warning))
+    return found
 
 
 def for_each(imputations: Sequence[Any], refit: Callable[[Any], Any]) -> list[Any]:

@@ -159,13 +159,17 @@ class PooledResults(ChartsRisk, RegressionResults, Savable):
         return Summary(fit.caption(Labels(None)), facts, tables, tests, notes)
 
     def ph_test(
-        self, transform: Transform = "km", *, cause: Hashable | None = None
+        self, transform: Transform | None = None, *, cause: Hashable | None = None
     ) -> HypothesisTest:
         """Test proportional hazards, with the arguments of `HazardResults.ph_test`.
 
-        The fits' scores and their variances are pooled into an F test, as coefficients are.
+        The fits' scores and their variances are pooled into an F test, as coefficients are. The
+        default time scale is that of the fits: "rank" for recurrent events, and otherwise "km".
         """
         fit, parts = self._fit, self._hazard_parts("ph_test")
+        if transform is None:
+            subjects = fit.equations[0].design.subjects
+            transform = "rank" if subjects is not None and subjects.recurs else "km"
         test = pooled_trend_test(for_each(parts, lambda part: part.trends(transform, cause)))
         cautions = next(filter(None, (part.doubt_of_trends(cause) for part in parts)), [])
         warn_of(cautions)

@@ -6,7 +6,7 @@ total points fix the linear predictor, and with it the risk.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -21,6 +21,7 @@ from competing._model.chart import require_follow_up, risk_words
 from competing._model.predictor import RiskPredictor
 from competing._plots.nomogram import Scale, draw_nomogram, round_values
 from competing._report.labels import Labels
+from competing._report.notes import Note, for_reader
 from competing._typing import FloatArray
 from competing.errors import EstimationError, UnsupportedError
 
@@ -37,6 +38,7 @@ def plot_nomogram(
     hazard: FittedHazard,
     predictor: RiskPredictor,
     times: FloatArray,
+    notes: Sequence[Note],
     labels: Mapping[Any, str] | None,
     ax: Axes | None,
 ) -> Axes:
@@ -85,7 +87,7 @@ def plot_nomogram(
             )
         name = f"{what[0].upper()}{what[1:]} by {clock.at(time)}, %"
         outcomes.append(Scale(name, totals[shown], _PERCENTS[shown]))
-    return draw_nomogram(variables, outcomes, ax)
+    return draw_nomogram(variables, outcomes, ax, for_reader(notes, names))
 
 
 def _require_additive(hazard: FittedHazard) -> None:

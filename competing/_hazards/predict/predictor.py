@@ -18,7 +18,7 @@ from competing._hazards.predict.new_rows import RowHazards
 from competing._hazards.predict.nomogram import plot_nomogram
 from competing._hazards.predict.prediction import Prediction, new_hazards
 from competing._hazards.problem import sections_of
-from competing._model.chart import ChartsRisk
+from competing._model.chart import ChartsRisk, notes_of_fit
 from competing._model.predictor import RiskPredictor
 from competing._report.notes import Note
 from competing._typing import FloatArray
@@ -144,7 +144,8 @@ class PredictsFromHazards(ChartsRisk):
 
         The model needs one hazard, as in ``Crr``, ``Cox`` or an endpoint of ``MarginalCox``, and
         terms that each use one variable. Those may be factors, transformations or splines.
-        Interactions, ``tt`` terms and strata are refused: `risk_chart` takes them.
+        Interactions, ``tt`` terms and strata are refused: `risk_chart` takes them. The fit's
+        cautions are printed under the scales.
 
         Parameters
         ----------
@@ -163,7 +164,9 @@ class PredictsFromHazards(ChartsRisk):
             )
         hazard = hazards[sections_of(hazards, level).position(cause)]
         when = as_times(times, unit=hazard.design.outcomes[0].time_unit)
-        return plot_nomogram(hazard, self.__predictor__(), when, labels, ax)
+        predictor = self.__predictor__()
+        notes = notes_of_fit(self, predictor, hazard.key)
+        return plot_nomogram(hazard, predictor, when, notes, labels, ax)
 
     def __hazards__(self) -> Predictor:
         return self._predictor
