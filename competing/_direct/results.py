@@ -86,9 +86,16 @@ class DirectRegressionResults(ChartsRisk, RegressionResults, Savable):
     """
 
     _refusals: ClassVar[Mapping[str, str]] = {
-        "plot": "Use plot_forest() or plot_effect().",
+        **dict.fromkeys(
+            ("plot", "bands", "plot_stacked"),
+            "A direct regression has no curves. Use plot_forest() or plot_effect().",
+        ),
         "ph_test": "Fit several times, and test that the effects agree with constancy_test().",
-        **dict.fromkeys(("difference", "ratio"), "The link decides that. See contrast()."),
+        **dict.fromkeys(
+            ("difference", "ratio"),
+            "The model's link= decides whether its effects are differences or ratios. Compare "
+            "values of a variable with contrast().",
+        ),
         "time_lost": 'Fit the model with estimand="time-lost".',
     }
 
@@ -299,21 +306,21 @@ def _coefficients(study: DirectStudy, solution: DirectSolution, fitted: Fitted) 
 def _notes(study: DirectStudy, fitted: Fitted) -> Iterator[Note]:
     design, times = study.design, fitted.times
     groups = [] if study.censoring is None else [*map(Variable, study.censoring.encode.columns)]
-    within = (", found within groups of ", *listed(groups)) * bool(groups)
+    within = (", computed within groups of ", *listed(groups)) * bool(groups)
     yield Note("The outcome is the Aalen-Johansen pseudo-value", *within, ".")
     last = Time(float(times[-1]), design.outcomes[0].time_name, fitted.time_unit)
     yield Note("Events are counted up to ", last, ".")
     if len(times) > 1 and design.names:
         yield Note(
             "Each effect is taken to be the same at all these times.",
-            advice="A fit's constancy_test() checks that.",
+            advice="Check that with constancy_test().",
         )
     which = np.arange(len(times))
     values = fitted.inverse(fitted.linear(design.matrix, which))
     if count := np.sum(fitted.impossible(values, which)):
         yield Note(
             f"The fitted {fitted.out_of_range} for {count:,} of {len(values):,} subjects, so the "
-            "effects cannot hold for every subject.",
+            "model does not fit every subject.",
             advice=f"The fitted values run from {values.min():.3g} to {values.max():.3g}."
             + ' The links "logit" and "cloglog" keep them in range.' * (not fitted.time_lost),
             warning=DataWarning,

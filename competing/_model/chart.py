@@ -29,8 +29,10 @@ class ChartsRisk:
     """Gives ``risk_chart`` to results that have ``__predictor__``."""
 
     _refusals: ClassVar[Mapping[str, str]] = {
-        "plot_nomogram": "A nomogram is drawn from one fit of Crr or Cox, with its rows. Use "
-        "risk_chart()."
+        "plot_nomogram": (
+            "A nomogram needs a single fit of Crr, Cox or MarginalCox, and its data. Use "
+            "risk_chart()."
+        )
     }
 
     def risk_chart(

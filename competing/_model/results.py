@@ -30,9 +30,12 @@ if TYPE_CHECKING:
 
 _NO_CURVES = "A regression's curves are for given covariates: see get_prediction(newdata)."
 _NO_GROUPS = "Compare values of a variable with contrast(), or adjusted risks with AdjustedCumInc."
-_NO_CRUDE = "That describes groups, with no covariates. Use CumInc or KaplanMeier."
-_NO_RISKS = "These results give no predictions of risk. For those, fit Crr or CauseSpecificCox."
-_NO_HAZARD = "That takes one fit of a proportional hazards model, such as Crr or CauseSpecificCox."
+_NO_CRUDE = "That is a summary of groups, not of a regression. Use CumInc or KaplanMeier."
+_NO_RISKS = (
+    "These results give no predictions of risk. For those, fit Cox, Crr, CauseSpecificCox or "
+    "DirectRegression."
+)
+_NO_HAZARD = "That needs an ordinary fit of a proportional hazards model, such as Cox or Crr."
 
 
 class RegressionResults(Hinting):
@@ -78,8 +81,13 @@ class RegressionResults(Hinting):
         **dict.fromkeys(("ph_test", "score_test", "lr_test", "residuals", "baseline"), _NO_HAZARD),
         **dict.fromkeys(("plot_schoenfeld", "plot_baseline", "cumulative_hazard"), _NO_HAZARD),
         **dict.fromkeys(("hazard_ratio", "plot_hazard_ratio"), "Use contrast() or plot_effect()."),
-        "plot_path": "Only a penalised fit has a path. See the model's fit_regularized().",
-        "save": "This model has no file format. Use table().save(), or pickle the results.",
+        "plot_path": (
+            "Only a penalised fit has a path of coefficients. See fit_regularized() of Crr, "
+            "CauseSpecificCox or Cox."
+        ),
+        "save": (
+            "This model cannot be saved as a model file. Use table().save(), or pickle the results."
+        ),
         "subgroups": "It fits the model again, so call it on the model: model.subgroups(...).",
     }
 

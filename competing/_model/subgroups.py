@@ -162,8 +162,9 @@ class Subgroups:
         names, fit = self._labels(labels), self._overall
         notes = [
             Note(
-                "Each variable has its own fit, with its interaction with the treatment. The "
-                "p-values test that interaction, with no allowance for multiple testing."
+                "A separate model is fitted for each variable, with its interaction with the "
+                "treatment. The p-values test that interaction, with no allowance for multiple "
+                "testing."
             )
         ]
         added: dict[Hashable, str] = {}  # words for the columns that the fits gained
@@ -186,9 +187,9 @@ class Subgroups:
         if any(row.effect and np.isnan(row.effect.estimate) for row in rows):
             notes.append(
                 Note(
-                    "A dash marks a subgroup without a finite estimate. One that lacks an arm, or "
-                    "has no events at all, has no part in the test. If only one of its arms has no "
-                    "events, there is no test."
+                    "A dash marks a subgroup without a finite estimate. A subgroup that lacks an "
+                    "arm, or has no events at all, is left out of the interaction test. If only "
+                    "one of its arms has no events, there is no test."
                 )
             )
         if title is None:
