@@ -24,7 +24,7 @@ def histories(rng, n, design, *, target="mean", effect=0.0):
         frailty = frailty[site]
     death, end = rng.exponential(1 / (2 * half * frailty)), rng.uniform(1, 5, n)
     if design == "censoring":
-        end = np.minimum(rng.exponential(6 * np.exp(-0.5 * x - 0.5 * arm)), 5)
+        end = 4 * np.sqrt(rng.exponential(np.exp(-0.5 * x - 0.5 * arm)))
     time, power = np.minimum(death, end), 4 if target == "mean" else 2
     total = (1 + half * time) ** power - 1
     scale = RATE * frailty * np.exp(effect * (x - arm)) / (power * half)

@@ -146,7 +146,7 @@ class RecurrentRegression(Regression):
         """Fit the model. The parameters are those of `Crr.fit`.
 
         ``cov_type`` is "sandwich", "jackknife" or "bootstrap". The last two take whole subjects or
-        clusters, and the jackknife suits a small trial.
+        clusters.
         """
         options = FitOptions.checked(
             cov_type,
