@@ -55,7 +55,7 @@ class CountCurves(InfluenceCurves):
         self.fits = [Mean(own) for own in groups.follow_up]
         self._is_first = np.isin(np.arange(len(history.counted)), history.first_events)
         self._tallies: dict[str, tuple[int, ...]] = {"events": (EVENT,)}
-        method = "Mean counts are Nelson-Aalen estimates; nobody died."
+        method = "Mean counts are Nelson-Aalen estimates; the analysis has no terminal event."
         if history.dead.any():
             self._tallies["deaths"] = (DEATH,)
             method = "Mean counts are over all subjects, with no events after death (Ghosh-Lin)."
@@ -173,7 +173,10 @@ class CountCurves(InfluenceCurves):
                     warning=DataWarning,
                 )
         if late:
-            yield Note("Each group's events are counted from its first entry.")
+            yield Note(
+                "Each group's events are counted from the time when its first subject entered the "
+                "study."
+            )
 
 
 def _follow_up(history: History) -> FollowUp:

@@ -30,7 +30,9 @@ def check_arguments(formula: ParsedFormula, id: Any, terminal: Any) -> tuple[Has
     several = pd.api.types.is_list_like(terminal)
     labels = tuple(terminal) if several else () if terminal is None else (terminal,)
     if not all(pd.api.types.is_scalar(x) and not pd.api.types.is_bool(x) for x in labels):
-        raise OptionError(f"terminal takes the code of death, or a list of codes: {terminal!r}.")
+        raise OptionError(
+            f"terminal takes the code of death, or a list of codes; got {terminal!r}."
+        )
     return labels
 
 
@@ -74,7 +76,8 @@ class History:
                 notes.append(Note("Events of ", Event("cause", label), " are not counted."))
             elif not dead.any():
                 raise OptionError(
-                    f"No row follows {outcome.status_name} = {show(label)}. If it is death, give "
+                    f"Follow-up always ends when {outcome.status_name} = {show(label)}, but "
+                    "terminal= does not name that value. If it is death, give "
                     f"terminal={show(label)}. If it is not, replace it with the censoring code."
                 )
             else:

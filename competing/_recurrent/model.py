@@ -68,7 +68,7 @@ class MeanCount(Model):
     """
 
     _refusals: ClassVar[Mapping[str, str]] = {
-        "(variance=)": "Its variance is always that of the influence values. Leave it out.",
+        "(variance=)": "Its variance always comes from the influence function. Leave it out.",
         "(target=)": "It estimates mean counts. For the rate, use while_alive() of its results.",
         "subgroups": "Subgroup effects come from a regression. Use RecurrentRegression.",
     }
@@ -119,12 +119,19 @@ class MeanCountResults(GroupCurves):
     """
 
     _refusals: ClassVar[Mapping[str, str]] = {
-        **dict.fromkeys(("time_lost", "rates"), "For events per time alive, use while_alive()."),
+        **dict.fromkeys(
+            ("time_lost", "rates"),
+            "For the rate of events per unit of time alive, use while_alive().",
+        ),
         **dict.fromkeys(("gray_test", "logrank_test"), "Compare the groups with test()."),
         **dict.fromkeys(
-            ("predict", "get_prediction"), "For given covariates, use RecurrentRegression."
+            ("predict", "get_prediction", "risk_chart", "plot_nomogram"),
+            "To predict from a patient's covariates, use RecurrentRegression.",
         ),
-        "plot_stacked": "Counts do not add up to a whole. Use plot() or plot_histories().",
+        "plot_stacked": (
+            "Mean counts are not probabilities that add up to 1, so they cannot be stacked. Use "
+            "plot() or plot_histories()."
+        ),
     }
 
     _curves: CountCurves

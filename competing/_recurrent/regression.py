@@ -91,9 +91,12 @@ class RecurrentRegression(Regression):
 
     _id: str
     _refusals: ClassVar[Mapping[str, str]] = {
-        "(ties=)": "Its equations are those of Breslow's rule. Leave it out.",
+        "(ties=)": "It always handles tied times by Breslow's method. Leave it out.",
         "(carry_forward=)": 'For covariates that change, use target="rate".',
-        "fit(method=)": "Firth's limits take a subject's events as independent. Merge rare levels.",
+        "fit(method=)": (
+            "Firth's method would treat a subject's events as independent, which they are not. If "
+            "an estimate is infinite, merge rare levels."
+        ),
     }
 
     def __init__(
@@ -184,9 +187,9 @@ class RecurrentRegression(Regression):
             check_rows(design, censoring, None)
             if subjects.changing:
                 raise DataError(
-                    f"The values of {listing(subjects.changing, 5)} change over time. A mean count "
-                    "needs values that are known from the start, since they have none after death. "
-                    'Use the first values, or target="rate".'
+                    f"The values of {listing(subjects.changing, 5)} change over time. A mean "
+                    "count needs values that are known from the start, since subjects have no "
+                    'values after death. Use the first values, or target="rate".'
                 )
             delayed = has_delayed_entry(design)
             model, description = choose_censoring(cohort, order, regime, censoring, delayed=delayed)

@@ -59,6 +59,10 @@ class RecurrentRegressionResults(HazardResults):
         **dict.fromkeys(
             ("risk_chart", "plot_nomogram"), "It predicts counts, not risks. Use get_prediction()."
         ),
+        **dict.fromkeys(
+            ("difference", "ratio", "time_lost", "restricted_mean", "rates"),
+            "Compare values of a variable with contrast(), or describe groups with MeanCount.",
+        ),
         "cumulative_hazard(band=)": "Its limits are pointwise. MeanCount gives bands for groups.",
     }
 
@@ -69,7 +73,12 @@ class RecurrentRegressionResults(HazardResults):
             details += [("Strata", strata_fact(hazard)), ("Stratification", setting.regime)]
         notes = [Note(meaning), Note(f"Deaths: {setting.n_deaths:,}.")] * bool(setting.n_deaths)
         if setting.target == "mean" and hazard.variation.varies:
-            notes.append(Note("A ratio that changes with time compares the counts' rises then."))
+            notes.append(
+                Note(
+                    "A ratio that changes with time compares how fast the mean counts rise at that "
+                    "time."
+                )
+            )
         coefficients = HazardCoefficients.of_hazards(
             [hazard],
             covariance,
@@ -123,8 +132,9 @@ class RecurrentRegressionResults(HazardResults):
     def _prediction(self, newdata: Any, times: Any, missing: str) -> CountPrediction:
         if self._setting.target == "rate" and self._setting.n_deaths:
             raise UnsupportedError(
-                "Rates among the living add up to more than the mean count, since subjects die. "
-                'For counts, fit target="mean". cumulative_hazard() gives the cumulative rate.'
+                "A model of the rate among those alive would overstate the mean count, since "
+                'subjects who die have no more events. For counts, fit target="mean". '
+                "cumulative_hazard() gives the cumulative rate."
             )
         self._require_baseline()
         warn_if_paths(self._hazards[0].design, newdata)
