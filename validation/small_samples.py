@@ -110,9 +110,10 @@ def small_groups(run):
     are lognormal, and the clusters are threes that share a normal copula with correlation 0.3. The
     score test is Fine-Gray's robust one.
 
+    A sample with no event in the group is left out: it gets no limits, and a ``SeparationWarning``.
     "Warned" is the share of samples with a ``FewEventsWarning``. It is the rate of detection in
     the designs marked "Fails", and the rate of false alarms in those marked "Holds". "Missed" is
-    how often the 95% limits missed β, or the test rejected at 5%, where the estimate was finite.
+    how often the 95% limits missed β, or the test rejected at 5%.
     The last two columns are the rates of rejecting the true β at 5% and 0.1% in the samples with
     no warning, if there are 200 or more.
     """
@@ -123,9 +124,10 @@ def small_groups(run):
             draws = run.replicate(small_group, samples=1000, small=5, **design)
             setting = f"{verdict}: {kind}, {sizes[-1]} of {sum(sizes)}"
             setting += f", {draws['events'].mean():.1f} events, β = {beta:g}"
+            draws = draws.dropna(subset="pvalue")
             alarms += list(draws["warned"])
             yield Row(setting, "Warned", rate(draws["warned"]))
-            yield Row(setting, "Missed", rate(draws["pvalue"].dropna() < 0.05))
+            yield Row(setting, "Missed", rate(draws["pvalue"] < 0.05))
             quiet = draws["pvalue"][~draws["warned"]]
             for level, most in ((0.05, 0.075), (0.001, 0.005)) if len(quiet) >= 200 else ():
                 yield Row(setting, f"Unwarned {level:.1%}", rate(quiet < level), Target(high=most))
