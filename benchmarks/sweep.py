@@ -32,7 +32,7 @@ TICK = 0.01  # of the processor's clock, in seconds
 # Growth is not judged below this many plain fits, where one pause of the machine would decide it.
 LEAST_FITS = 3
 # The calls that docs/performance.rst names as costing more, and the most fits that each may cost.
-COSTLY = {"MarginalCox.fit().get_prediction().bands()": 500, "SemiCompeting, exact.fit()": 1000}
+COSTLY = {"MarginalCox.fit().get_prediction().bands()": 500, "SemiCompeting, exact.fit()": 400}
 REFITS = 2
 # Calls that some fits refuse with a plain OptionError, whatever the arguments.
 NOT_VALID = (
@@ -244,7 +244,7 @@ def walk(label, call, arguments, parents=()):
         yield label, None
         return
     gaps = np.diff([*terminal.moments, user_clock()])
-    yield label, Timing(gaps.sum(), gaps.max())
+    yield label, Timing(float(gaps.sum()), float(gaps.max()))
     is_model = "fit" in methods(found)
     if not (is_model or isinstance(found, RESULTS)) or isinstance(found, SMALL):
         return
