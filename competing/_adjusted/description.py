@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from competing._adjusted.formulas import dose_terms
 from competing._adjusted.study import Study
 from competing._design import Design, Grouping
 from competing._model.facts import SampleFacts
-from competing._model.names import listed
+from competing._report.labels import Labels
 from competing._report.notes import Name, Note, Variable
 
 _METHODS = {
@@ -70,7 +70,13 @@ class Description:
         notes = [*_notes(study, designs, arms), *(n for d in designs.values() for n in d.notes)]
         return cls(
             f"Adjusted cumulative incidence, by {how}",
-            Note("Risks for ", *people, ", adjusted for ", *_listed(variables), f" by {how}."),
+            Note(
+                "Risks for ",
+                *people,
+                ", adjusted for ",
+                _Variables(tuple(variables)),
+                f" by {how}.",
+            ),
             (*facts, *SampleFacts.of(design).lines(), ("Variance", variance)),
             tuple(statements),
             tuple(dict.fromkeys(notes)),
@@ -85,8 +91,15 @@ def population(estimand: str, arms: Grouping) -> tuple[str | Name, ...]:
     return ("the whole population" if everyone else "those who could well have had any treatment",)
 
 
-def _listed(variables: Collection[str]) -> tuple[str | Name, ...]:
-    return listed([*map(Variable, variables)], len(variables)) or ("nothing",)
+@dataclass(frozen=True)
+class _Variables:
+    """A list, which takes semicolons if a label such as "Age, years" has a comma."""
+
+    names: tuple[str, ...]
+
+    def words(self, labels: Labels) -> str:
+        words = [labels(name) for name in self.names]
+        return ("; " if any("," in word for word in words) else ", ").join(words) or "nothing"
 
 
 def _censoring(study: Study, designs: Mapping[str, Design]) -> str:
@@ -131,5 +144,5 @@ def _notes(study: Study, designs: Mapping[str, Design], arms: Grouping) -> list[
         given = designs["propensity"].encode.columns
         if absent := [x for x in designs["confounders"].encode.columns if x not in given]:
             why = ", which the propensity model leaves out."
-            notes.append(Note("Not adjusted for ", *_listed(absent), why))
+            notes.append(Note("Not adjusted for ", _Variables(tuple(absent)), why))
     return notes

@@ -25,12 +25,13 @@ from competing._design.expressions.names import bind
 from competing._design.formula.syntax import Expression
 from competing._design.messages import listing, show
 from competing._design.rows.selection import Selection, select_rows
+from competing._design.rows.subjects import continued_rows
 from competing._options import check_choice, check_flag, suggest
 from competing._report.labels import Labels, check_digits
-from competing._report.notes import Level, Note, Variable, for_reader
+from competing._report.notes import Level, Note, Variable, for_reader, warn_of
 from competing._report.table import Table
 from competing._typing import BoolArray, FloatArray, IntArray
-from competing.errors import DataError, OptionError
+from competing.errors import DataError, DataWarning, OptionError
 
 MAX_GROUPS = 20
 MAX_LEVELS = 50
@@ -124,7 +125,7 @@ def baseline_table(
     headers = ["Characteristic", *heads, *whole, *["SMD"] * compared]
     spanners = ["", *[words(by)] * len(heads), *[""] * (len(whole) + compared)]
     gaps = any(source.missing(name) is not None for name in names)
-    notes = _notes(selection, by, groups, compared, gaps)
+    warn_of(notes := [*_notes(selection, by, groups, compared, gaps), *_notes_on_rows(source)])
     return Table(
         headers,
         [row[: len(headers)] for row in rows],
@@ -327,6 +328,18 @@ def _decimals(values: FloatArray, figures: FloatArray, *, exact: bool) -> int:
     most = int(np.clip(1 - math.floor(math.log10(spread)), spread < 100, 10))
     fewer = (d for d in range(most) if np.allclose(figures, figures.round(d), 1e-7, 0, True))
     return next(fewer, most) if exact else most
+
+
+def _notes_on_rows(source: DataSource) -> list[Note]:
+    """A caution on start-stop rows, as `state_rows`, `event_rows` and `start_stop` name them."""
+    times = [source.series(name) for name in ("start", "stop") if name in source]
+    if len(times) < 2 or any(x.dtype.kind not in "fium" or x.isna().any() for x in times):
+        return []
+    if not len(continued_rows(times[0].to_numpy(), times[1].to_numpy())):
+        return []
+    sentence = "The data seem to have several rows for a subject, and each row is counted as one."
+    advice = 'Give the table of subjects, or each one\'s first row, as in drop_duplicates("id").'
+    return [Note(sentence, advice=advice, warning=DataWarning)]
 
 
 def _notes(

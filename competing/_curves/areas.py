@@ -71,8 +71,10 @@ class TimeLost:
         target: Target,
         horizon: float | None,
         measure: tuple[str, Callable[[Target, int, float], Area]] | None = None,
+        per: float | None = None,
     ) -> None:
         # A measure is a name and a function, in place of ``words.area`` and `CurveSet.area`.
+        # A rate is for a length of time ``per``, whose words take the place of "{per}" in the name.
         name, area = measure or (curves.words.area, curves.area)
         groups = curves.groups.chosen(None)
         self.horizon = curves.groups.horizon(horizon, groups, list(map(curves.last_time, groups)))
@@ -80,8 +82,8 @@ class TimeLost:
             raise OptionError(f"horizon must be after {curves.start:g}, when the curves start.")
         self._curves, self._target = curves, target
         self._areas = [area(target, k, self.horizon) for k in groups]
-        self._name = name
-        self._title = f"{name.format(curves.name(target, Labels(None)))} by time {self.horizon:g}"
+        self._name, self._per = name, per
+        self._title = f"{self._words(Labels(None))} by time {self.horizon:g}"
 
     def __getitem__(self, group: Any) -> Estimate:
         return self._own(self._curves.groups.code(group))
@@ -133,7 +135,11 @@ class TimeLost:
         groups, names = curves.groups, curves.user_labels(labels)
         clock, limits = groups.clock(names), f"({format_level(alpha)} CI)"
         unit = f", {clock.unit}" * bool(clock.unit and self._name == curves.words.area)
+        unit += f" per {self._span(names)}" * (self._per is not None)
         tallies = curves.tallies(target)
+        # Rates per day would all print as 0.00.
+        if 0 < (most := self.summary_frame()["estimate"].max()) < 10.0**-places:
+            places = 1 - math.floor(math.log10(most))
 
         def cell(value: Estimate, places: int, kind: str = "number") -> str:
             bounds = value.conf_int(alpha) if value.std_err > 0 else (math.nan, math.nan)
@@ -158,8 +164,16 @@ class TimeLost:
             notes += [Note("p tests the difference."), *self._cautions()]
         if title is None:
             until = f"{'up to' if curves.range.falling else 'by'} {clock.at(self.horizon)}"
-            title = f"{self._name.format(curves.name(target, names))} {until}"
+            title = f"{self._words(names)} {until}"
         return Table(headers, rows, title, n_labels=1, notes=for_reader(notes, names))
+
+    def _words(self, labels: Labels) -> str:
+        return self._name.format(self._curves.name(self._target, labels), per=self._span(labels))
+
+    def _span(self, labels: Labels) -> str:
+        """Such as "year" or "365.25 days"."""
+        per, unit = self._per or 1, self._curves.groups.clock(labels).unit or "units of time"
+        return unit.replace("s", "", 1) if per == 1 else f"{per:g} {unit}"
 
     def _cautions(self) -> list[Note]:
         everyone = self._curves.groups.chosen(None)

@@ -170,6 +170,9 @@ class Groups:
         notes = list(self.facts.notes)
         if self.facts.n_missing:
             notes.append(Note(f"Rows left out for missing values: {self.facts.n_missing:,}."))
+        if self.follow_up[0].cluster is not None and self.facts.n_clusters is not None:
+            counted = f"The limits allow for {self.facts.n_clusters:,} clusters of "
+            notes.append(Note(counted, Variable(self.facts.cluster), "."))
         weighted = self.follow_up[0].weights is not None
         return [*[Note("Estimates are weighted; counts are not.")] * weighted, *notes]
 

@@ -53,6 +53,7 @@ class HeldCurves(Hinting):
             "That is for the unadjusted curves that CumInc or KaplanMeier fits. Read these curves "
             "with summary_frame(times), and compare their groups with difference().",
         ),
+        "while_alive": "That is for recurrent events. Fit MeanCount.",
         "save": (
             "A model file holds a regression that predicts risks, not curves. Use table().save(), "
             "or pickle the results."

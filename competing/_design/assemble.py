@@ -37,7 +37,7 @@ from competing._design.rows.selection import (
     notes_on_landmark,
     select_rows,
 )
-from competing._design.rows.subjects import notes_on_histories
+from competing._design.rows.subjects import notes_on_histories, notes_on_unnamed_histories
 from competing._design.terms.encoder import Spec, describe_term, sum_offsets
 from competing._design.terms.matrix import Key, Product, fill, plan_terms
 from competing._design.terms.time_terms import learn_basis, learn_function
@@ -213,6 +213,8 @@ class _Builder:
         cluster = self._cluster()
         if cluster is not None and self.outcomes and not shared.has_id:
             self.notes += notes_on_histories(self.outcomes[0], cluster)
+        elif self.outcomes and not shared.has_id:
+            self.notes += notes_on_unnamed_histories(self.outcomes[0])
         for bound in self.bounds.values():
             self.notes += notes_on_filling(bound, table)
         return Design(

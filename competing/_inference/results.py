@@ -53,6 +53,16 @@ class Subject:
         return ()
 
 
+@dataclass(frozen=True)
+class Remarked(Subject):
+    """A subject that only adds footnotes."""
+
+    remarks: Sequence[Note]
+
+    def notes(self) -> Sequence[Note]:
+        return self.remarks
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class HypothesisTest:
     """The result of a test. It prints with its null hypothesis.

@@ -77,6 +77,7 @@ class RegressionResults(Hinting):
         **dict.fromkeys(("difference", "ratio", "time_lost"), _NO_GROUPS),
         **dict.fromkeys(("gray_test", "logrank_test"), "Test a variable with wald_test_terms()."),
         **dict.fromkeys(("restricted_mean", "quantile", "rates"), _NO_CRUDE),
+        "while_alive": "That is for recurrent events. Fit MeanCount.",
         **dict.fromkeys(("predict", "get_prediction", "risk_chart", "plot_nomogram"), _NO_RISKS),
         **dict.fromkeys(("ph_test", "score_test", "lr_test", "residuals", "baseline"), _NO_HAZARD),
         **dict.fromkeys(("plot_schoenfeld", "plot_baseline", "cumulative_hazard"), _NO_HAZARD),

@@ -477,7 +477,8 @@ def _independent(
 ) -> Iterator[str]:
     """Name the columns that neither the strata, the formula's terms nor earlier columns span."""
     constant = tuple(term for term in formula.terms if term.time is None)
-    (design,) = build([replace(formula, terms=constant)], data)
+    grammar = replace(formula.grammar, each_cause=False)  # Only the columns are wanted.
+    (design,) = build([replace(formula, terms=constant, outcomes=(), grammar=grammar)], data)
     strata: IntArray = np.zeros(len(data), int) if design.strata is None else design.strata.codes
     frame = pd.DataFrame(np.column_stack([design.matrix, *columns.values()]))
     centred = (frame - frame.groupby(strata).transform("mean")).to_numpy()

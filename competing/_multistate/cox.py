@@ -24,14 +24,16 @@ from competing._hazards.predict.new_rows import RowHazards
 from competing._hazards.predict.prediction import new_hazards
 from competing._hazards.predict.predictor import report_times
 from competing._hazards.results import HazardResults
-from competing._inference.results import HypothesisTest
+from competing._inference.results import HypothesisTest, about
 from competing._model.model import Regression, parse_each, refittable
 from competing._model.options import FitOptions
 from competing._model.predictor import RiskPredictor
+from competing._model.table import Tested
 from competing._multistate.history import check_arguments
 from competing._multistate.prediction import Question, StatePrediction
 from competing._multistate.transitions import ENTERED, Transitions
 from competing._options import check_choice
+from competing._report.labels import Labels
 from competing._report.notes import Note, warn_of
 from competing._typing import Seed
 from competing.errors import DataError, EstimationError, OptionError, UnsupportedError
@@ -40,6 +42,18 @@ _GRAMMAR = Grammar(
     "MultiStateCox", entry=True, tt=True, strata=True, cluster=True, offset=True, each_cause=True
 )
 _CLOCKS = {"forward": "the origin", "reset": "entry into the current state"}
+
+_ENTRY_EFFECT = Note("Estimate: the log hazard ratio for entering one unit of time later.")
+
+
+class _TestedTransitions(Tested):
+    """The subject of a test with a row for each transition."""
+
+    def heading(self, labels: Labels) -> str:
+        return "Transition"
+
+    def words(self, text: Hashable, labels: Labels) -> str:
+        return labels.level("transition", text)
 
 
 class MultiStateCox(Regression):
@@ -250,8 +264,8 @@ class MultiStateCoxResults(HazardResults):
         variance = covariance(hazards, self.cov_type, options)
         wider = HazardCoefficients.of_hazards(hazards, variance, "transition", None, title="")
         added = [wider.terms[hazard.key, ENTERED][0] for hazard in hazards]
-        wider.warn_of_few_events(np.isin(np.arange(len(wider)), added))
-        return replace(
+        warn_of(cautions := wider.doubt_of_variance(np.isin(np.arange(len(wider)), added)))
+        test = replace(
             wider.joint_test(added),
             name="Test of the semi-Markov property"
             if rows.reset
@@ -259,6 +273,7 @@ class MultiStateCoxResults(HazardResults):
             null="no hazard depends on the time of entry into the current state",
             table=wider.tidy(False, 0.05).iloc[added].drop(columns="term"),
         )
+        return about(_TestedTransitions(self._fit, None, [_ENTRY_EFFECT, *cautions]), test)
 
     def get_prediction(
         self,

@@ -13,11 +13,12 @@ from competing._curves.results import GroupCurves
 from competing._curves.tables import summarize
 from competing._design import Grammar, build, choose_data, parse
 from competing._hints import Model
-from competing._inference.results import HypothesisTest
+from competing._inference.results import HypothesisTest, Remarked, about
 from competing._options import check_choice, check_count, check_positive
 from competing._recurrent.curves import CountCurves
 from competing._recurrent.history import History, check_arguments
 from competing._recurrent.mean import DEATH, EVENT
+from competing._report.notes import warn_of
 from competing._report.summary import Summary
 from competing._typing import Seed
 
@@ -153,8 +154,9 @@ class MeanCountResults(GroupCurves):
         """
         curves = self._curves
         test = curves.test(self._target)
-        curves.check(self._target, curves.groups.chosen(None), "tests of the groups")
-        return test
+        cautions = curves.caution(self._target, curves.groups.chosen(None), "tests of the groups")
+        warn_of(cautions)
+        return about(Remarked([*curves.notes, *cautions]), test)
 
     def while_alive(self, horizon: float | None = None, *, per: float = 1) -> TimeLost:
         """Return each group's events per time alive, with ``difference()`` and ``ratio()``.
@@ -170,12 +172,9 @@ class MeanCountResults(GroupCurves):
             The length of time that the rate is for: 365.25 gives yearly rates from days.
         """
         curves, per = self._curves, check_positive("per", per)
-        unit = curves.groups.facts.time_unit or "units of time"
-        span = unit.replace("s", "", 1) if per == 1 else f"{per:g} {unit}"
-        name = f"Mean count of {{}} per {span} alive,"
-        return TimeLost(
-            curves, self._target, horizon, (name, lambda _, k, end: curves.while_alive(k, end, per))
-        )
+        name = "Mean count of {} per {per} alive,"
+        measure = name, lambda _, k, end: curves.while_alive(k, end, per)
+        return TimeLost(curves, self._target, horizon, measure, per)
 
     def plot(  # type: ignore[override]
         self,

@@ -55,7 +55,9 @@ class PredictedEvent:
 
     def words(self, labels: Labels) -> str:
         if self.key in labels:
-            return labels(self.key)
+            return (
+                labels.event("cause", self.key) if isinstance(self.key, str) else labels(self.key)
+            )
         plain = not isinstance(self.key, str) and ("cause", self.key) not in labels
         return "the event" if self.alone and plain else labels.event("cause", self.key)
 
@@ -68,6 +70,7 @@ class ScoredRows:
     target: PredictedEvent
     censoring: Note
     facts: SampleFacts
+    time_name: str
 
 
 @dataclass(frozen=True)
@@ -174,7 +177,7 @@ def read_sample(
         question=RiskQuestion(horizons, scored, named.outcomes[0], cause, any_scale),
         exits=exits,
         groups=None if groups is None else groups.labels,
-        setting=ScoredRows(exits.name, target, method, SampleFacts.of(design)),
+        setting=ScoredRows(exits.name, target, method, SampleFacts.of(design), exits.time_name),
         notes=(*design.notes, *by_censoring.notes, *notes),
     )
 

@@ -128,7 +128,7 @@ def table(
 ) -> Table:
     """A row for each measure, under its horizon if there are several, and a column per model."""
     facts, target = found.setting.facts, found.setting.target.words(labels)
-    unit = f" {facts.time_unit}" if facts.time_unit else ""
+    clock = labels.clock(found.setting.time_name, facts.time_unit)
     several, blank = len(found.horizons) > 1, [""] * len(found.models)
     measures = np.array([found.estimate, *found.limits(alpha)]).T
     rows, bold, indented = list[list[str]](), list[int](), list[int]()
@@ -144,7 +144,7 @@ def table(
     for k, time in enumerate(found.times):
         if several:
             bold.append(len(rows))
-            rows.append([f"Time {time:g}{unit}", *blank])
+            rows.append([clock.heading(time), *blank])
         for name, cells in zip(found.measures, measures[k], strict=True):
             add(name, MEASURES[name].label, cells, digits + MEASURES[name].extra_digits, several)
         for c, threshold in enumerate(() if thresholds is None else thresholds):
@@ -153,10 +153,10 @@ def table(
             for j, (name, label) in enumerate(ACCURACY.items()):
                 add(name, label, accuracy[:, k, c, j], digits, True)
     if title is None:
-        by = "" if several else f" by time {found.times[0]:g}{unit}"
+        by = "" if several else f" by {clock.at(found.times[0])}"
         what = "markers" if all(model.is_marker for model in found.models) else "predicted risks"
         title = f"Performance of the {what} of {target}{by}"
-    cases = ", ".join(f"{at.case.sum():,} by time {at.time:g}" for at in found.horizons)
+    cases = ", ".join(f"{at.case.sum():,} by {clock.at(at.time)}" for at in found.horizons)
     limits = f" with {format_level(alpha)} confidence limits," * (len(found.corrected) < len(blank))
     events = "Events" if found.setting.target.alone else f"Events of {target}"
     method = [

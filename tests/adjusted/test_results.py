@@ -257,7 +257,7 @@ def test_nor_past_that_of_a_stratum_or_a_censoring_group(data, right, options):
     short = data.assign(time=data["time"].mask(late, 1), cause=data["cause"].mask(late, 0))
     res = fit(short, right, **options)
     assert res.summary_frame([1, 1.01])["estimate"].isna().tolist() == [False, True] * 4
-    assert "The curves of 0 end at 1," in str(res.summary())
+    assert "The curves of 0 end at time 1," in str(res.summary())
     assert res.time_lost(1).horizon == 1
     with pytest.raises(OptionError, match="past the last follow-up"):
         res.time_lost(1, 1.01)

@@ -52,6 +52,7 @@ METHODS = {
     "difference bands": "Bands for a difference",
     "ratio": "``ratio``",
     "time_lost": "``time_lost``, ``restricted_mean`` or ``time_in_state``",
+    "while_alive": "``while_alive``",
     "quantile": "``quantile``",
     "rates": "``rates``",
     "gray_test": "``gray_test``",

@@ -68,6 +68,10 @@ def time_lost(a):
     return getattr(a.results, [*names, "time_lost"][0])(*a.which, horizon=a.times[-1])
 
 
+def while_alive(a):
+    return a.results.while_alive(a.times[-1], per=10 * a.unit)
+
+
 def risk_chart(a, **options):
     chart, patient = a.results.risk_chart, a.new.to_dict("records")[0]
     values = {ARM: [CONTROL[ARM], TREATED[ARM]], "bio_marker": a.new["bio_marker"]}
@@ -92,6 +96,7 @@ NUMBERS = {
     "difference": lambda a: a.results.difference(*a.which).summary_frame(a.times),
     "ratio": lambda a: a.results.ratio(*a.which).summary_frame(a.times),
     "time_lost": lambda a: in_first_unit(a, time_lost(a).summary_frame()),
+    "while_alive": lambda a: while_alive(a).summary_frame(),
     "quantile": lambda a: in_first_unit(a, a.results.quantile(*a.which, p=0.2)),
     "rates": lambda a: a.results.rates(*a.which, per=100 * a.unit),
     "gray_test": lambda a: a.results.gray_test(*a.which),
@@ -112,6 +117,7 @@ TABLES = {
     "univariable": lambda a, **k: a.results.table(univariable=True, **a.cause, **k),
     "difference table": lambda a, **k: a.results.difference(*a.which).table(a.times, **k),
     "time_lost table": lambda a, **k: time_lost(a).table(**k),
+    "while_alive table": lambda a, **k: while_alive(a).table(**k),
     "ph_test table": lambda a, **k: a.results.ph_test(**a.cause).to_table(**k),
     "logrank_test table": lambda a, **k: a.results.logrank_test(*a.which).to_table(**k),
     "risk_chart": risk_chart,

@@ -1,17 +1,26 @@
 """What a fit knows must reach every table and figure that is made from it. Data are simulated."""
 
+import numpy as np
 import pytest
 
 from competing import (
+    AdjustedCumInc,
     Cox,
     Crr,
+    CumInc,
     DirectRegression,
+    MeanCount,
+    MultiStateCox,
     RecurrentRegression,
+    baseline_table,
     datasets,
     event_rows,
     landmark,
     pool,
+    state_rows,
+    validate,
 )
+from competing.errors import DataWarning
 from tests.direct.common import trial
 from tests.figures import new_axes
 
@@ -109,3 +118,69 @@ def test_pooled_recurrent_fits_test_proportionality_on_their_own_time_scale():
         "Surv(start, stop, event) ~ arm", bladder(), id="id", terminal=2
     ).fit()
     assert pool([res, res]).ph_test().pvalue == pytest.approx(res.ph_test().pvalue, rel=1e-5)
+
+
+@pytest.mark.parametrize("model", [CumInc, Crr])
+def test_histories_without_an_id_are_not_taken_for_subjects_in_silence(model):
+    with pytest.warns(DataWarning, match="each row was analysed as a new subject"):
+        model("Surv(start, stop, event) ~ arm", bladder()).fit()
+
+
+def test_late_entry_on_a_coarse_clock_is_not_taken_for_histories():
+    rng = np.random.default_rng(0)
+    start = rng.integers(3, size=600)
+    data = DATA.assign(start=start, stop=start + rng.integers(1, 3, 600))
+    for frame in (data, data.sort_values("start"), data.sort_values(["stop", "start"])):
+        notes = CumInc("Surv(start, stop, cause) ~ trt", frame).fit().table([2]).notes
+        assert "new subject" not in " ".join(notes)
+
+
+def test_table_one_of_start_stop_rows_says_that_it_counts_rows():
+    with pytest.warns(DataWarning, match="several rows for a subject"):
+        assert "several rows" in baseline_table(bladder(), ["arm"]).notes[-1]
+    assert not baseline_table(bladder().drop_duplicates("id"), ["arm"]).notes
+
+
+def test_the_table_of_the_markov_test_has_labels_and_footnotes():
+    ill = DATA.assign(ill_at=DATA["time"] * (1 + DATA["x"]) / 2, ill=DATA.index % 2)
+    events = {"ill": "Surv(ill_at, ill)", "dead": "Surv(time, cause > 0)"}
+    rows = state_rows(ill.reset_index(), events, id="index", initial="well", absorbing="dead")
+    model = MultiStateCox(
+        "Surv(start, stop, to) ~ trt", rows, id="index", state="state", weights="w"
+    )
+    table = model.fit().markov_test().to_table(labels={"ill": "Relapse", "dead": "Death"})
+    assert table.rows[0][0] == "Relapse to Death"
+    assert "Estimates are weighted" in table.notes[0]
+
+
+def test_tables_of_curves_name_the_clusters_and_keep_labels_apart():
+    labels = {"x": "Age, years", "site": "Centre"}
+    formula = "Surv(time, cause) ~ trt + x + stage + cluster(site)"
+    notes = AdjustedCumInc(formula, DATA, treatment="trt").fit().table([3], labels=labels).notes
+    assert "adjusted for Age, years; stage by" in notes[0]
+    assert "40 clusters of Centre" in notes[0]
+    crude = CumInc("Surv(time, cause) ~ trt + cluster(site)", DATA).fit()
+    assert "40 clusters of Centre" in crude.table([3], labels=labels).notes[0]
+
+
+def test_a_validation_takes_the_unit_of_time_from_the_labels():
+    scores = validate(direct(DATA, "trt + x", link="logit"), DATA, 3)
+    assert scores.table(labels=LABELS).title.endswith("by 3 years")
+
+
+def test_a_rate_while_alive_names_its_unit_and_never_prints_as_zero():
+    res = MeanCount("Surv(start, stop, event) ~ arm", bladder(), id="id", terminal=2).fit()
+    table = res.while_alive(36, per=12).table(labels={"stop": "Months"})
+    assert "per 12 months alive, by 36 months" in table.title
+    assert "Estimate per 12 months (95% CI)" in table.headers
+    small = res.while_alive(36, per=0.01)
+    assert float(small.table().rows[0][4].split()[0]) == pytest.approx(
+        small["placebo"].estimate, rel=0.05
+    )
+
+
+def test_the_table_of_the_test_of_mean_counts_has_the_cautions():
+    rows = bladder().assign(site=lambda x: x["id"] % 7)
+    formula = "Surv(start, stop, event) ~ arm + cluster(site)"
+    notes = MeanCount(formula, rows, id="id", terminal=2).fit().test().to_table().notes
+    assert "fewest clusters" in " ".join(notes)

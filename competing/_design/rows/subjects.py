@@ -19,6 +19,7 @@ from competing._warn import warn
 from competing.errors import DataError, DataWarning, OptionError
 
 _BLOCK = 4096
+_LEAST_CONTINUED = 5
 _OTHER_MODELS = (
     "For histories of states use MultiState or MultiStateCox, and for repeated events use "
     "MeanCount or RecurrentRegression."
@@ -101,7 +102,8 @@ def require_whole_histories(design: Design, subjects: Subjects, data: Any) -> No
     if (partial := np.isin(ids[design.rows], np.delete(ids, design.rows))).any():
         lost = np.isin(ids, ids[design.rows][partial])
         lost[design.rows] = False
-        blank = [x for x in design.data if x in table and table.series(x)[lost].isna().any()]
+        used = [x for x in map(str, design.data) if x in table]
+        blank = [x for x in used if table.series(x)[lost].isna().any()]
         why = f"a missing {listing(blank)}" if blank else "a missing value or a weight of 0"
         raise DataError(
             f"Only some of the rows of {name_subjects(subjects.id, partial)} are left out, for "
@@ -168,6 +170,36 @@ def notes_on_histories(outcome: Outcome, cluster: Grouping) -> list[Note]:
             advice=f"This concerns {name_subjects(cluster, order[goes_on])}. {_OTHER_MODELS} For "
             f"the first event, keep the rows up to it, and give id={cluster.name!r} in place of "
             "cluster().",
+            warning=DataWarning,
+        )
+    ]
+
+
+def continued_rows(start: FloatArray, stop: FloatArray) -> IntArray:
+    """The rows that the next one continues, if the rows seem to be histories, and otherwise none.
+
+    They seem so if nearly every late start is the stop of the row above. Late entry does that by
+    chance alone, even on a coarse clock.
+    """
+    late = start[1:] > start.min()
+    continued = np.flatnonzero(late & (start[1:] == stop[:-1]))
+    return continued if len(continued) >= max(0.9 * late.sum(), _LEAST_CONTINUED) else continued[:0]
+
+
+def notes_on_unnamed_histories(outcome: Outcome) -> list[Note]:
+    """A caution if rows with neither an id nor clusters seem to go on after a subject's event."""
+    if outcome.entry is None:
+        return []
+    count = np.count_nonzero(outcome.status[continued_rows(outcome.entry, outcome.time)] > 0)
+    if count < _LEAST_CONTINUED:
+        return []
+    return [
+        Note(
+            "The rows follow one another and go on after an event, but each row was analysed as a "
+            "new subject. If they are subjects' histories, the results do not describe the risk of "
+            "a first event.",
+            advice=f"{count:,} rows start as the row above ends in an event. {_OTHER_MODELS} For "
+            "the first event, keep the rows up to it, and give id=.",
             warning=DataWarning,
         )
     ]
