@@ -17,6 +17,7 @@ from competing import (
     event_rows,
     landmark,
     pool,
+    start_stop,
     state_rows,
     validate,
 )
@@ -184,3 +185,19 @@ def test_the_table_of_the_test_of_mean_counts_has_the_cautions():
     formula = "Surv(start, stop, event) ~ arm + cluster(site)"
     notes = MeanCount(formula, rows, id="id", terminal=2).fit().test().to_table().notes
     assert "fewest clusters" in " ".join(notes)
+
+
+def test_rows_made_after_a_landmark_keep_its_record_and_name_times_on_the_old_clock():
+    patients, tumours = datasets.load_bladder1()
+    later, outcome = landmark(patients, 6, outcome="Surv(time, died)"), "Surv(time, died)"
+    with pytest.warns(DataWarning, match="not that of 'month'.* subtract 6"):
+        rows = event_rows(later, tumours, id="id", outcome=outcome, at="month")
+    res = MeanCount("Surv(start, stop, event) ~ arm", rows, id="id", terminal=2).fit()
+    assert "Time is counted from the landmark" in res.table([12]).notes[0]
+    with pytest.warns(DataWarning, match="not that of 'month'"):
+        start_stop(
+            later, tumours[["id", "month"]].assign(ill=1), id="id", outcome=outcome, at="month"
+        )
+    events = {"ill": "Surv(first, first < time)", "dead": outcome}
+    with pytest.warns(DataWarning, match="not that of 'first'"):
+        state_rows(later.assign(first=9), events, id="id", initial="well", absorbing="dead")

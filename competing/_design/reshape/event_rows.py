@@ -13,7 +13,7 @@ from competing._design.data.source import DataSource
 from competing._design.data.times import snap_ties
 from competing._design.formula.parser import Grammar, parse
 from competing._design.messages import describe_rows, listing
-from competing._design.reshape.tables import find_owners, read_dates, read_exits
+from competing._design.reshape.tables import find_owners, read_dates, read_exits, with_landmark
 from competing._sorting import sort_order
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing._warn import warn
@@ -110,7 +110,8 @@ def event_rows(
     rows: dict[str, Any] = {id: people.series(id).array.take(subject)}
     rows |= {k: pd.to_timedelta(x, unit="D") if exits.time_unit else x for k, x in times.items()}
     rows["event"] = event
-    return pd.DataFrame(rows | {c: x.array.take(subject) for c, x in fixed.items() if c != id})
+    rows |= {c: x.array.take(subject) for c, x in fixed.items() if c != id}
+    return with_landmark(rows, people, [exits], at)
 
 
 def _tied(subject: IntArray, time: FloatArray) -> BoolArray:

@@ -16,7 +16,7 @@ from competing._design.expressions.evaluate import Bound
 from competing._design.expressions.names import bind
 from competing._design.formula.parser import Grammar, ParsedFormula, parse
 from competing._design.messages import describe_rows, listing, show
-from competing._design.reshape.tables import find_owners, read_dates, read_exits
+from competing._design.reshape.tables import find_owners, read_dates, read_exits, with_landmark
 from competing._design.rows.outcome import default_code
 from competing._design.rows.subjects import id_columns
 from competing._design.types import Outcome
@@ -147,7 +147,7 @@ def start_stop(
         own = values.iloc[dated]
         _require_one_value(c, own, keys, at)
         rows[c] = _carried_forward(own, fixed.get(c), who, subject, latest)
-    return pd.DataFrame(rows)
+    return with_landmark(rows, people, [exits], at)
 
 
 def _warn_if_too_late(

@@ -13,7 +13,7 @@ from competing._design.data.source import DataSource
 from competing._design.data.times import snap_ties
 from competing._design.formula.parser import Grammar, parse
 from competing._design.messages import listing, show
-from competing._design.reshape.tables import read_exits, read_ids
+from competing._design.reshape.tables import read_exits, read_ids, with_landmark
 from competing._design.rows.outcome import require_one_unit
 from competing._design.rows.subjects import name_subjects
 from competing._design.types import Grouping
@@ -114,7 +114,8 @@ def state_rows(
     state = np.where(first, 0, np.roll(to, 1) + 1)
     rows["state"] = pd.Categorical.from_codes(state, pd.Index([initial, *names]))
     rows["to"] = pd.Categorical.from_codes(to, pd.Index([*names, _CENSORED]))
-    return pd.DataFrame(rows | {c: x.array.take(subject) for c, x in fixed.items() if c != id})
+    rows |= {c: x.array.take(subject) for c, x in fixed.items() if c != id}
+    return with_landmark(rows, people, exits)
 
 
 def _check_states(events: Any, id: Any, initial: Any, absorbing: Any) -> BoolArray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,31 @@ def read_exits(formula: ParsedFormula, subjects: Any, people: DataSource) -> Out
             "(start, stop] needs some length. Give those subjects a short time, such as half a day."
         )
     return exits
+
+
+def with_landmark(
+    rows: dict[str, Any], people: DataSource, exits: Sequence[Outcome], at: str | None = None
+) -> pd.DataFrame:
+    """The new rows, with the record of any `landmark` that made the table of subjects.
+
+    That reset the clock of its own outcome, and not that of other ``exits`` or of records' ``at``.
+    """
+    made, frame = pd.DataFrame(rows), people.container.frame
+    match None if frame is None else frame.attrs:
+        case {"landmark": {"columns": list(reset)} as record}:
+            pattern = rf"(?<!\w)(?:{'|'.join(map(re.escape, reset))})(?!\w)"
+            others = [x.time_name for x in exits if not re.search(pattern, x.time_name)]
+            is_reset = len(others) < len(exits)
+            others += [] if at is None else [at]
+            if is_reset and others:
+                warn(
+                    f"landmark reset the clock of {listing(reset)}, and not that of "
+                    f"{listing(others)}. Those times must count from the landmark too: if they do "
+                    f"not yet, subtract {record['time']:g}.",
+                    DataWarning,
+                )
+            made.attrs["landmark"] = {**record, "columns": reset + ["start", "stop"] * is_reset}
+    return made
 
 
 def read_ids(people: DataSource, id: str) -> pd.Index:
