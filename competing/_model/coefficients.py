@@ -446,7 +446,7 @@ class Coefficients:
 
     def _failures(self) -> list[Note]:
         if not self.faults and self.infinite.any():
-            return [separation_note([self.name(j) for j in np.flatnonzero(self.infinite)])]
+            return [separation_note([self.name(int(j)) for j in np.flatnonzero(self.infinite)])]
         return list(self.faults) or [unconverged_note()] * (not self.converged)
 
     def doubt_of_variance(self, tested: BoolArray) -> list[Note]:
