@@ -32,7 +32,7 @@ TICK = 0.01  # of the processor's clock, in seconds
 # Growth is not judged below this many plain fits, where one pause of the machine would decide it.
 LEAST_FITS = 3
 # The calls that docs/performance.rst names as costing more, and the most fits that each may cost.
-COSTLY = {"MarginalCox.fit().get_prediction().bands()": 500, "SemiCompeting, exact.fit()": 400}
+COSTLY = {"SemiCompeting, exact.fit()": 400}
 REFITS = 2
 # Calls that some fits refuse with a plain OptionError, whatever the arguments.
 NOT_VALID = (

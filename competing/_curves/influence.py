@@ -222,9 +222,6 @@ class _Combined(Curve):
         places, std_err = np.arange(len(times)), np.empty(len(times))
         known = np.append(places[: -1 : 2**_HALVINGS], places[-1])
         low, high = known[:-1], known[1:]
-        needed = np.union1d(known, (low + high) // 2)  # the first middles share their passes
-        first = self.at(times[needed], rough=True)
-        std_err[needed] = first.std_err
         codes, follow_up = self._curves.event_codes(self._target), self._curves.groups.follow_up
         events = np.min([follow_up[k].count_events(codes, times) for k in self._groups], axis=0)
 
@@ -236,6 +233,10 @@ class _Combined(Curve):
             middle = (low + high) // 2
             if halving:
                 std_err[middle] = self.at(times[middle], rough=True).std_err
+            else:
+                needed = np.union1d(known, middle)  # the first middles share their passes
+                first = self.at(times[needed], rough=True)
+                std_err[needed] = first.std_err
             found = std_err[middle]
             settled = np.abs(between(middle) - found) <= _MAX_MISS * found
             settled &= np.abs(std_err[high] - std_err[low]) <= _MAX_CHANGE * found

@@ -56,7 +56,7 @@ def band_shape(kind: str, estimate: FloatArray, std_err: FloatArray, n: float) -
     remaining = np.where(usable, 1 - estimate, 1.0)
     sigma2 = n * (std_err / remaining) ** 2
     if kind == "hall-wellner":
-        return BandShape(usable, (remaining * (1 + sigma2))[usable] / math.sqrt(n))
+        return BandShape(usable, band_scale(kind, estimate[usable], std_err[usable], n))
     position = sigma2 / (1 + sigma2)
     central = usable & (position >= _TAIL) & (position <= 1 - _TAIL)
     # sigma^2 need not be monotone, and a band covers one unbroken range.
@@ -64,6 +64,13 @@ def band_shape(kind: str, estimate: FloatArray, std_err: FloatArray, n: float) -
     unfinished = np.logical_or.accumulate(central[::-1])[::-1]
     covered = usable & started & unfinished
     return BandShape(covered, std_err[covered])
+
+
+def band_scale(kind: str, estimate: FloatArray, std_err: FloatArray, n: float) -> FloatArray:
+    """The scale of `band_shape`, at times that the band covers."""
+    if kind != "hall-wellner":
+        return std_err
+    return (1 - estimate) * (1 + n * (std_err / (1 - estimate)) ** 2) / math.sqrt(n)
 
 
 class Sampler(Protocol):
@@ -152,8 +159,18 @@ class CoarseGrid:
     kept: IntArray
     allowance: FloatArray
 
+    @classmethod
+    def of(cls, kept: IntArray, step_variance: FloatArray) -> CoarseGrid:
+        """A cell ends at each kept time. `coarse_grid` explains the allowance."""
+        starts = np.append(0, kept[:-1] + 1)
+        total, cubes = (np.add.reduceat(step_variance**power, starts) for power in (1, 1.5))
+        hidden = _OVERSHOOT * (np.sqrt(total) - cubes / np.where(total > 0, total, 1))
+        return cls(kept, (hidden + np.append(hidden[1:], 0)) / 2)
 
-def coarse_grid(step_variance: FloatArray, std_dev: FloatArray) -> CoarseGrid:
+
+def coarse_grid(
+    step_variance: FloatArray, std_dev: FloatArray, most_cells: float = np.inf
+) -> CoarseGrid:
     """Thin the times of a process, given its jump's variance and its own deviation at each.
 
     A Gaussian walk with steps of deviation s peaks about β·s below the Brownian motion through it,
@@ -164,14 +181,15 @@ def coarse_grid(step_variance: FloatArray, std_dev: FloatArray) -> CoarseGrid:
     top = std_dev.max()
     length = step_variance / (_CELL_NOISE * top) ** 2
     length = np.maximum(length, np.abs(np.diff(std_dev, prepend=0.0)) / (_CELL_DRIFT * top))
+    return CoarseGrid.of(cell_ends(length / max(length.sum() / most_cells, 1.0)), step_variance)
+
+
+def cell_ends(length: FloatArray) -> IntArray:
+    """Join steps into cells of length about 1. The first step, and a longer one, stay apart."""
     keep = np.diff(np.floor(np.cumsum(length)), prepend=-1.0) > 0
     keep[:-1] |= length[1:] >= 1
     keep[-1] = True
-    kept = np.flatnonzero(keep)
-    starts = np.append(0, kept[:-1] + 1)
-    total, cubes = (np.add.reduceat(step_variance**power, starts) for power in (1, 1.5))
-    hidden = _OVERSHOOT * (np.sqrt(total) - cubes / np.where(total > 0, total, 1))
-    return CoarseGrid(kept, (hidden + np.append(hidden[1:], 0)) / 2)
+    return np.flatnonzero(keep)
 
 
 @dataclass(frozen=True)

@@ -7,25 +7,33 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from competing._core.arrays import ratio
+from competing._core.covariance import covariance_of_totals
 from competing._core.steps import StepFunction
 from competing._hazards.predict.curve_errors import std_err_factor
 from competing._hazards.predict.fast.error_process import ErrorProcess
 from competing._hazards.predict.incidence import Incidence, Path
 from competing._inference.bands import (
     BandShape,
+    CoarseGrid,
     GaussianMaximum,
     band_limits,
+    band_scale,
     band_shape,
+    cell_ends,
     coarse_grid,
     critical_value,
 )
 from competing._inference.limits import widened
-from competing._resampling import resample_blocks, seed_sequence, sum_blocks
+from competing._resampling import resample_blocks, seed_sequence, sum_blocks, with_progress
 from competing._typing import FloatArray, IntArray, Seed
 from competing.errors import OptionError
 
 MAX_BAND_VALUES = 2 * 10**7
 _ALL_TIMES = 500  # a band over no more event times is drawn at each of them
+_MANY_UNITS = 10_000  # beyond this, a curve's variance is smooth enough to interpolate
+# For `_from_influence`: the cells that find a band's range of times, and those within the range.
+_FIRST_CELLS, _CELLS = 20, 64
 
 
 @dataclass(frozen=True)
@@ -39,9 +47,12 @@ class _Request:
 
 @dataclass(frozen=True)
 class _Curve:
+    """``std_err`` is at the times that were asked for, without `std_err_factor`."""
+
     incidence: Incidence
     row: int
     path: Path
+    std_err: FloatArray
 
     def shape(self, std_err: FloatArray, request: _Request) -> BandShape:
         """The band's shape, within the times that were asked for."""
@@ -68,6 +79,7 @@ class _Draws:
 def simultaneous_limits(
     incidence: Incidence,
     times: FloatArray,
+    std_err: FloatArray,
     kind: str,
     *,
     alpha: float,
@@ -75,7 +87,10 @@ def simultaneous_limits(
     seed: Seed,
     n_jobs: int | None,
 ) -> tuple[FloatArray, FloatArray]:
-    """Return each row's band at ``times``, valid at every time from their first to their last."""
+    """Return each row's band at ``times``, valid at every time from their first to their last.
+
+    ``std_err`` has the rows' pointwise standard errors at those times.
+    """
     groups = incidence.alike()
     size = sum(len(hazard.times(rows[0])) for rows in groups for hazard in incidence.hazards)
     if size > MAX_BAND_VALUES:
@@ -83,14 +98,18 @@ def simultaneous_limits(
             f"Bands for {len(groups):,} different rows need {size:,} curve values, and the limit "
             f"is {MAX_BAND_VALUES:,}. Ask for fewer rows at a time."
         )
-    curves = [_Curve(incidence, int(rows[0]), incidence.path(rows[0])) for rows in groups]
+    factor, df = std_err_factor(incidence.hazards), incidence.hazards[0].fitted.sorted_units.t_df
+    firsts = [int(rows[0]) for rows in groups]
+    curves = [_Curve(incidence, i, incidence.path(i), std_err[i] / factor[i]) for i in firsts]
     request = _Request(kind, times, n_resamples, seed_sequence(seed), n_jobs)
-    known = [_from_covariance(curve, request) for curve in curves]
+    known = [
+        _from_covariance(curve, request) or _from_influence(curve, request)
+        for curve in with_progress(curves, len(curves), "Bands")
+    ]
     others = [curve for curve, own in zip(curves, known, strict=True) if own is None]
     drawn = _from_multipliers(others, request)
 
     lower, upper = np.full((2, incidence.n_rows, len(times)), np.nan)
-    factor, df = std_err_factor(incidence.hazards), incidence.hazards[0].fitted.sorted_units.t_df
     for rows, curve, own in zip(groups, curves, known, strict=True):
         shape, maxima = own or next(drawn)
         critical = widened(critical_value(maxima, alpha), df) * factor[rows[0], 0]
@@ -124,6 +143,93 @@ def _from_covariance(curve: _Curve, request: _Request) -> tuple[BandShape, Float
     assert kept is not None
     maximum = GaussianMaximum.of(kept.covariance() / np.outer(scale, scale), allowance)
     return shape, maximum.maxima(request.n_resamples, request.seed, request.n_jobs)
+
+
+def _from_influence(curve: _Curve, request: _Request) -> tuple[BandShape, FloatArray] | None:
+    """Return the same in a large sample, from the units' influence at a coarse grid of times.
+
+    Each time takes a pass over the subjects. A few times give a rough variance, which sets the
+    band's range and the grid within it. The grid's covariance then gives the draws. The
+    scale is exact on the grid and at the times that were asked for, so no limit is interpolated.
+    """
+    path, incidence = curve.path, curve.incidence
+    if incidence.n_units <= _MANY_UNITS:
+        return None
+    variance = _Variance(curve)
+    if len(variance.rises):
+        length = np.diff(variance.clock, prepend=variance.clock[0])
+        length *= _FIRST_CELLS / (length.sum() or 1.0)
+        variance.measure(variance.rises[cell_ends(length)])
+    std_err = variance.std_err()
+    rough = curve.shape(std_err, request)
+    if not len(points := np.flatnonzero(rough.covered)):
+        return rough, np.zeros(request.n_resamples)
+
+    steps = variance.steps[points] / rough.scale**2
+    kept = coarse_grid(steps, std_err[points] / rough.scale, _CELLS).kept
+    covariance = variance.measure(points[kept])
+    asked = np.searchsorted(path.time, request.times, "right") - 1
+    variance.keep(asked[asked >= 0], curve.std_err[asked >= 0] ** 2)
+    size = incidence.sample_size(curve.row)
+    scale = band_scale(request.kind, path.estimate[points], variance.std_err()[points], size)
+    covariance /= np.outer(scale[kept], scale[kept])
+    grid = CoarseGrid.of(kept, _matched(steps, kept, covariance))
+    maximum = GaussianMaximum.of(covariance, grid.allowance)
+    maxima = maximum.maxima(request.n_resamples, request.seed, request.n_jobs)
+    return BandShape(rough.covered, scale), maxima
+
+
+class _Variance:
+    """A curve's variance, measured at some points of its path and interpolated between them.
+
+    A step that rises by dF at d events has a variance of about dF²/d, its ``steps``. Then
+    -log(1 - F) has a variance of about V = Σ steps/(1 - F)². The ``clock`` is log V at the
+    ``rises``, and the log of the true variance of -log(1 - F) is nearly linear in it.
+    """
+
+    def __init__(self, curve: _Curve) -> None:
+        self._curve, path = curve, curve.path
+        self.steps = ratio(np.diff(path.estimate, prepend=0.0) ** 2, path.events.astype(float))
+        self._remaining = np.maximum(1 - path.estimate, 0.0)
+        self._total = np.cumsum(ratio(self.steps, self._remaining**2))
+        self.rises = np.flatnonzero((self.steps > 0) & (self._remaining > 0))
+        self.clock = np.log(self._total[self.rises])
+        self._measured = np.zeros(len(path.time))
+
+    def measure(self, points: IntArray) -> FloatArray:
+        """Return the covariance at some points, and keep their variances."""
+        curve = self._curve
+        totals = np.empty((curve.incidence.n_units, len(points)))
+        for batch, values in curve.incidence.unit_influence(curve.row, curve.path.time[points]):
+            totals[:, batch] = values
+        covariance = covariance_of_totals(totals)
+        self.keep(points, covariance.diagonal())
+        return covariance
+
+    def keep(self, points: IntArray, variance: FloatArray) -> None:
+        """Take note of the variance at some points, where it is not NaN."""
+        points, variance = points[variance > 0], variance[variance > 0]
+        self._measured[points] = ratio(variance, self._remaining[points] ** 2)
+
+    def std_err(self) -> FloatArray:
+        """The standard error at every point of the path."""
+        std_err, begun = np.zeros(len(self._total)), self._total > 0
+        if (known := begun & (self._measured > 0)).any():
+            clock, logs = np.log(self._total[known]), np.log(self._measured[known])
+            std_err[begun] = np.exp(np.interp(np.log(self._total[begun]), clock, logs) / 2)
+        return std_err * self._remaining
+
+
+def _matched(steps: FloatArray, kept: IntArray, covariance: FloatArray) -> FloatArray:
+    """Scale each cell's steps to add up to the noise that the covariance shows across the cell.
+
+    Tied events count for more than dF²/d if they share a cluster or have unequal weights. Between
+    deviations s and s' with correlation r, the noise is 2·s·s'·(1 - r).
+    """
+    std_dev = np.sqrt(covariance.diagonal())
+    noise = np.maximum(2 * (std_dev[1:] * std_dev[:-1] - covariance.diagonal(1)), 0.0)
+    cell = np.searchsorted(kept, np.arange(len(steps)))
+    return np.asarray(steps * ratio(np.append(0.0, noise), np.bincount(cell, steps))[cell])
 
 
 def _from_multipliers(

@@ -147,6 +147,15 @@ class Incidence(ABC):
                 damped[place] += scale_rows(step, path.damping[place])
             yield np.cumsum(gained, axis=0) - scale_rows(np.cumsum(damped, axis=0), path.estimate)
 
+    def unit_influence(self, row: int, times: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
+        """Yield a batch of the times, and the units' influence on the row's curve at them."""
+        path, blocks = self.path(row), list(batches(len(times), self.n_subjects))
+        for batch in with_progress(blocks, len(blocks), "Standard errors"):
+            totals = np.zeros((self.n_units, len(times[batch])))
+            for hazard, gradients in self._gradients(row, path, times[batch]):
+                totals += hazard.fitted.influence_on_steps(*gradients, by_unit=True)
+            yield batch, totals
+
     @cached_property
     def _on_params(self) -> tuple[FloatArray, FloatArray]:
         """The design rows' influence on all the coded coefficients, and its sum of squares."""
@@ -171,12 +180,8 @@ class Incidence(ABC):
         """Fill in the variances of any rows that a model can do faster together."""
 
     def _std_err_by_passes(self, row: int, times: FloatArray) -> FloatArray:
-        path, result = self.path(row), np.empty(len(times))
-        blocks = list(batches(len(times), self.n_subjects))
-        for batch in with_progress(blocks, len(blocks), "Standard errors"):
-            totals = np.zeros((self.n_units, len(times[batch])))
-            for hazard, gradients in self._gradients(row, path, times[batch]):
-                totals += hazard.fitted.influence_on_steps(*gradients, by_unit=True)
+        result = np.empty(len(times))
+        for batch, totals in self.unit_influence(row, times):
             result[batch] = std_err_of_totals(totals)
         return result
 

@@ -101,6 +101,7 @@ class Prediction(PredictedCurves):
         limits = simultaneous_limits(
             self._incidence,
             self._times,
+            self._std_err,
             kind,
             alpha=alpha,
             n_resamples=n_resamples,
