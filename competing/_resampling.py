@@ -12,8 +12,10 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
+from itertools import repeat
 from typing import Any, TypeVar
 
 import numpy as np
@@ -43,6 +45,8 @@ MAX_JACKKNIFE_UNITS = 20_000
 
 # What an unlucky resample can cause. Anything else is a fault, and stops the run.
 _FAILURES = (EstimationError, DataError, ConvergenceWarning, np.linalg.LinAlgError)
+
+_counter: ContextVar[Iterator[None] | None] = ContextVar("counter", default=None)
 
 
 @dataclass(frozen=True)
@@ -340,6 +344,24 @@ def with_progress(
 def fitting(iterations: range) -> Iterator[int]:
     """Count a solver's iterations, of which the number is not known beforehand."""
     return with_progress(iterations, None, "Fitting")
+
+
+@contextmanager
+def counting(label: str) -> Iterator[None]:
+    """Show one bar for a job of many short loops, each of which calls `count_step`."""
+    steps = with_progress(repeat(None), None, label)
+    token = _counter.set(steps)
+    try:
+        yield
+    finally:
+        _counter.reset(token)
+        steps.close()
+
+
+def count_step() -> None:
+    """Move the bar of the innermost `counting`, if there is one."""
+    if (steps := _counter.get()) is not None:
+        next(steps)
 
 
 def _someone_is_watching() -> bool:

@@ -28,6 +28,8 @@ from competing._typing import FloatArray
 from competing.errors import OptionError
 
 MAX_UNINTERPOLATED = 10_000  # rows, beyond which a whole curve's errors are interpolated
+# A doubly robust band is dear at each of its times, so beyond so many rows it has fewer of them.
+_MANY_ROWS, _FEWER_TIMES = 100_000, 150
 # A curve's latest errors are kept for its contrasts and bands, up to so many values or times.
 _KEPT_VALUES, _KEPT_TIMES = 2**21, 8
 _MIN_BATCH = 12  # times in one pass over the rows, since much of a pass serves them all
@@ -70,6 +72,8 @@ class AdjustedCurves(InfluenceCurves):
         self._batch = max(BLOCK_CELLS // n, _MIN_BATCH)
         if refits is None and n > MAX_UNINTERPOLATED:
             self.interpolated, self.times_at_once = True, self._batch
+        if self.study.method == "doubly-robust" and n > _MANY_ROWS:
+            self.most_times = _FEWER_TIMES
         self._latest: dict[tuple[int, int], tuple[FloatArray, Uncertain]] = {}
 
     def estimates(self, outcome: int, group: int, times: FloatArray) -> Uncertain:

@@ -133,8 +133,8 @@ def satterthwaite_df(totals: FloatArray) -> FloatArray:
     They are few where a few units make up most of V, as early events with large weights do.
     """
     squares, most = totals**2, max(len(totals) - 1, 1)
-    noise = len(totals) * squares.var(axis=0)
-    df = np.divide(
-        2 * squares.sum(axis=0) ** 2, noise, np.full(len(noise), np.inf), where=noise > 0
-    )
+    variance = squares.sum(axis=0)
+    squares -= variance / len(totals)
+    noise = np.einsum("ij,ij->j", squares, squares)
+    df = np.divide(2 * variance**2, noise, np.full(len(noise), np.inf), where=noise > 0)
     return np.asarray(np.minimum(df, most))

@@ -82,8 +82,8 @@ class Uncertain:
 class InfluenceCurves(CurveSet):
     """A subclass gives `estimates` and `area_under`. Outcomes are coded from 1, groups from 0.
 
-    A whole curve or a band is given at up to 250 of the `step_times`. Add "hall-wellner" to
-    ``band_kinds`` only for a probability that never turns back.
+    A whole curve or a band is given at up to ``most_times`` of the `step_times`. Add
+    "hall-wellner" to ``band_kinds`` only for a probability that never turns back.
 
     Where standard errors are dear and `estimates_alone` is cheap, set ``interpolated``: a whole
     curve then has its errors computed at some times and interpolated between them, and it and its
@@ -91,6 +91,7 @@ class InfluenceCurves(CurveSet):
     """
 
     band_kinds: tuple[str, ...] = ("equal-precision",)
+    most_times = MAX_TIMES
     interpolated = False
     times_at_once: int | None = None
 
@@ -153,7 +154,7 @@ class InfluenceCurves(CurveSet):
         """Return the thinned times. All a target's curves share them, and so the work there."""
         if target not in self._grids:
             steps = self.step_times(target)
-            self._grids[target] = thin(steps[steps >= self.start], MAX_TIMES, by_time=True)
+            self._grids[target] = thin(steps[steps >= self.start], self.most_times, by_time=True)
         return self._grids[target]
 
 

@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from competing._core.covariance import Units
+from competing._resampling import counting
 from competing._semicompeting.exact.estimation import State, solve_triangular
 from competing._semicompeting.exact.risk_sums import KernelSums, RiskSets
 from competing._semicompeting.exact.transformations import FLOOR_SHARE, after
@@ -30,6 +31,7 @@ class Sandwich:
     state: State
     units: Units
 
+    @counting("Standard errors")
     def deviations(self, on_theta: FloatArray, on_levels: FloatArray) -> FloatArray:
         """Return (units, functions), for coefficients (parameters or levels, functions).
 

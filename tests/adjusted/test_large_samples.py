@@ -112,6 +112,21 @@ def test_interpolation_passes_over_neither_a_heavy_row_nor_a_rare_event(monkeypa
     assert_allclose(ours["std_err"], exact["std_err"], rtol=0.02)
 
 
+def test_a_robust_band_at_fewer_times_keeps_its_values_and_nearly_its_width(monkeypatch):
+    """A band holds at its own times, so one at fewer times is a little narrower."""
+    data = simulated(1500)
+    full = fit(data, **ROBUST).difference(1).bands(n_resamples=20_000, seed=1)
+    monkeypatch.setattr(curves, "_MANY_ROWS", 1499)
+    difference = fit(data, **ROBUST).difference(1)
+    fewer = difference.bands(n_resamples=20_000, seed=1)
+    assert len(fewer) <= 150 < len(full)
+    assert np.isin(fewer["time"], difference.summary_frame()["time"]).all()
+    columns = ["estimate", "std_err"]
+    assert_allclose(fewer[columns], difference.summary_frame(fewer["time"])[columns])
+    widths = (((x["upper"] - x["estimate"]) / x["std_err"]).median() for x in (fewer, full))
+    assert_allclose(*widths, rtol=0.02)
+
+
 def test_long_calls_show_progress(monkeypatch, capsys):
     monkeypatch.setattr(_resampling, "PROGRESS_DELAY", 0)
     monkeypatch.setattr(_resampling, "_someone_is_watching", lambda: True)

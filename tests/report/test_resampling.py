@@ -259,6 +259,22 @@ def test_a_bar_that_starts_late_keeps_every_step(monkeypatch, capsys):
     assert "2/5" in capsys.readouterr().err
 
 
+def test_short_loops_share_one_bar_that_ends_with_their_job(monkeypatch, capsys):
+    monkeypatch.setattr(_resampling, "_someone_is_watching", lambda: True)
+    monkeypatch.setattr(_resampling, "PROGRESS_DELAY", 1e6)
+    with pytest.raises(KeyboardInterrupt), _resampling.counting("Working"):
+        for _ in range(3):
+            _resampling.count_step()
+        assert not capsys.readouterr().err
+        monkeypatch.setattr(_resampling, "PROGRESS_DELAY", 0)
+        _resampling.count_step()
+        assert "Working: 3it" in capsys.readouterr().err
+        raise KeyboardInterrupt
+    capsys.readouterr()
+    _resampling.count_step()
+    assert not capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("call", "label"),
     [

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from competing._resampling import fitting
+from competing._resampling import counting
 from competing._semicompeting.exact.likelihood import likelihood_terms
 from competing._semicompeting.exact.transformations import (
     Precision,
@@ -135,6 +135,7 @@ def evaluate(
     return state
 
 
+@counting("Fitting")
 def estimate(
     sample: PairedTimes,
     weights: FloatArray,
@@ -176,7 +177,7 @@ def _iterate(
     tol: float,
 ) -> ExactSolution:
     """Take damped steps until Newton's is below ``tol``, or none can be taken."""
-    for iteration in fitting(range(maxiter + 1)):
+    for iteration in range(maxiter + 1):
         step, is_newton = _direction(state)
         if is_newton and np.abs(step).max() < tol:
             return ExactSolution(state, True, iteration)

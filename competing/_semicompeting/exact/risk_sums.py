@@ -16,6 +16,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from competing._resampling import count_step
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing.errors import EstimationError
 
@@ -261,6 +262,7 @@ class KernelSums:
         edges = np.append(np.arange(0, n_times, size), n_times)
         cuts = np.searchsorted(self.risk_sets.reach[order], edges, side="right")
         for block in range(edges.size - 1)[:: -1 if backward else 1]:
+            count_step()
             times = np.arange(edges[block], edges[block + 1])
             needed = points[:, None, : self.support.n_needed(times[0])]
             rows = order[cuts[block] : cuts[block + 1]]
