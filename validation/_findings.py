@@ -49,9 +49,12 @@ COVERAGE = {
         Cells("imputation", "[!B]*"),
         Cells("imputation-curves", "Crude*|Adjusted*"),
     ],
-    "validate": [Cells("prediction-coverage")],
+    "validate, on new data": [Cells("prediction-coverage")],
+    "validate, with cross-validation": [Cells("prediction-folds", setting="[!BS]*|Br*|S[cep]*")],
     "MultiState": [Cells("multistate-curves", "Occupation|Time ill|Landmark|Difference|Band")],
     "MultiStateCox": [Cells("multistate-predictions", "Ill|Dead|Recovered|Time ill")],
+    "MeanCount": [Cells("recurrent-counts", "Mean|Difference|Ratio|Rate alive|Its ratio|Band")],
+    "RecurrentRegression": [Cells("recurrent-regression", "Arm|x|Curve")],
     "SemiCompeting": [
         Cells("semicompeting-table-1", "Coverage"),
         Cells("semicompeting-curves", "Coverage"),
@@ -68,6 +71,10 @@ COVERAGE = {
 LEVELS = {
     "Tests between curves": [Cells("incidence-tests")],
     "ph_test": [Cells("ph-test-level")],
+    "Tests for recurrent events": [
+        Cells("recurrent-counts", "Test"),
+        Cells("recurrent-regression", "Test"),
+    ],
     "markov_test": [Cells("multistate-predictions", "Markov test")],
     "constancy_test": [Cells("direct-coverage", "Constancy")],
     "Adjusted differences, by the jackknife of 5 clusters": [

@@ -22,14 +22,14 @@ VERDICTS = {"Detection": list(DESIGNS)[:2], "False alarms": list(DESIGNS)[3:]}
 
 
 def outcome(test):
-    """Return a test's p-value, and whether it came with no warning or error."""
+    """Return a test's p-value, and whether there was one, with no warning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FewEventsWarning)
         try:
             pvalue = test()
         except EstimationError:
             return 1.0, False
-    return pvalue, not caught
+    return pvalue, not caught and not np.isnan(pvalue)
 
 
 def draw(rng, sizes, chance):
