@@ -104,7 +104,7 @@ class _CoxModel(Regularizable, Generic[Results]):
         no_likelihood = "with weights or cluster()" if weighted else None
         kind = options.covariance_type(no_likelihood)
         hazards = fit_hazards(model.setups, options, model.level)
-        strata = [
+        strata: list[tuple[str, Any]] = [
             ("Strata" + f", {hazard.key}" * bool(model.level), strata_fact(hazard))
             for hazard in hazards
             if hazard.design.strata is not None

@@ -95,7 +95,7 @@ class HazardCoefficients(Coefficients):
         first, llf = hazards[0], sum(hazard.loglik for hazard in hazards)
         sections = fields.pop("sections", None) or sections_of(hazards, level)
         firth, weighted = is_firth(first), first.design.weights is not None
-        derived = {
+        derived: dict[str, Any] = {
             "measure": HAZARD_RATIO,
             "estimates": np.concatenate([hazard.params for hazard in hazards]),
             "covariance": covariance.matrix,

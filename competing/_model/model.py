@@ -82,7 +82,8 @@ class Regression(Model):
         return f"{type(self).__name__}({shown!r})"
 
     def __recipe__(self) -> Recipe:
-        arguments = _arguments(type(self))
+        model: type = type(self)
+        arguments = _arguments(model)
         blank = self._copy_with(_formulas=[], _data=None, _weights=None)
         return Recipe(
             formulas=tuple(self._formulas),

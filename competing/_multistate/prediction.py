@@ -203,7 +203,7 @@ def _distinct(question: Question, rows: IntArray) -> list[IntArray]:
     """Split rows into sets with the same covariates, which share their answer."""
     parts = [(x.strata, x.covariates.matrix, x.covariates.offset) for x in question.hazards]
     columns = np.column_stack([a[rows] for part in parts for a in part if a is not None])
-    return [rows[own] for own in equal_rows(columns)]
+    return [rows[own] for own in equal_rows(np.asarray(columns, float))]
 
 
 def _cohorts(question: Question) -> list[IntArray]:

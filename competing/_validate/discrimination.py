@@ -83,7 +83,7 @@ def _ranks(risk: FloatArray, folds: Folds | None) -> tuple[IntArray, IntArray]:
 
 def _below(mass: FloatArray, rank: IntArray, fold: IntArray) -> tuple[FloatArray, FloatArray]:
     """For each row, the mass below it in its fold, with half of that tied, and the fold's mass."""
-    at_rank, in_fold = np.bincount(rank, mass), np.bincount(fold, mass)
+    at_rank, in_fold = (np.asarray(np.bincount(x, mass), float) for x in (rank, fold))
     earlier_folds = in_fold.cumsum() - in_fold
     return (at_rank.cumsum() - at_rank / 2)[rank] - earlier_folds[fold], in_fold[fold]
 

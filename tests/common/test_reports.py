@@ -7,6 +7,8 @@ from itertools import chain
 import pandas as pd
 import pytest
 
+from competing.errors import DataError
+
 from .models import ANALYSES, GAPPY, PLAIN, of
 from .uses import (
     CONTROL,
@@ -131,3 +133,15 @@ def test_an_unknown_event_is_refused_by_name(name):
     outcomes = {use: attempt(OF_ONE_EVENT[use], wrong) for use in uses}
     assert outcomes
     assert {x: y for x, y in outcomes.items() if not (is_refusal(y) and "no_such" in str(y))} == {}
+
+
+@pytest.mark.parametrize(
+    "name", ["MultiState", "MultiStateCox", "MeanCount", "RecurrentRegression"]
+)
+def test_a_row_of_no_subject_does_not_shorten_a_history(name):
+    analysis = ANALYSES[f"{name}-plain"]
+    frame = analysis.shape.frame
+    last = frame["subject_id"].duplicated() & ~frame["subject_id"].duplicated(keep="last")
+    unnamed = frame["subject_id"].mask(frame.index == last.idxmax())
+    with pytest.raises(DataError, match=rf"'subject_id' is missing in .*{last.idxmax()}"):
+        analysis.with_rows(frame.assign(subject_id=unnamed)).model.fit()

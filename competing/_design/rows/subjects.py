@@ -99,6 +99,11 @@ def require_whole_histories(design: Design, subjects: Subjects, data: Any) -> No
         return
     table = DataSource(data)
     ids = pd.factorize(table.series(subjects.id.name))[0]
+    if (nobody := ids < 0).any():
+        raise DataError(
+            f"{subjects.id.name!r} is missing in {describe_rows(table.index, nobody)}. Such a row "
+            "may be part of a subject's history, so say whose it is, or remove it."
+        )
     if (partial := np.isin(ids[design.rows], np.delete(ids, design.rows))).any():
         lost = np.isin(ids, ids[design.rows][partial])
         lost[design.rows] = False
