@@ -49,7 +49,7 @@ COVERAGE = {
         Cells("imputation", "[!B]*"),
         Cells("imputation-curves", "Crude*|Adjusted*"),
     ],
-    "validate, on new data": [Cells("prediction-coverage")],
+    "validate, on new data": [Cells("prediction-coverage"), Cells("prediction-cutoffs")],
     "validate, with cross-validation": [Cells("prediction-folds", setting="[!BS]*|Br*|S[cep]*")],
     "MultiState": [Cells("multistate-curves", "Occupation|Time ill|Landmark|Difference|Band")],
     "MultiStateCox": [Cells("multistate-predictions", "Ill|Dead|Recovered|Time ill")],

@@ -86,5 +86,5 @@ def test_start_stop_rows_keep_the_label_and_a_lost_event_is_seen():
     rows = competing.start_stop(patients, changes, id="id", outcome="Surv(time, cause)", at="day")
     assert set(rows["cause"][::2]) == {"Censored"}
     rows.loc[[1, 3], "sex"] = None  # One is censored, and one has an event.
-    with pytest.warns(DataWarning, match="left out for 1 subject,"):
+    with pytest.warns(DataWarning, match="left out for 1 subject "):
         CumInc("Surv(start, stop, cause) ~ sex", rows, id="id").fit()
