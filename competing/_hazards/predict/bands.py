@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from competing._core.arrays import ratio
+from competing._core.arrays import bin_sums, ratio, scale_rows
 from competing._core.covariance import covariance_of_totals
 from competing._core.steps import StepFunction
 from competing._hazards.predict.curve_errors import std_err_factor
@@ -229,7 +229,8 @@ def _matched(steps: FloatArray, kept: IntArray, covariance: FloatArray) -> Float
     std_dev = np.sqrt(covariance.diagonal())
     noise = np.maximum(2 * (std_dev[1:] * std_dev[:-1] - covariance.diagonal(1)), 0.0)
     cell = np.searchsorted(kept, np.arange(len(steps)))
-    return np.asarray(steps * ratio(np.append(0.0, noise), np.bincount(cell, steps))[cell])
+    factor = ratio(np.append(0.0, noise), bin_sums(cell, steps, len(kept)))
+    return scale_rows(steps, factor.take(cell))
 
 
 def _from_multipliers(
