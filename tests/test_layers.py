@@ -1,6 +1,7 @@
 """Imports point one way: see docs/architecture.rst."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -94,3 +95,18 @@ def test_no_files_import_one_another_in_a_circle():
 def test_no_tool_probes_for_attributes():
     """Tools know models by their declared interfaces. ruff forbids reading private attributes."""
     assert not [path for path in FILES if "hasattr(" in (ROOT / path).read_text(encoding="utf-8")]
+
+
+def test_the_folders_maps_name_files_that_exist():
+    paths = [f"/{path.as_posix()}" for path in FILES]
+    stale = [
+        (path.parent.as_posix(), name)
+        for path in FILES
+        if path.name == "__init__.py"
+        for name in re.findall(r"``([\w/]+\.py)``", (ROOT / path).read_text(encoding="utf-8"))
+        if not any(
+            each.endswith(f"/{name}") and (name[0] == "_" or each.startswith(f"/{path.parts[0]}/"))
+            for each in paths
+        )
+    ]
+    assert stale == []

@@ -172,6 +172,18 @@ def failing(outcomes: Mapping[str, Outcome]) -> list[list[str]]:
     ]
 
 
+def warned(outcomes: Mapping[str, Outcome]) -> list[list[str]]:
+    """The rates of detection and of false alarms."""
+    studies = {
+        "A regression": ("small-groups", "Fails: all*", "Holds: all*"),
+        "A comparison of curves": ("incidence-small-groups", "Detection", "False alarms"),
+    }
+    return [
+        [_link(name, study), *(span(Cells(study, setting=x).rows(outcomes)) for x in settings)]
+        for name, (study, *settings) in studies.items()
+    ]
+
+
 def reproduced(outcomes: Mapping[str, Outcome]) -> list[list[str]]:
     lines = []
     for paper, studies, reason in PAPERS:

@@ -14,6 +14,7 @@ from validation._findings import (
     holding,
     reproduced,
     span,
+    warned,
 )
 from validation._studies import FOLDER, Outcome, Study
 
@@ -57,6 +58,10 @@ With only one or two events in a group, differences of curves and the tests buil
 p ≤ 0.001 in :ref:`{false_alarms} <study-incidence-small-groups>` of samples with no true
 difference. These comparisons give a warning. Use Gray's test, or in a regression Firth's method.
 
+The warning about small groups should come where limits fail, and seldom where they hold:
+
+{warnings}
+
 How far the papers' tables are reproduced
 -----------------------------------------
 
@@ -98,6 +103,9 @@ def _summary(outcomes: Mapping[str, Outcome]) -> str:
         coverage=_table([["Limits of", "Coverage"], *holding(COVERAGE, outcomes)]),
         levels=_table([["Tests", "Rejections"], *holding(LEVELS, outcomes)]),
         failures=_table([["When", "95% limits cover", "Remedy"], *failing(outcomes)]),
+        warnings=_table(
+            [["Warning in", "Where limits fail", "Where they hold"], *warned(outcomes)]
+        ),
         false_alarms=span(FALSE_ALARMS.rows(outcomes)),
         papers=_table([["Paper", "Figures that agree", "Why not all"], *reproduced(outcomes)]),
     )

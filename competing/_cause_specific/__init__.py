@@ -3,7 +3,7 @@
 Cause k has the hazard λ_k(t | z) = λ_0k(t)·exp(β_k'z(t)) among those who have had no event.
 
 ============================================ =================================================
-Risk sets, in which other causes censor      ``estimation.py``
+Risk sets, in which other causes censor      ``setup.py``
 The score U(β) and the information           ``_core/likelihood.py``
 Score residuals η                            ``_core/influence.py``
 Model-based and sandwich covariances         ``_hazards/covariance.py``

@@ -10,11 +10,11 @@ The weights w(t), and ψ (section 4)             ``weights.py``; under delayed e
 The censoring curve G                           ``_core/censoring.py``
 η (section 4)                                   ``_core/influence.py``
 The sandwich Ω⁻¹ΣΩ⁻¹ (section 4)                ``_hazards/covariance.py``
-Predicted incidence and its error (section 5)   ``_hazards/single_hazard.py``,
+Predicted incidence and its error (section 5)   ``_hazards/predict/single_hazard.py``,
                                                 ``baseline_variance.py``
-Simultaneous bands (section 5)                  ``_hazards/bands.py``
+Simultaneous bands (section 5)                  ``_hazards/predict/bands.py``
 Start-stop rows                                 ``changing.py``
-Regular and high stratification (Zhou et al.)   ``regime.py``
+Regular and high stratification (Zhou et al.)   ``setup.py``
 =============================================== ==============================================
 
 References

@@ -1,21 +1,19 @@
 """What the proportional hazards models share.
 
-====================================== ==================================================
-A design's rows, sorted for the core   ``problem``
-The one fit loop, and its warnings     ``loop``, ``convergence``
-The fitted hazard                      ``fitted``
-The coefficients' covariance           ``covariance``, ``bootstrap``
-Score, likelihood-ratio and PH tests   ``score_tests``
-Firth's profile limits and tests       ``firth_inference``
-Residuals, and hazard ratios in time   ``residuals``, ``time_effects``
-Baselines and cumulative hazards       ``baseline``, ``cumulative``
-New rows, and those that are alike     ``new_rows``, ``like_rows``
-Their incidence                        ``incidence``, ``single_hazard``
-The same for many rows at once         ``bulk_curves``, ``exponential_curves``
-A curve's errors over time, and bands  ``error_process``, ``cox_errors``, ``bands``
-Errors after Firth, separation or t    ``curve_errors``
-From a fit to a prediction             ``predictor``, ``times``
-What tables and ``validate`` are told  ``for_reports``, ``facts``, ``origin``
-What users see                         ``inference``, ``results``, ``prediction``
-====================================== ==================================================
+======================================= =================================================
+A design's rows, sorted for the core    ``problem.py``
+The one fit loop, and its warnings      ``fit.py``
+The fitted hazard                       ``fitted.py``
+The coefficients, and their covariance  ``coefficients.py``, ``covariance.py``
+Score, likelihood-ratio and PH tests    ``tests.py``
+Firth's profile limits and tests        ``firth.py``
+Residuals, and hazard ratios in time    ``diagnostics.py``
+What users see                          ``results.py``
+From a fit to a prediction              ``predict/predictor.py``, ``prediction.py``
+The hazards of new rows                 ``predict/new_rows.py``, ``cumulative_hazard.py``
+Their incidence                         ``predict/incidence.py``, ``single_hazard.py``
+Bands; errors after Firth or separation ``predict/bands.py``; ``curve_errors.py``
+A nomogram's numbers                    ``predict/nomogram.py``
+Speed for many rows or times            ``predict/fast/``, which a reader can skip
+======================================= =================================================
 """
