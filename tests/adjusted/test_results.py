@@ -60,7 +60,7 @@ def test_contrasts_print_how_they_were_adjusted(res):
 
 def test_long_curves_are_thinned_and_stay_exact(data, res, monkeypatch):
     whole = res.summary_frame().set_index(["cause", "group", "time"])
-    monkeypatch.setattr(influence, "MAX_TIMES", 20)
+    monkeypatch.setattr(influence.InfluenceCurves, "most_times", 20)
     res = fit(data, "arm + x + g")
     thin = res.summary_frame().set_index(["cause", "group", "time"])
     assert 60 < len(thin) <= 4 * 22

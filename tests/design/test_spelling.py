@@ -1,6 +1,7 @@
 """Names that Python would respell, and labels with stray control characters."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -42,6 +43,8 @@ def test_the_caller_s_names_are_spelt_as_python_spells_them():
     ],
 )
 def test_a_label_with_a_stray_control_character_looks_like_its_twin(stray):
+    if len(pd.factorize(np.array([stray, "male"], object))[1]) == 1:
+        pytest.skip("This pandas reads text only up to a NUL, so the two labels are one.")
     data = frame()
     data["sex"] = [stray, *["male", "female"] * 29, "male"]
     for term in ("sex", "x + strata(sex)", "x + cluster(sex)", "I(sex == 'male')"):

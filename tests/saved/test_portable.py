@@ -19,10 +19,12 @@ from tests.saved.common import SAMPLES, TIMES, frame, rewrite
 
 pytestmark = FEW_EVENTS
 DATA = frame()
+# pandas 2.1 cannot read some systems' zone files through dateutil.
+PARIS = "Europe/Paris" if pd.__version__.startswith("2.1.") else tz.gettz("Europe/Paris")
 DAYS = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(len(DATA)) * 37, unit="h")
 DATA = DATA.assign(
     day=DAYS,
-    seen=DAYS.tz_localize("UTC").tz_convert(tz.gettz("Europe/Paris")),
+    seen=DAYS.tz_localize("UTC").tz_convert(PARIS),
     h=[b"rare" if 1 <= i <= 9 else b"common" for i in range(len(DATA))],
     note=[None if i % 3 else f"secret {i}" for i in range(len(DATA))],
     dx=[f"secret {i}" if i % 3 else "none" for i in range(len(DATA))],
@@ -33,7 +35,7 @@ CONTEXT = {
     "scale": 2.0,
     "start": pd.Timestamp("2020-06-01"),
     "plain": datetime(2020, 6, 1),
-    "local": pd.Timestamp("2020-06-01 12:00", tz=tz.gettz("Europe/Paris")),
+    "local": pd.Timestamp("2020-06-01 12:00", tz=PARIS),
     "week": timedelta(days=7, seconds=1),
     "code": b"rare",
     "edges": [-9.0, 0.0, 9.0],
