@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from competing._design import Design, Grammar, Grouping, NewRows, ParsedFormula, TermInfo, parse
+from competing._design import (
+    Design,
+    Grammar,
+    Grouping,
+    NewRows,
+    ParsedFormula,
+    TermInfo,
+    parse,
+    parse_censoring,
+)
 from competing._design.formula.parser import Strata, Term
 from competing._design.formula.syntax import Expression, as_expression, read
 from competing._design.messages import show
@@ -18,7 +27,6 @@ from competing.errors import DataError, FormulaError, OptionError
 
 _OUTCOME = Grammar("AdjustedCumInc", entry=True, tt=True, strata=True, cluster=True, offset=True)
 _PROPENSITY = Grammar("propensity=", outcomes=(0, 0), strata=True)
-_CENSORING = Grammar("censoring=", outcomes=(0, 0), strata=True)
 
 Context = Mapping[str, Any] | None
 
@@ -38,7 +46,11 @@ def side_formula(option: str, text: Any, context: Context) -> ParsedFormula:
     """Read ``propensity=`` or ``censoring=``."""
     if not isinstance(text, str):
         raise OptionError(f'{option} must be a formula such as "~ age + stage".')
-    return parse(text, _PROPENSITY if option == "propensity" else _CENSORING, context)
+    return (
+        parse(text, _PROPENSITY, context)
+        if option == "propensity"
+        else parse_censoring(text, context)
+    )
 
 
 def _holds(treatment: str, key: Expression | Strata) -> bool:

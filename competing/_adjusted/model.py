@@ -196,18 +196,7 @@ class AdjustedCumInc(Model):
         ExtremeWeightsWarning
             If one row has much of an arm's weight.
         """
-        options = FitOptions.checked(
-            cov_type,
-            n_resamples,
-            seed,
-            n_jobs,
-            None,
-            maxiter,
-            tol,
-            ("sandwich", "jackknife", "bootstrap"),
-            use_t=use_t,
-            use_correction=use_correction,
-        )
+        options = FitOptions.of(locals(), ("sandwich", "jackknife", "bootstrap"))
         designs = self._designs(choose_data(self._data, data))
         design = designs["outcome"]
         arms = self._arms(designs)

@@ -83,18 +83,7 @@ class _CoxModel(Regularizable, Generic[Results]):
         ``cov_type`` defaults to "model", the inverse information, and with weights or clusters,
         where that is not valid, to "sandwich".
         """
-        options = FitOptions.checked(
-            cov_type,
-            n_resamples,
-            seed,
-            n_jobs,
-            start_params,
-            maxiter,
-            tol,
-            use_t=use_t,
-            use_correction=use_correction,
-            method=method,
-        )
+        options = FitOptions.of(locals())
         return self._results(self._coefficients(data, options))
 
     def _coefficients(self, data: Any, options: FitOptions) -> HazardCoefficients:

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from competing._core.arrays import ratio
+from competing._core.arrays import bin_sums, ratio
 from competing._core.horizon import FollowUp, Horizon
 from competing._core.product_limit import product_limit
-from competing._typing import BoolArray, FloatArray, IntArray
+from competing._typing import BoolArray, FloatArray
 
 
 def pseudo_values(at: Horizon) -> FloatArray:
@@ -54,7 +54,7 @@ def _jackknife(n: int, is_first: BoolArray, fails: BoolArray, worth: FloatArray)
     At its exit it also takes its own event, and afterwards it changes no hazard.
     """
     point, at_risk = is_first.cumsum() - 1, n - np.flatnonzero(is_first).astype(float)
-    failing, cases = _by_point(point, fails), _by_point(point, worth)
+    failing, cases = (bin_sums(point, x, len(at_risk)) for x in (fails.astype(float), worth))
     survival, steps = _curves(at_risk, failing, cases)
     survival_without, steps_without = _curves(at_risk - 1, failing, cases)
     before = np.append(0.0, steps_without.cumsum())
@@ -76,7 +76,7 @@ def _derivative(
     """
     point, own = is_first.cumsum() - 1, weights[: len(is_first)]
     at_risk = weights[::-1].cumsum()[::-1][np.flatnonzero(is_first)]
-    failing, cases = _by_point(point, own * fails), _by_point(point, own * worth)
+    failing, cases = (bin_sums(point, own * x, len(at_risk)) for x in (fails, worth))
     survival, steps = _curves(at_risk, failing, cases)
     later, each = _later(survival, steps), ratio(survival[:-1], at_risk)
     diluted = np.cumsum(each * ratio(cases - failing * later, at_risk))
@@ -84,10 +84,6 @@ def _derivative(
     slope[: len(point)] = each[point] * (worth - fails * later[point]) - diluted[point]
     values: FloatArray = steps.sum() + weights.sum() * slope
     return values
-
-
-def _by_point(point: IntArray, values: FloatArray | BoolArray) -> FloatArray:
-    return np.asarray(np.bincount(point, values), float)
 
 
 def _curves(

@@ -15,6 +15,7 @@ from competing._design import (
     build,
     choose_data,
     parse,
+    parse_censoring,
 )
 from competing._design.rows.subjects import id_columns, with_subjects
 from competing._hazards.covariance import covariance
@@ -33,7 +34,6 @@ from competing._typing import Seed
 from competing.errors import OptionError
 
 _GRAMMAR = Grammar("Crr", entry=True, tt=True, strata=True, cluster=True, offset=True)
-_CENSORING = Grammar("censoring=", outcomes=(0, 0), strata=True)
 
 
 class Crr(Regularizable):
@@ -104,9 +104,7 @@ class Crr(Regularizable):
                     "With censoring_time= every censoring time is known, so there is nothing for "
                     "censoring= to model. Give one of the two."
                 )
-            if not isinstance(censoring, str):
-                raise OptionError('censoring must be a formula such as "~ strata(g)" or "~ age".')
-            self._formulas.append(parse(censoring, _CENSORING, context))
+            self._formulas.append(parse_censoring(censoring, context))
         self._data, self._cause, self._weights = data, cause, weights
         self._censoring_time, self._id = censoring_time, id
         self._carry_forward = check_flag("carry_forward", carry_forward)
@@ -158,18 +156,7 @@ class Crr(Regularizable):
         tol : float
             Stop when a Newton step moves the log hazard ratios by less than this, on average.
         """
-        options = FitOptions.checked(
-            cov_type,
-            n_resamples,
-            seed,
-            n_jobs,
-            start_params,
-            maxiter,
-            tol,
-            use_t=use_t,
-            use_correction=use_correction,
-            method=method,
-        )
+        options = FitOptions.of(locals())
         setup, setting = self._set_up(choose_data(self._data, data))
         kind = options.covariance_type(setting.no_likelihood)
         hazards = fit_hazards([setup], options)

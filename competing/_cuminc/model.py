@@ -15,8 +15,6 @@ from competing._design.rows.subjects import id_columns, with_subjects
 from competing._hints import Model
 from competing._options import check_choice
 
-fit_design = LifeTables.of
-
 _GRAMMAR = Grammar(model="CumInc", entry=True, strata=True, cluster=True, groups=True)
 
 

@@ -23,7 +23,7 @@ from competing._design.assemble import build
 from competing._design.data.columns import ColumnRecord
 from competing._design.data.containers import as_frame, choose_data
 from competing._design.data.times import as_times
-from competing._design.formula.parser import Grammar, ParsedFormula, parse
+from competing._design.formula.parser import Grammar, ParsedFormula, parse, parse_censoring
 from competing._design.messages import describe_rows, quiet_encoding
 from competing._design.rows.outcome import resolve_cause
 from competing._design.types import (
@@ -55,6 +55,7 @@ __all__ = [
     "choose_data",
     "describe_rows",
     "parse",
+    "parse_censoring",
     "quiet_encoding",
     "resolve_cause",
 ]

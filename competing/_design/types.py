@@ -178,6 +178,11 @@ class Design:
     subjects: Subjects | None = None
 
     @property
+    def recurs(self) -> bool:
+        """Whether a subject can have the event again."""
+        return self.subjects is not None and self.subjects.recurs
+
+    @property
     def n_subjects(self) -> int:
         """The number of subjects, who may have several rows each."""
         return len(self.index) if self.subjects is None else len(self.subjects.id.labels)

@@ -9,11 +9,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from competing._core import newton
 from competing._core.cohort import pick
 from competing._core.covariates import Covariates
 from competing._core.horizon import FollowUp
-from competing._design import Grammar, as_times, build, choose_data, parse, resolve_cause
+from competing._design import (
+    Grammar,
+    as_times,
+    build,
+    choose_data,
+    parse,
+    parse_censoring,
+    resolve_cause,
+)
 from competing._design.limits import bytes_needed, check_memory
 from competing._direct.checks import check_estimable, check_times
 from competing._direct.estimation import DirectProblem
@@ -30,7 +37,6 @@ from competing.errors import FormulaError, OptionError, UnsupportedError
 
 # Entry and strata are let through the parser, to be refused with the way forward.
 _GRAMMAR = Grammar("DirectRegression", entry=True, strata=True, cluster=True)
-_CENSORING = Grammar("censoring=", outcomes=(0, 0), strata=True)
 _LANDMARK = (
     "Keep those who are at risk at one time, and count time from there, as competing.landmark "
     "does. Or use Crr or CauseSpecificCox."
@@ -109,7 +115,7 @@ class DirectRegression(Regression):
             )
         if censoring is not None:
             if isinstance(censoring, str):
-                self._formulas.append(parse(censoring, _CENSORING, context))
+                self._formulas.append(parse_censoring(censoring, context))
             if not isinstance(censoring, str) or self._formulas[1].terms:
                 raise OptionError(
                     'censoring must name groups, as in "~ strata(g)". Cut a number into classes, '
@@ -153,18 +159,7 @@ class DirectRegression(Regression):
         use_t, use_correction, n_resamples, seed, n_jobs : optional
             As in :meth:`Crr.fit`.
         """
-        options = FitOptions.checked(
-            cov_type,
-            n_resamples,
-            seed,
-            n_jobs,
-            None,
-            newton.MAXITER,
-            newton.TOL,
-            ("sandwich", "jackknife", "bootstrap"),
-            use_t=use_t,
-            use_correction=use_correction,
-        )
+        options = FitOptions.of(locals(), ("sandwich", "jackknife", "bootstrap"))
         # The test of constancy draws the same resamples later.
         options = replace(options, seed=seed_sequence(options.seed))
         return DirectRegressionResults(self._study(choose_data(self._data, data), options))

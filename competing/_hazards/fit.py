@@ -32,7 +32,7 @@ def offers_firth(design: Design, level: str | None) -> bool:
 
 def _is_marginal(design: Design, level: str | None) -> bool:
     """Whether one subject can have several events, whose dependence the model leaves open."""
-    return level == "endpoint" or (design.subjects is not None and design.subjects.recurs)
+    return level == "endpoint" or design.recurs
 
 
 def convergence_notes(hazard: FittedHazard, level: str | None) -> list[Note]:

@@ -292,8 +292,9 @@ class HazardResults(RegressionResults):
         name = words.coefficient(columns[0])
         if len(columns) > 1:
             name = words.term(next(x for x in design.term_info.values() if columns[0] in x.columns))
-        recurs = design.subjects is not None and design.subjects.recurs
-        independent = design.weights is None and not (hazard.sorted_units.clustered or recurs)
+        independent = design.weights is None and not (
+            hazard.sorted_units.clustered or design.recurs
+        )
         return plot_schoenfeld(
             values.index.get_level_values("time"),
             values,

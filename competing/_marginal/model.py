@@ -164,17 +164,7 @@ class MarginalCox(Regression):
         DataWarning
             If an endpoint is censored before the end of follow-up.
         """
-        options = FitOptions.checked(
-            cov_type,
-            n_resamples,
-            seed,
-            n_jobs,
-            start_params,
-            maxiter,
-            tol,
-            use_t=use_t,
-            use_correction=use_correction,
-        )
+        options = FitOptions.of(locals())
         kind = options.covariance_type("for marginal models, whose endpoints are correlated")
         design, *others = build(
             self._formulas, choose_data(self._data, data), missing=self._missing

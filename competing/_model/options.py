@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from competing._core.covariance import Units
+from competing._core.newton import MAXITER, TOL
 from competing._options import (
     check_choice,
     check_count,
@@ -40,34 +41,28 @@ class FitOptions:
     firth: bool = False
 
     @classmethod
-    def checked(
+    def of(
         cls,
-        cov_type: str | None,
-        n_resamples: int | None,
-        seed: Seed,
-        n_jobs: int | None,
-        start_params: Any,
-        maxiter: int,
-        tol: float,
+        arguments: Mapping[str, Any],
         cov_types: Sequence[str] = ("sandwich", "model", "jackknife", "bootstrap"),
-        *,
-        use_t: bool | None = None,
-        use_correction: bool = False,
-        method: str | None = None,
     ) -> FitOptions:
-        """Check the arguments. The last of ``cov_types`` is the one that resamples at random."""
-        resampled = cov_types[-1]
+        """Check the options among a ``fit``'s ``locals()``. Those that it lacks take defaults.
+
+        The last of ``cov_types`` is the one that resamples at random.
+        """
+        given, resampled = arguments.get, cov_types[-1]
+        cov_type, n_resamples, use_t = given("cov_type"), given("n_resamples"), given("use_t")
         if cov_type is not None:
             check_choice("cov_type", cov_type, cov_types)
-        for name, value in (("n_resamples", n_resamples), ("seed", seed), ("n_jobs", n_jobs)):
+        for name in ("n_resamples", "seed", "n_jobs"):
             allowed = (resampled, "jackknife") if name == "n_jobs" else (resampled,)
-            if value is not None and cov_type not in allowed:
+            if given(name) is not None and cov_type not in allowed:
                 raise OptionError(
                     f'{name} is only for resampling. Add cov_type="{resampled}", or leave it out.'
                 )
         use_t = cov_type == "jackknife" if use_t is None else check_flag("use_t", use_t)
-        use_correction = check_flag("use_correction", use_correction)
-        firth = check_choice("method", method, (None, "firth")) == "firth"
+        use_correction = check_flag("use_correction", given("use_correction", False))
+        firth = check_choice("method", given("method"), (None, "firth")) == "firth"
         if firth and (cov_type not in (None, "model") or use_t or use_correction):
             raise OptionError(
                 'With method="firth" the limits and p-values come from the penalised likelihood. '
@@ -77,11 +72,11 @@ class FitOptions:
         return cls(
             cov_type,
             check_count("n_resamples", count, minimum=2),
-            check_seed(seed),
-            check_n_jobs(n_jobs),
-            start_params,
-            check_count("maxiter", maxiter, minimum=0),
-            check_positive("tol", tol),
+            check_seed(given("seed")),
+            check_n_jobs(given("n_jobs")),
+            given("start_params"),
+            check_count("maxiter", given("maxiter", MAXITER), minimum=0),
+            check_positive("tol", given("tol", TOL)),
             use_t,
             use_correction,
             firth,

@@ -33,10 +33,6 @@ class EventRows:
     expected: Callable[[], FloatArray]
     order: IntArray
 
-    @property
-    def recurs(self) -> bool:
-        return self.design.subjects is not None and self.design.subjects.recurs
-
     def each_once(self, rows: IntArray, groups: IntArray | int = 0) -> IntArray:
         """Keep one of these rows for each subject, in each of the rows' ``groups``."""
         if (subjects := self.design.subjects) is None:
@@ -74,7 +70,7 @@ def small_groups(sample: EventRows, positions: IntArray, event: Event | None) ->
     ``positions`` are the places in ``params`` of the design's columns.
     """
     some = sample.events[:: max(len(sample.events) // _SCREENED, 1)]
-    some = sample.each_once(some) if sample.recurs else some
+    some = sample.each_once(some) if sample.design.recurs else some
     expected, found = cache(sample.expected), []
     for info in sample.design.term_info.values():
         if len(some) and all(ample(each.count()) for each in _partitions(sample, info, some)):
@@ -114,7 +110,7 @@ def _counts(
     Of events that recur only a subject's first counts, since the variance rests on subjects.
     """
     events, noun = sample.events, "event"
-    if sample.recurs:
+    if sample.design.recurs:
         events, noun = sample.each_once(events, groups.codes[events]), FIRST_EVENT
     observed = groups.count(events)
     sizes = groups.count(sample.each_once(np.arange(len(groups.codes)), groups.codes))

@@ -153,11 +153,7 @@ class MultiStateCox(Regression):
             If a transition has fewer than 10 events, or than 5 for each coefficient. With fewer
             than 10, it is fitted without any terms that have no finite estimate.
         """
-        resampling = cov_type, n_resamples, seed, n_jobs
-        remedies: dict[str, Any] = {"use_t": use_t, "use_correction": use_correction}
-        options = FitOptions.checked(
-            *resampling, start_params, maxiter, tol, method=method, **remedies
-        )
+        options = FitOptions.of(locals())
         assert self._id is not None
         transitions = Transitions.of(
             self._formulas,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from competing._core.newton import MAXITER, TOL
 from competing._design.messages import show
 from competing._hazards.fit import fit_hazards
 from competing._hazards.fitted import FittedHazard
@@ -87,9 +86,7 @@ class Regularizable(Regression, ABC):
         hazards, paths = [], []
         for setup, penalized in zip(model.setups, _penalized(model, unpenalized), strict=True):
             path = _path(setup, penalized, options, model.level)
-            start = FitOptions.checked(
-                None, None, None, None, path.params[path.chosen], MAXITER, TOL
-            )
+            start = FitOptions.of({"start_params": path.params[path.chosen]})
             hazards += fit_hazards([setup], start, model.level, solver=path.net)
             paths.append(path)
         return RegularizedResults(model.name, model.measure, *model.finish(hazards), paths, options)

@@ -168,8 +168,7 @@ class PooledResults(ChartsRisk, RegressionResults, Savable):
         """
         fit, parts = self._fit, self._hazard_parts("ph_test")
         if transform is None:
-            subjects = fit.equations[0].design.subjects
-            transform = "rank" if subjects is not None and subjects.recurs else "km"
+            transform = "rank" if fit.equations[0].design.recurs else "km"
         test = pooled_trend_test(for_each(parts, lambda part: part.trends(transform, cause)))
         cautions = next(filter(None, (part.doubt_of_trends(cause) for part in parts)), [])
         warn_of(cautions)

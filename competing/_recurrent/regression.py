@@ -18,7 +18,15 @@ from competing._crr.setup import (
     independent_grouping,
     regime_notes,
 )
-from competing._design import Design, Grammar, build, choose_data, parse, resolve_cause
+from competing._design import (
+    Design,
+    Grammar,
+    build,
+    choose_data,
+    parse,
+    parse_censoring,
+    resolve_cause,
+)
 from competing._design.messages import listing
 from competing._hazards.covariance import covariance
 from competing._hazards.fit import fit_hazards
@@ -36,7 +44,6 @@ from competing.errors import DataError, OptionError
 _GRAMMAR = Grammar(
     "RecurrentRegression", entry=True, tt=True, strata=True, cluster=True, offset=True
 )
-_CENSORING = Grammar("censoring=", outcomes=(0, 0), strata=True)
 
 
 class RecurrentRegression(Regression):
@@ -123,9 +130,7 @@ class RecurrentRegression(Regression):
                     'target="rate" has no censoring weights. Leave out censoring=, and put what '
                     "censoring depends on in the formula."
                 )
-            if not isinstance(censoring, str):
-                raise OptionError('censoring must be a formula such as "~ strata(g)" or "~ age".')
-            self._formulas.append(parse(censoring, _CENSORING, context))
+            self._formulas.append(parse_censoring(censoring, context))
         self._data, self._id, self._cause, self._weights = data, id, cause, weights
         choices = ("auto", "regular", "high")
         self._stratification = check_choice("stratification", stratification, choices)
@@ -151,17 +156,7 @@ class RecurrentRegression(Regression):
         ``cov_type`` is "sandwich", "jackknife" or "bootstrap". The last two take whole subjects or
         clusters.
         """
-        options = FitOptions.checked(
-            cov_type,
-            n_resamples,
-            seed,
-            n_jobs,
-            start_params,
-            maxiter,
-            tol,
-            use_t=use_t,
-            use_correction=use_correction,
-        )
+        options = FitOptions.of(locals())
         kind, data = options.covariance_type(NO_LIKELIHOOD), choose_data(self._data, data)
         design, *others = build(
             self._formulas,

@@ -157,18 +157,8 @@ class SemiCompeting(Regression):
         if censored_at_end is not False and not grouped:
             raise OptionError('censored_at_end needs intervals. Add method="grouped".')
         check_choice("cov_type", cov_type, _COV_TYPES)
-        options = FitOptions.checked(
-            cov_type,
-            n_resamples,
-            seed,
-            n_jobs,
-            start_params,
-            maxiter,
-            tol,
-            _COV_TYPES,
-            use_t=use_t,
-            use_correction=use_correction,
-        )
+        # This model's ``method`` is not the choice of Firth's.
+        options = FitOptions.of({**locals(), "method": None}, _COV_TYPES)
         (design,) = build(self._formulas, choose_data(self._data, data), missing=self._missing)
         notes = check_data(design, grouped=grouped)
         units = options.on(Units.of(len(design.index), design.cluster))

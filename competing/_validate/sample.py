@@ -21,6 +21,7 @@ from competing._design import (
     build,
     describe_rows,
     parse,
+    parse_censoring,
     resolve_cause,
 )
 from competing._design.data.source import DataSource
@@ -39,7 +40,6 @@ from competing._validate.candidates import Candidate, Given, RiskQuestion, WayTo
 from competing.errors import DataError, FormulaError, OptionError
 
 _OUTCOME = Grammar("outcome=", entry=True, cluster=True)
-_CENSORING = Grammar("censoring=", outcomes=(0, 0), strata=True)
 _ONE_ROW = (
     "A risk is predicted once, at time 0, from values that are then fixed. Give each subject one "
     'row with its values at that time, and name its outcome, as in outcome="Surv(time, cause)".'
@@ -116,7 +116,10 @@ def read_sample(
     table, notes = DataSource(frame), list[Note]()
     _refuse_repeated_subjects(candidates, table)
     named = _outcome_formula(candidates, outcome, cause, context)
-    formulas = [replace(named, cluster=None), _censoring_formula(censoring, context)]
+    formulas = [
+        replace(named, cluster=None),
+        parse_censoring("~ 1" if censoring is None else censoring, context),
+    ]
     formulas += (
         [replace(named, outcomes=())] if named.cluster else _clusters(candidates, table, notes)
     )
@@ -239,12 +242,6 @@ def _outcome_formula(
         )
         raise OptionError(f'{fault}. Name the one to score, as in outcome="Surv(time, cause)".')
     return replace(_bare(*own.values()), cluster=None)
-
-
-def _censoring_formula(censoring: str | None, context: Mapping[str, Any] | None) -> ParsedFormula:
-    if censoring is not None and not isinstance(censoring, str):
-        raise OptionError('censoring must be a formula such as "~ strata(g)" or "~ age".')
-    return parse("~ 1" if censoring is None else censoring, _CENSORING, context)
 
 
 def _clusters(

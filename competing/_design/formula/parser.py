@@ -307,3 +307,10 @@ def _time_functions(call: ast.Call) -> TimeFunctions:
 
 def _code(node: ast.expr) -> Expression:
     return Expression(write(node), False)
+
+
+def parse_censoring(formula: Any, context: Mapping[str, Any] | None) -> ParsedFormula:
+    """Read ``censoring=``: the terms and strata that censoring depends on."""
+    if not isinstance(formula, str):
+        raise OptionError('censoring must be a formula such as "~ strata(g)" or "~ age".')
+    return parse(formula, Grammar("censoring=", outcomes=(0, 0), strata=True), context)

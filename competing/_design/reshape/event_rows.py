@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._design.data.containers import as_frame
 from competing._design.data.source import DataSource
 from competing._design.data.times import snap_ties
 from competing._design.formula.parser import Grammar, parse
-from competing._design.messages import describe_rows, listing
-from competing._design.reshape.tables import find_owners, read_dates, read_exits, with_landmark
+from competing._design.messages import describe_rows
+from competing._design.reshape.tables import (
+    find_owners,
+    read_dates,
+    read_exits,
+    subject_columns,
+    unbroken_rows,
+    with_landmark,
+)
 from competing._sorting import sort_order
 from competing._typing import BoolArray, FloatArray, IntArray
 from competing._warn import warn
-from competing.errors import DataError, DataWarning, OptionError
+from competing.errors import DataWarning, OptionError
 
 _GRAMMAR = Grammar("event_rows", binary=True)
 _MOMENT = 1e-6  # of an event's time: far under a day, and far over what counts as a tie
@@ -83,9 +89,7 @@ def event_rows(
             'Name the columns and the outcome as in id="id", outcome="Surv(time, died)", at="day".'
         )
     people, table = DataSource(subjects, "table of subjects"), DataSource(events, "table of events")
-    fixed = {str(name): values for name, values in as_frame(subjects).items()}
-    if taken := sorted({"start", "stop", "event"} & {*fixed}):
-        raise DataError(f"The new rows have their own {listing(taken)}. Rename that column first.")
+    fixed = subject_columns(subjects, ["event"])
     exits = read_exits(parse(f"{outcome} ~ 1", _GRAMMAR, context), subjects, people)
     owner = find_owners(people, table, id)
     dated, time = read_dates(people, table, at, owner, exits, np.ones(len(table), bool))
@@ -105,10 +109,7 @@ def event_rows(
     subject, event = subject[order], event[order]
     stop = _set_apart(subject, stop[order])
 
-    first = np.append(True, subject[1:] != subject[:-1])
-    times = {"start": np.where(first, 0.0, np.roll(stop, 1)), "stop": stop}
-    rows: dict[str, Any] = {id: people.series(id).array.take(subject)}
-    rows |= {k: pd.to_timedelta(x, unit="D") if exits.time_unit else x for k, x in times.items()}
+    rows = unbroken_rows(people, id, subject, stop, exits.time_unit)
     rows["event"] = event
     rows |= {c: x.array.take(subject) for c, x in fixed.items() if c != id}
     return with_landmark(rows, people, [exits], at)

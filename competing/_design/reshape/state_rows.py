@@ -8,19 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competing._design.data.containers import as_frame
 from competing._design.data.source import DataSource
 from competing._design.data.times import snap_ties
 from competing._design.formula.parser import Grammar, parse
 from competing._design.messages import listing, show
-from competing._design.reshape.tables import read_exits, read_ids, with_landmark
+from competing._design.reshape.tables import (
+    read_exits,
+    read_ids,
+    subject_columns,
+    unbroken_rows,
+    with_landmark,
+)
 from competing._design.rows.outcome import require_one_unit
 from competing._design.rows.subjects import name_subjects
 from competing._design.types import Grouping
 from competing._options import suggest
 from competing._typing import BoolArray, FloatArray
 from competing._warn import warn
-from competing.errors import DataError, DataWarning, OptionError
+from competing.errors import DataWarning, OptionError
 
 _GRAMMAR = Grammar("state_rows", binary=True)
 _CENSORED = "censored"
@@ -85,9 +90,7 @@ def state_rows(
     ends_follow_up = _check_states(events, id, initial, absorbing)
     names, people = list(events), DataSource(subjects, "table of subjects")
     who = Grouping(id, np.arange(len(people)), read_ids(people, id))
-    fixed = {str(name): values for name, values in as_frame(subjects).items()}
-    if taken := sorted({"start", "stop", "state", "to"} & {*fixed}):
-        raise DataError(f"The new rows have their own {listing(taken)}. Rename that column first.")
+    fixed = subject_columns(subjects, ["state", "to"])
     formulas = [parse(f"{text} ~ 1", _GRAMMAR, context) for text in events.values()]
     exits = [read_exits(formula, subjects, people) for formula in formulas]
     require_one_unit({each.time_name: each.time_unit for each in exits})
@@ -107,11 +110,8 @@ def state_rows(
     used[subject, to] = True
     _warn_of_rules(who, names, time, seen, used[:, :-1], end)
 
-    first = np.append(True, subject[1:] != subject[:-1])
-    times = {"start": np.where(first, 0.0, np.roll(stop, 1)), "stop": stop}
-    rows: dict[str, Any] = {id: people.series(id).array.take(subject)}
-    rows |= {k: pd.to_timedelta(x, unit="D") if exits[0].time_unit else x for k, x in times.items()}
-    state = np.where(first, 0, np.roll(to, 1) + 1)
+    rows = unbroken_rows(people, id, subject, stop, exits[0].time_unit)
+    state = np.where(np.diff(subject, prepend=-1) > 0, 0, np.roll(to, 1) + 1)
     rows["state"] = pd.Categorical.from_codes(state, pd.Index([initial, *names]))
     rows["to"] = pd.Categorical.from_codes(to, pd.Index([*names, _CENSORED]))
     rows |= {c: x.array.take(subject) for c, x in fixed.items() if c != id}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from competing._design.assemble import build
+from competing._design.data.containers import as_frame
 from competing._design.data.source import DataSource
 from competing._design.data.values import as_column, kind_of
 from competing._design.formula.parser import ParsedFormula
@@ -37,6 +38,24 @@ def read_exits(formula: ParsedFormula, subjects: Any, people: DataSource) -> Out
             "(start, stop] needs some length. Give those subjects a short time, such as half a day."
         )
     return exits
+
+
+def subject_columns(subjects: Any, own: Sequence[str]) -> dict[str, pd.Series]:
+    """The subjects' columns, of which none may be start, stop or one of the new rows' ``own``."""
+    fixed = {str(name): values for name, values in as_frame(subjects).items()}
+    if taken := sorted({"start", "stop", *own} & {*fixed}):
+        raise DataError(f"The new rows have their own {listing(taken)}. Rename that column first.")
+    return fixed
+
+
+def unbroken_rows(
+    people: DataSource, id: str, subject: IntArray, stop: FloatArray, unit: str | None
+) -> dict[str, Any]:
+    """The id, start and stop of sorted rows that start at 0, and then where the last one stops."""
+    first = np.append(True, subject[1:] != subject[:-1])
+    times = {"start": np.where(first, 0.0, np.roll(stop, 1)), "stop": stop}
+    rows: dict[str, Any] = {id: people.series(id).array.take(subject)}
+    return rows | {k: pd.to_timedelta(x, unit="D") if unit else x for k, x in times.items()}
 
 
 def with_landmark(
